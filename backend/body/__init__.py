@@ -1,0 +1,1 @@
+"""The body: its skeleton, kinematics and shape space. Needs numpy alone."""

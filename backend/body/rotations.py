@@ -1,0 +1,76 @@
+"""Rotation conversions in plain numpy, since Blender's Python has neither scipy nor roma."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+
+def unit(vectors: Float[np.ndarray, "*batch N"]) -> Float[np.ndarray, "*batch N"]:
+    """Vectors scaled to length 1; a zero vector stays zero."""
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
+
+
+def quaternion_to_matrix(
+    quaternions: Float[np.ndarray, "*batch 4"],
+) -> Float[np.ndarray, "*batch 3 3"]:
+    x, y, z, w = np.moveaxis(unit(np.asarray(quaternions, np.float64)), -1, 0)
+    entries = [
+        *(1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
+        *(2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
+        *(2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
+    ]
+    return np.stack(entries, -1).reshape(*np.shape(x), 3, 3)
+
+
+def matrix_to_quaternion(
+    matrices: Float[np.ndarray, "*batch 3 3"],
+) -> Float[np.ndarray, "*batch 4"]:
+    """Unit quaternions with w >= 0."""
+    (a, b, c), (d, e, f), (g, h, i) = np.moveaxis(matrices, (-2, -1), (0, 1))
+    # Row k is the quaternion times its own k-th part: the largest part gives the most digits.
+    diagonal = [1 + a - e - i, 1 - a + e - i, 1 - a - e + i, 1 + a + e + i]
+    xy, xz, yz, xw, yw, zw = b + d, c + g, f + h, h - f, c - g, d - b
+    rows = [
+        (diagonal[0], xy, xz, xw),
+        (xy, diagonal[1], yz, yw),
+        (xz, yz, diagonal[2], zw),
+        (xw, yw, zw, diagonal[3]),
+    ]
+    best = np.argmax(diagonal, 0)
+    quaternions = unit(np.stack([np.choose(best, part) for part in rows], -1))
+    return np.where(quaternions[..., 3:] < 0, -quaternions, quaternions)
+
+
+def continuous(quaternions: Float[np.ndarray, "T *batch 4"]) -> Float[np.ndarray, "T *batch 4"]:
+    """The same rotations, each signed to lie nearest to the one before it."""
+    flips = np.where((quaternions[1:] * quaternions[:-1]).sum(-1, keepdims=True) < 0, -1.0, 1.0)
+    return np.concatenate([quaternions[:1], quaternions[1:] * np.cumprod(flips, 0)])
+
+
+def rotvec_to_matrix(rotvecs: Float[np.ndarray, "*batch 3"]) -> Float[np.ndarray, "*batch 3 3"]:
+    angle = np.linalg.norm(rotvecs, axis=-1, keepdims=True)
+    xyz = rotvecs * np.sinc(angle / (2 * np.pi)) / 2
+    return quaternion_to_matrix(np.concatenate([xyz, np.cos(angle / 2)], -1))
+
+
+def matrix_to_rotvec(matrices: Float[np.ndarray, "*batch 3 3"]) -> Float[np.ndarray, "*batch 3"]:
+    quaternions = matrix_to_quaternion(matrices)
+    sine = np.linalg.norm(quaternions[..., :3], axis=-1, keepdims=True)
+    return unit(quaternions[..., :3]) * 2 * np.arctan2(sine, quaternions[..., 3:])
+
+
+def swing(
+    start: Float[np.ndarray, "*#batch 3"], end: Float[np.ndarray, "*#batch 3"]
+) -> Float[np.ndarray, "*batch 3 3"]:
+    """The smallest rotation that turns the direction `start` into the direction `end`."""
+    start, end = np.broadcast_arrays(unit(start), unit(end))
+    w = 1 + (start * end).sum(-1, keepdims=True)
+    # Opposite directions leave the axis open: any perpendicular one serves.
+    perpendicular = np.cross(start, np.eye(3)[np.abs(start).argmin(-1)])
+    axis = np.where(w < 1e-12, perpendicular, np.cross(start, end))
+    return quaternion_to_matrix(np.concatenate([axis, w], -1))

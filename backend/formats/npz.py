@@ -1,0 +1,119 @@
+"""The take's own file: an .npz without pickles. docs/formats.md lists its keys."""
+
+from __future__ import annotations
+
+import zipfile
+import zlib
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from ..body.rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
+from ..body.shape import Shape
+from ..body.skeleton import CONTACT_NAMES, JOINT_NAMES
+from ..camera import Camera
+from ..errors import HumorError
+from ..take import Take
+from .atomic import atomic_write
+
+FORMAT_VERSION = 1
+MAX_UNPACKED_BYTES = 2**30  # over six hours at 30 frames a second
+
+Arrays = dict[str, np.ndarray]
+
+
+def write_take(take: Take, path: Path) -> None:
+    with atomic_write(path) as temporary, temporary.open("wb") as file:
+        np.savez(file, **take_to_arrays(take))  # pyright: ignore[reportArgumentType]
+
+
+def read_take(path: Path) -> Take:
+    try:
+        return arrays_to_take(read_arrays(path))
+    except HumorError as error:
+        raise HumorError(f"{path}: {error}") from error
+
+
+def read_arrays(path: Path) -> Arrays:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise HumorError("unpacks to over 1 GB, the limit for a take. Use a shorter one.")
+        with np.load(path, allow_pickle=False) as file:
+            return {name: np.asarray(file[name]) for name in file.files}
+    except OSError as error:
+        raise HumorError(f"cannot be read ({error.strerror or error}). Check the path.") from error
+    except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, MemoryError) as error:
+        raise HumorError("is damaged or is no take. Choose a take's .npz file.") from error
+
+
+def take_to_arrays(take: Take) -> Arrays:
+    shape = asdict(take.shape)
+    arrays = {
+        "format_version": np.array(FORMAT_VERSION),
+        "times": take.times.astype(np.float64),
+        "joints": take.joints.astype(np.float32),
+        "joint_names": np.array(JOINT_NAMES),
+        "rotations": continuous(matrix_to_quaternion(take.rotations)).astype(np.float32),
+        "rest_joints": take.rest_joints.astype(np.float32),
+        "contacts": take.contacts.astype(np.float32),
+        "contact_names": np.array(CONTACT_NAMES),
+        "shape": np.array(list(shape.values()), np.float64),
+        "shape_names": np.array(list(shape)),
+        "source": np.array(take.source),
+        "method": np.array(take.method),
+        "notes": np.array(take.notes, dtype=str),
+    }
+    if take.camera:
+        arrays["image_size"] = np.array(take.camera.image_size)
+        arrays["focal_px"] = np.array(take.camera.focal_px, np.float64)
+        arrays["world_from_camera"] = take.camera.world_from_camera.astype(np.float64)
+    return arrays
+
+
+def arrays_to_take(arrays: Arrays) -> Take:
+    version = _numbers(arrays, "format_version", ())
+    if version > FORMAT_VERSION:
+        raise HumorError(
+            f"has format version {version:g}, and this release reads up to {FORMAT_VERSION}. "
+            "Update HuMoR."
+        )
+    times = _numbers(arrays, "times", (np.size(arrays.get("times", ())),))
+    if len(times) == 0 or (np.diff(times) <= 0).any():
+        raise _damaged("times")
+    frames, joints = len(times), len(JOINT_NAMES)
+    return Take(
+        times=times,
+        rotations=quaternion_to_matrix(_numbers(arrays, "rotations", (frames, joints, 4))),
+        root=_numbers(arrays, "joints", (frames, joints, 3))[:, 0],
+        contacts=_numbers(arrays, "contacts", (frames, len(CONTACT_NAMES))),
+        rest_joints=_numbers(arrays, "rest_joints", (joints, 3)),
+        shape=Shape(*_numbers(arrays, "shape", (len(asdict(Shape())),)).tolist()),
+        camera=_camera(arrays) if "focal_px" in arrays else None,
+        source=str(arrays.get("source", "")),
+        method=str(arrays.get("method", "")),
+        notes=tuple(str(note) for note in np.ravel(arrays.get("notes", ()))),
+    )
+
+
+def _camera(arrays: Arrays) -> Camera:
+    width, height = _numbers(arrays, "image_size", (2,))
+    focal_px = float(_numbers(arrays, "focal_px", ()))
+    if min(width, height, focal_px) < 1:
+        raise _damaged("focal_px")
+    pose = _numbers(arrays, "world_from_camera", (4, 4))
+    return Camera((int(width), int(height)), focal_px, pose)
+
+
+def _numbers(arrays: Arrays, key: str, shape: tuple[int, ...]) -> np.ndarray:
+    if key not in arrays:
+        raise HumorError(f"is no take: it lacks '{key}'. Choose a take's .npz file.")
+    values = arrays[key]
+    if values.dtype.kind not in "fiub" or values.shape != shape or not np.isfinite(values).all():
+        raise _damaged(key)
+    return values.astype(np.float64)
+
+
+def _damaged(key: str) -> HumorError:
+    return HumorError(f"has a damaged '{key}' entry. Make the take again.")

@@ -1,0 +1,1 @@
+"""From the motion of one skeleton to a take on another."""
