@@ -1,0 +1,1 @@
+"""Set-up, and where its results live. Needs the standard library alone."""

@@ -1,0 +1,23 @@
+"""Where HuMoR keeps what it can fetch or compute again."""
+
+import os
+import sys
+from pathlib import Path
+
+
+def cache_folder() -> Path:
+    """$HUMOR_CACHE, or else HuMoR's part of the user's cache. It may not exist yet."""
+    if chosen := os.environ.get("HUMOR_CACHE"):
+        return Path(chosen).expanduser()
+    if sys.platform == "win32":
+        return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData/Local") / "humor/Cache"
+    if sys.platform == "darwin":
+        return Path.home() / "Library/Caches/humor"
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "humor"
+
+
+def models_folder() -> Path:
+    """$HUMOR_MODELS, or else where set-up puts the detector's files. It may not exist yet."""
+    if chosen := os.environ.get("HUMOR_MODELS"):
+        return Path(chosen).expanduser()
+    return cache_folder() / "models"
