@@ -1,0 +1,84 @@
+"""The baked body's surface, and skinning it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..weights import WEIGHTS_FOLDER
+from .kinematics import rotate
+from .rotations import rotvec_to_matrix
+from .skeleton import BODY_JOINTS, FINGERS, JOINT_NAMES
+
+if TYPE_CHECKING:
+    from jaxtyping import Float, Int
+
+# The bend of each finger's three joints in a hand that hangs at ease.
+_RELAXED_DEGREES = {
+    "index": (12, 22, 12),
+    "middle": (16, 28, 14),
+    "ring": (20, 32, 16),
+    "pinky": (24, 34, 18),
+    "thumb": (0, 0, 0),
+}
+
+
+@cache
+def baked() -> dict[str, np.ndarray]:
+    """The arrays that scripts/bake_body.py wrote."""
+    with np.load(WEIGHTS_FOLDER / "body.npz") as file:
+        arrays = dict(file)
+    return arrays | {"basis": arrays["basis"].astype(np.float32)}
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """What every shape has in common."""
+
+    quads: Int[np.ndarray, "F 4"]
+    skin_joints: Int[np.ndarray, "V 4"]  # strongest first
+    skin_weights: Float[np.ndarray, "V 4"]
+
+    @cached_property
+    def triangles(self) -> Int[np.ndarray, "2*F 3"]:
+        return self.quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+
+    @cached_property
+    def dense_weights(self) -> Float[np.ndarray, "V 52"]:
+        weights = np.zeros((len(self.skin_joints), len(JOINT_NAMES)), np.float32)
+        np.put_along_axis(weights, self.skin_joints, self.skin_weights, 1)
+        return weights
+
+
+@cache
+def load_mesh() -> Mesh:
+    arrays = baked()
+    return Mesh(
+        arrays["quads"].astype(int), arrays["skin_joints"].astype(int), arrays["skin_weights"]
+    )
+
+
+def skin(
+    vertices: Float[np.ndarray, "V 3"],
+    rest_joints: Float[np.ndarray, "52 3"],
+    positions: Float[np.ndarray, "*batch 52 3"],
+    world_rotations: Float[np.ndarray, "*batch 52 3 3"],
+) -> Float[np.ndarray, "*batch V 3"]:
+    """Linear blend skinning, as Blender's Armature modifier does it."""
+    weights = load_mesh().dense_weights
+    shifts = (positions - rotate(world_rotations, rest_joints)).astype(np.float32)
+    turns = weights @ world_rotations.reshape(*shifts.shape[:-1], 9).astype(np.float32)
+    turns = turns.reshape(*turns.shape[:-1], 3, 3)
+    return np.einsum("...vab,vb->...va", turns, vertices.astype(np.float32)) + weights @ shifts
+
+
+def with_relaxed_hands(
+    rotations: Float[np.ndarray, "*batch 22 3 3"],
+) -> Float[np.ndarray, "*batch 52 3 3"]:
+    curl = np.radians([_RELAXED_DEGREES[finger] for finger in FINGERS]).reshape(-1, 1) * [0, 1, 0]
+    fingers = rotvec_to_matrix(np.concatenate([curl, -curl]))
+    fingers = np.broadcast_to(fingers, (*rotations.shape[:-3], *fingers.shape))
+    return np.concatenate([rotations[..., :BODY_JOINTS, :, :], fingers], -3)
