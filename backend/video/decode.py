@@ -1,0 +1,306 @@
+"""Reading a video file: its facts, and a stream of its frames with their true times."""
+
+from __future__ import annotations
+
+import math
+import stat
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import av
+import numpy as np
+from av.container import InputContainer
+from av.stream import Disposition
+from av.video.reformatter import VideoReformatter
+
+from ..errors import HumorError
+from ..timeline import RATE
+from .picture import Picture
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+MAX_SECONDS = 3600  # of the span that is read, not of the file
+MAX_SIDE = 8192
+MAX_PIXELS = 8192 * 4320
+MAX_CONVERTED_SIDE = 4096  # larger frames are shrunk as they become RGB
+MAX_BAD_PACKETS = 30
+MAX_MISSING_SECONDS = 0.5  # between the end that the header states and the end of the data
+TIME_TOLERANCE = 1e-3  # Matroska rounds times to milliseconds
+
+# Only containers that hold their own frames: no playlist or script that names other files or URLs.
+_CONTAINERS = "mov,matroska,avi,gif,apng,mpegts,mpeg,flv,ogg,asf,mxf,dv,nut,ivf,yuv4mpegpipe"
+_OPEN_OPTIONS = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
+
+
+@dataclass(frozen=True)
+class VideoInfo:
+    size: tuple[int, int]  # width, height of the upright image, in square pixels
+    rate: float  # nominal frames a second
+    duration: float  # seconds
+    rotation: int  # degrees clockwise that the stored image is turned for display
+    mirrored: bool  # whether it is then flipped left to right
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    time: float  # seconds from the video's first frame
+    picture: Picture
+
+
+def probe(path: Path) -> VideoInfo:
+    with _open(path) as video:
+        return video.info
+
+
+def check_span(
+    path: Path, info: VideoInfo, start: float | None, end: float | None
+) -> tuple[float, float]:
+    """The part of the span that lies in the video."""
+    first, last = start or 0.0, math.inf if end is None else end
+    if not (0 <= first < last and first < info.duration):
+        wanted = f"{first:g} s to " + ("the end" if end is None else f"{end:g} s")
+        raise HumorError(
+            f"{path}: has no frames from {wanted}. "
+            f"Choose a start before the end, between 0 and {info.duration:.2f} s."
+        )
+    last = min(last, info.duration)
+    if last - first > MAX_SECONDS:
+        raise HumorError(
+            f"{path}: {(last - first) / 60:.1f} minutes are over the limit of "
+            f"{MAX_SECONDS // 60}. Choose a shorter range."
+        )
+    return first, last
+
+
+def read_frames(
+    path: Path,
+    start: float | None = None,
+    end: float | None = None,
+    *,
+    tick: Callable[[], None] = lambda: None,
+) -> Generator[Frame, None, None]:
+    """About RATE frames a second of the span. `tick` is called for skipped frames as well."""
+    with _open(path) as video:
+        first, _ = check_span(path, video.info, start, end)
+        gap = least_gap(video.info.rate)
+        taken = -math.inf
+        for time, frame in video.frames_from(first):
+            tick()
+            if end is not None and time > end + TIME_TOLERANCE:
+                break
+            if time - first > MAX_SECONDS:  # the header understated it
+                raise HumorError(
+                    f"{path}: is over the limit of {MAX_SECONDS // 60} minutes. "
+                    "Choose a shorter range."
+                )
+            if time >= first - TIME_TOLERANCE and time - taken >= gap:
+                taken = time
+                yield Frame(time, video.to_picture(frame))
+        if taken == -math.inf:
+            raise HumorError(f"{path}: has no frame in that range. Choose a longer range.")
+
+
+def least_gap(rate: float) -> float:
+    """The least time between frames that are used.
+
+    It lies half a frame short of a whole stride, so rounded timestamps still give an even one.
+    """
+    stride = round(rate / RATE)
+    return (stride - 0.5) / rate if stride > 1 else 0.65 / RATE
+
+
+@contextmanager
+def _open(path: Path) -> Iterator[_Video]:
+    with ExitStack() as stack:
+        try:
+            status = path.stat()
+            if not stat.S_ISREG(status.st_mode):
+                kind = "a folder" if path.is_dir() else "no ordinary file"
+                raise HumorError(f"{path}: is {kind}. Choose a video file.")
+            if status.st_size == 0:
+                raise HumorError(f"{path}: is empty. Copy or export the video again.")
+            # A file object, so that FFmpeg never takes a name for a URL or a pattern.
+            file = stack.enter_context(path.open("rb"))
+        except FileNotFoundError as error:
+            raise HumorError(f"{path}: does not exist. Check the path.") from error
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise HumorError(f"{path}: cannot be read ({cause}). Check the path.") from error
+        try:
+            looks_like_video = file.peek(8)[4:8] == b"ftyp" or file.peek(4)[:4] == b"\x1aE\xdf\xa3"
+            try:
+                container = av.open(
+                    file, "r", container_options=_OPEN_OPTIONS, metadata_errors="replace"
+                )
+            except (av.FFmpegError, OSError) as error:
+                raise _truncated(path) if looks_like_video else _no_video(path) from error
+            stack.enter_context(container)
+            yield stack.enter_context(closing(_Video(path, container, status.st_size)))
+        except (av.FFmpegError, OSError) as error:
+            raise _damaged(path) from error
+
+
+class _Video:
+    """The video stream of an open file."""
+
+    def __init__(self, path: Path, container: InputContainer, file_size: int) -> None:
+        self._path, self._container = path, container
+        streams = [
+            stream
+            for stream in container.streams.video
+            if not stream.disposition & Disposition.attached_pic
+        ]
+        if not streams:
+            raise _no_video(path)
+        self._stream = stream = max(
+            streams, key=lambda s: bool(s.disposition & Disposition.default)
+        )
+        self._check_header(file_size)
+        stream.codec_context.options = {"max_pixels": str(2 * MAX_PIXELS)}
+        # FFmpeg's own threads decode ahead while the caller works. Each holds a frame: few will do.
+        stream.thread_type = "AUTO"
+        stream.codec_context.thread_count = 3
+        self._rate = float(stream.guessed_rate or stream.average_rate or RATE)
+        self._reformatter = VideoReformatter()
+
+        self._decoded = self._decode()
+        self._head = list(islice(self._decoded, 2))
+        if not self._head:
+            raise _damaged(path)
+        if len(self._head) == 1:
+            raise HumorError(f"{path}: is a still picture. Choose a video.")
+        self._origin, frame = self._head[0]
+        self._upright_from_stored = turn = _display_turn(frame)
+        stored = (frame.width * float(stream.sample_aspect_ratio or 1), frame.height)
+        width, height = (max(round(side), 1) for side in np.abs(turn) @ stored)
+        self._check_size(width, height)
+        mirrored = bool(np.linalg.det(turn) < 0)
+        right, down = turn[:, 0] * (-1 if mirrored else 1, 1)
+        rotation = round(math.degrees(math.atan2(down, right))) % 360
+        self.info = VideoInfo((width, height), self._rate, self._duration(), rotation, mirrored)
+
+    def close(self) -> None:
+        self._decoded.close()
+        self._head.clear()
+
+    def frames_from(self, start: float) -> Iterator[tuple[float, av.VideoFrame]]:
+        """Frames with their times, beginning at or before `start`."""
+        # Containers without an index land late, so aim ever earlier until a landing is in time.
+        lead = 0.0
+        while start > 1 or not self._head:
+            self._seek(start - lead)
+            self._head = list(islice(self._decoded, 1))
+            if (self._head and self._head[0][0] - self._origin <= start) or lead > start:
+                break
+            lead = max(4 * lead, 2.0)
+        return ((time - self._origin, frame) for time, frame in chain(self._head, self._decoded))
+
+    def to_picture(self, frame: av.VideoFrame) -> Picture:
+        shrink = math.ceil(max(frame.width, frame.height) / MAX_CONVERTED_SIDE)
+        stored = np.maximum([frame.width // shrink, frame.height // shrink], 1)
+        rgb = self._reformatter.reformat(
+            frame, *stored.tolist(), "rgb24", src_color_range=frame.color_range, threads=1
+        ).to_ndarray()
+        matrix = np.eye(3)
+        matrix[:2, :2] = stored[:, None] * self._upright_from_stored.T / self.info.size
+        matrix[:2, 2] = (stored - matrix[:2, :2] @ self.info.size) / 2
+        return Picture(rgb, self.info.size, matrix)
+
+    def _seek(self, time: float) -> None:
+        self.close()
+        self._container.seek(round((self._origin + time) / self._tick), stream=self._stream)
+        self._decoded = self._decode()
+
+    @property
+    def _tick(self) -> float:
+        return float(self._stream.time_base or 1 / self._rate)
+
+    def _check_header(self, file_size: int) -> None:
+        stream = self._stream
+        if stream.codec_context is None:
+            raise HumorError(
+                f"{self._path}: uses a codec that cannot be decoded. Export it as an H.264 MP4."
+            )
+        self._check_size(stream.codec_context.width, stream.codec_context.height)
+        index = stream.index_entries
+        if len(index) and (last := index[len(index) - 1]).pos + last.size > file_size:
+            raise _truncated(self._path)
+
+    def _check_size(self, width: int, height: int) -> None:
+        if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
+            raise HumorError(
+                f"{self._path}: {width}x{height} pixels are over the limit of 8K. "
+                "Export it smaller."
+            )
+
+    def _duration(self) -> float:
+        if self._stream.duration:
+            return self._stream.duration * self._tick
+        if self._container.duration:
+            return self._container.duration / av.time_base
+        # Browsers and screen recorders state none.
+        self.close()
+        packets = self._container.demux(self._stream)
+        last = max((packet.pts * self._tick for packet in packets if packet.pts), default=0.0)
+        self._seek(0.0)
+        self._head = list(islice(self._decoded, 1))
+        return max(last - self._origin, 0.0) + 1 / self._rate
+
+    def _stated_end(self) -> float:
+        """Where the header says that the data ends, in the containers that say so truthfully."""
+        kind = self._container.format.name
+        if kind == "avi":
+            return self._stream.frames * self._tick
+        if kind.startswith("matroska") or kind == "flv":
+            return (self._container.duration or 0) / av.time_base
+        return 0.0
+
+    def _decode(self) -> Generator[tuple[float, av.VideoFrame], None, None]:
+        """Frames from the present position, with times on the file's own clock."""
+        bad_packets, data_end, time = 0, 0.0, -1 / self._rate
+        for packet in self._container.demux():
+            stamp = packet.dts if packet.pts is None else packet.pts
+            if stamp is not None and packet.time_base:
+                data_end = max(data_end, float((stamp + (packet.duration or 0)) * packet.time_base))
+            if packet.stream.index != self._stream.index:
+                continue
+            try:
+                frames = self._stream.decode(packet)
+            except av.InvalidDataError:
+                bad_packets += 1
+                if bad_packets > MAX_BAD_PACKETS:
+                    raise
+                continue
+            for frame in frames:
+                stamp = frame.best_effort_timestamp
+                time = time + 1 / self._rate if stamp is None else stamp * self._tick
+                yield time, frame
+        if 0 < data_end < self._stated_end() - max(MAX_MISSING_SECONDS, 2 / self._rate):
+            raise _truncated(self._path)
+
+
+def _display_turn(frame: av.VideoFrame) -> Float[np.ndarray, "2 2"]:
+    """The quarter turn or flip that the file asks a player for."""
+    data = frame.side_data.get("DISPLAYMATRIX")
+    if data is None:
+        return np.eye(2)
+    matrix = np.frombuffer(bytes(data), np.int32).reshape(3, 3)[:2, :2].T.astype(float)
+    straight = abs(matrix[0, 0]) >= abs(matrix[0, 1])
+    return np.where(matrix < 0, -1.0, 1.0) * (np.eye(2) if straight else 1 - np.eye(2))
+
+
+def _no_video(path: Path) -> HumorError:
+    return HumorError(f"{path}: is not a video. Choose an MP4, MOV, MKV, WebM, AVI or GIF file.")
+
+
+def _truncated(path: Path) -> HumorError:
+    return HumorError(f"{path}: is truncated: its end is missing. Copy or export the video again.")
+
+
+def _damaged(path: Path) -> HumorError:
+    return HumorError(f"{path}: is damaged and cannot be decoded. Copy or export the video again.")
