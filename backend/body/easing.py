@@ -1,0 +1,53 @@
+"""Soft edges in value and in time, in plain numpy."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+
+def smoothstep(values: np.ndarray, zero_at: float, one_at: float) -> np.ndarray:
+    share = np.clip((values - zero_at) / (one_at - zero_at), 0, 1)
+    return share * share * (3 - 2 * share)
+
+
+def windows(values: Float[np.ndarray, "T *rest"], radius: int) -> Float[np.ndarray, "T *rest W"]:
+    """Each frame's neighbourhood, with the ends held."""
+    padded = values[np.clip(np.arange(-radius, len(values) + radius), 0, len(values) - 1)]
+    return np.lib.stride_tricks.sliding_window_view(padded, 2 * radius + 1, axis=0)
+
+
+def blur(values: Float[np.ndarray, "T *rest"], sigma: float) -> Float[np.ndarray, "T *rest"]:
+    """A Gaussian along time; `sigma` is in frames."""
+    radius = int(np.ceil(3 * sigma))
+    kernel = np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(sigma, 1e-6)) ** 2)
+    return windows(values, radius) @ (kernel / kernel.sum())
+
+
+def blur_rotations(
+    rotations: Float[np.ndarray, "T *rest 3 3"], sigma: float
+) -> Float[np.ndarray, "T *rest 3 3"]:
+    return quaternion_to_matrix(blur(continuous(matrix_to_quaternion(rotations)), sigma))
+
+
+def frame_rate(times: Float[np.ndarray, " T"]) -> float:
+    """The usual number of frames a second; 30 for a single frame."""
+    return 1 / float(np.median(np.diff(times))) if len(times) > 1 else 30.0
+
+
+def speeds(
+    points: Float[np.ndarray, "T *rest 3"], times: Float[np.ndarray, " T"]
+) -> Float[np.ndarray, "T *rest"]:
+    """Metres a second, over the 1/30 s up to each frame; at the start, over the first 1/30 s."""
+    lag = min(max(1, round(frame_rate(times) / 30)), len(times) - 1)
+    if lag == 0:
+        return np.zeros(points.shape[:-1])
+    steps = np.linalg.norm(points[lag:] - points[:-lag], axis=-1)
+    steps /= (times[lag:] - times[:-lag]).reshape(-1, *[1] * (steps.ndim - 1))
+    return steps[np.maximum(np.arange(len(times)) - lag, 0)]

@@ -1,0 +1,108 @@
+"""Another skeleton's motion under our joint names, in metres with Z up."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..body.bone_map import map_bones
+from ..body.ik import Z, length
+from ..body.rotations import swing, unit
+from ..body.skeleton import SIDES
+from ..body.skeleton_motion import SkeletonMotion
+from ..errors import HumorError
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+# Metres, decimetres, CMU's 1/0.45 inch, inches, centimetres and millimetres.
+_UNITS = np.array([1, 0.1, 0.0254 / 0.45, 0.0254, 0.01, 0.001])
+_USUAL_LEG = 0.83
+_LEG_RANGE = (0.55, 1.1)
+# Y first: it is the usual one, and wins a tie.
+_AXES = np.array([[0, 1, 0], [0, 0, 1], [1, 0, 0], [0, -1, 0], [0, 0, -1], [-1, 0, 0]], float)
+_LONG_BONES = (("hip", "knee"), ("knee", "ankle"), ("shoulder", "elbow"), ("elbow", "wrist"))
+
+
+@dataclass(frozen=True, eq=False)
+class SourceMotion:
+    """Holds the joints that the bone mapper found. Rotations keep the source's own bone frames."""
+
+    times: Float[np.ndarray, " T"]
+    positions: dict[str, Float[np.ndarray, "T 3"]]
+    rotations: dict[str, Float[np.ndarray, "T 3 3"]]
+    source: str = ""
+    notes: tuple[str, ...] = ()
+
+    def between(self, start: str, end: str) -> Float[np.ndarray, "T 3"]:
+        return self.positions[end] - self.positions[start]
+
+    def middle(self, part: str) -> Float[np.ndarray, "T 3"]:
+        return (self.positions[f"left_{part}"] + self.positions[f"right_{part}"]) / 2
+
+    def leftward(self, part: str) -> Float[np.ndarray, "T 3"]:
+        return self.between(f"right_{part}", f"left_{part}")
+
+
+def source_motion(motion: SkeletonMotion) -> SourceMotion:
+    """Maps the bones, finds the unit and the up axis, and drops a leading reference pose."""
+    try:
+        bones = map_bones(motion.names, motion.parents, motion.positions[-1])
+    except HumorError as error:
+        raise HumorError(f"{motion.source or 'The motion'}: {error}") from error
+    notes = []
+    leg = _leg_length(motion, bones)
+    scale = float(_UNITS[np.abs(np.log(_UNITS * leg / _USUAL_LEG)).argmin()])
+    if not _LEG_RANGE[0] < scale * leg < _LEG_RANGE[1]:
+        scale = _USUAL_LEG / leg
+        notes.append("The skeleton is in no known unit, so it was scaled to an adult's size.")
+    if leading := _reference_frames(scale * motion.positions[:5, list(bones.values())]):
+        motion = motion.frames(slice(leading, None))
+        notes.append("The reference pose at the start was left out.")
+    upright = swing(_up_axis(motion, bones, scale), Z)
+    return SourceMotion(
+        times=motion.times,
+        positions={name: scale * motion.positions[:, j] @ upright.T for name, j in bones.items()},
+        rotations={name: upright @ motion.rotations[:, j] for name, j in bones.items()},
+        source=motion.source,
+        notes=tuple(notes),
+    )
+
+
+def _leg_length(motion: SkeletonMotion, bones: dict[str, int]) -> float:
+    heads, tails = (
+        [[bones[f"{side}_{bone[end]}"] for bone in _LONG_BONES] for side in SIDES] for end in (0, 1)
+    )
+    lengths = np.median(length(motion.positions[:, tails] - motion.positions[:, heads]), 0)
+    if lengths.min() < max(1e-9, 0.02 * lengths.max()):
+        raise HumorError(
+            f"{motion.source or 'The motion'}: has an arm or leg bone of no length. "
+            "Export the skeleton with its offsets."
+        )
+    return float(lengths[:, :2].sum() / 2)
+
+
+def _reference_frames(start: Float[np.ndarray, "5 J 3"]) -> int:
+    """How many frames come before a leap at the very start, as from an added T-pose."""
+    steps = length(np.diff(start, axis=0)).mean(-1)
+    leaps = [n + 1 for n in range(min(2, len(steps) - 1)) if steps[n] > 0.08 + 3 * steps[n + 1]]
+    return max(leaps, default=0)
+
+
+def _up_axis(
+    motion: SkeletonMotion, bones: dict[str, int], scale: float
+) -> Float[np.ndarray, " 3"]:
+    """Three hints vote, since somebody who lies down or never moves misleads any one of them."""
+
+    def rise(joints: np.ndarray, low: str, high: str) -> np.ndarray:
+        return unit(
+            sum(joints[..., bones[f"{s}_{high}"], :] - joints[..., bones[f"{s}_{low}"], :] for s in SIDES)
+        )  # fmt: skip
+
+    stands = rise(motion.positions, "ankle", "shoulder").mean(0) @ _AXES.T
+    rests = rise(motion.zero_pose, "ankle", "hip") @ _AXES.T
+    lowest = scale * (motion.positions[:, list(bones.values())] @ _AXES.T).min(1)
+    has_floor = np.exp(-((np.median(np.abs(lowest), 0) / 0.2) ** 2))
+    return _AXES[(stands + 0.7 * rests + 0.6 * has_floor).argmax()]
