@@ -1,0 +1,28 @@
+"""Set-up for a Python that has nothing installed: python -m backend.environment FOLDER."""
+
+import argparse
+import sys
+from functools import lru_cache
+from pathlib import Path
+
+from ..errors import HumorError
+from .setup import set_up
+
+
+@lru_cache(maxsize=1)  # so that a stage is printed once
+def _announce(stage: str) -> None:
+    print(f"{stage}...", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Make the backend's environment in a folder.")
+    parser.add_argument("environment", type=Path)
+    try:
+        set_up(parser.parse_args().environment, progress=lambda stage, _: _announce(stage))
+    except HumorError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,104 @@
+"""The process that does Blender's long jobs, one at a time, and stays warm between them.
+
+It starts on the standard library alone, since set-up is one of its jobs.
+"""
+
+import os
+import queue
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable, Mapping
+from typing import Any, BinaryIO
+
+from .errors import Cancelled, HumorError
+from .messages import Advanced, Cancel, Ending, Failed, Finished, Start, Stopped, decode, encode
+from .worker_jobs import JOBS
+
+_SECONDS_BETWEEN_REPORTS = 0.05
+# Once Blender has gone: the time that a job gets to stop its own children and remove its files.
+_SECONDS_TO_LEAVE = 0.7
+
+
+class Server:
+    def __init__(
+        self, jobs: Mapping[str, Callable[..., Any]], requests: BinaryIO, replies: BinaryIO
+    ) -> None:
+        self._jobs, self._requests, self._replies = jobs, requests, replies
+        self._waiting: queue.Queue[Start | None] = queue.Queue()
+        self._cancelled: set[int] = set()
+        self._orphaned = False
+
+    def serve(self) -> None:
+        threading.Thread(target=self._listen, daemon=True).start()
+        while request := self._waiting.get():
+            self._send(self._run(request))
+            self._cancelled.discard(request.job)
+
+    def _listen(self) -> None:
+        for line in self._requests:
+            match decode(line):
+                case Start() as request:
+                    self._waiting.put(request)
+                case Cancel(job):
+                    self._cancelled.add(job)
+        # The pipe closes however Blender ends, also when it crashes.
+        self._orphaned = True
+        self._waiting.put(None)
+        time.sleep(_SECONDS_TO_LEAVE)
+        os._exit(0)
+
+    def _run(self, request: Start) -> Ending:
+        last_stage, last_time = "", 0.0
+
+        def progress(stage: str, fraction: float) -> None:
+            nonlocal last_stage, last_time
+            if self._orphaned or request.job in self._cancelled:
+                raise Cancelled
+            if stage != last_stage or time.monotonic() - last_time > _SECONDS_BETWEEN_REPORTS:
+                last_stage, last_time = stage, time.monotonic()
+                self._send(Advanced(request.job, stage, float(fraction)))
+
+        try:
+            progress("Starting", 0.0)
+            return Finished(request.job, self._jobs[request.kind](progress, **request.arguments))
+        except Cancelled:
+            return Stopped(request.job)
+        except HumorError as error:
+            return Failed(request.job, str(error))
+        except Exception as error:
+            return Failed(request.job, _explain(error), traceback.format_exc())
+
+    def _send(self, message: Advanced | Ending) -> None:
+        try:
+            self._replies.write(encode(message))
+            self._replies.flush()
+        except OSError:
+            self._orphaned = True
+
+
+def _explain(error: Exception) -> str:
+    summary = f"{type(error).__name__}: {error}".splitlines()[0]
+    if isinstance(error, ImportError):
+        return f"{sys.executable}: lacks a package that works ({summary}). Run set-up again."
+    if isinstance(error, MemoryError):
+        return "The backend ran out of memory. Choose a shorter frame range."
+    return f"The backend failed ({summary}). Please report it, with the console's output."
+
+
+def _claim_pipes() -> tuple[BinaryIO, BinaryIO]:
+    """Move the pipes to private descriptors, out of reach of what libraries print or read."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    return requests, replies
+
+
+def main(jobs: Mapping[str, Callable[..., Any]] = JOBS) -> None:
+    Server(jobs, *_claim_pipes()).serve()
+    os._exit(0)  # without waiting for the libraries' threads
+
+
+if __name__ == "__main__":
+    main()

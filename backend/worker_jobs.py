@@ -1,0 +1,66 @@
+"""The worker's jobs. Each takes a Progress and JSON values, and imports what it needs itself."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .errors import HumorError
+from .messages import FULL_FRAME_MM
+from .progress import Progress
+
+
+def warm_up(progress: Progress) -> None:
+    """Pay for the slow imports while the user is still choosing."""
+    progress("Loading", 0.0)
+    from .reconstruct import job  # noqa: F401
+
+
+def set_up(progress: Progress, environment: str | None, wheels: str | None, online: bool) -> None:
+    from .environment import setup
+
+    setup.set_up(
+        Path(environment) if environment else None,
+        wheels=Path(wheels) if wheels else None,
+        online=online,
+        progress=progress,
+    )
+
+
+def reconstruct(progress: Progress, source: str, output: str, **settings: Any) -> None:
+    options = reconstruct_options(Path(source), **settings)
+    warm_up(progress)
+    from .formats.npz import write_take
+    from .reconstruct import job
+    from .reconstruct.options import Options
+
+    write_take(job.reconstruct(Path(source), Options(**options), progress), Path(output))
+
+
+def reconstruct_options(
+    source: Path,
+    frame_start: int | None = None,
+    frame_end: int | None = None,
+    focal_mm: float | None = None,
+    **options: Any,
+) -> dict[str, Any]:
+    """Fields of Options from an animator's terms: the video's frames from 1, and millimetres."""
+    if frame_start or frame_end or focal_mm:
+        from .video.decode import probe
+
+        video = probe(source)
+        frames = round(video.duration * video.rate)
+        if frame_start and frame_start > frames:
+            raise HumorError(
+                f"{source}: has {frames} frames, so none is number {frame_start}. "
+                "Choose an earlier first frame."
+            )
+        if frame_start:
+            options["start"] = (frame_start - 1) / video.rate
+        if frame_end:
+            options["end"] = (frame_end - 1) / video.rate
+        if focal_mm:
+            options["focal_px"] = focal_mm / FULL_FRAME_MM * max(video.size)
+    return {name: value for name, value in options.items() if value is not None}
+
+
+JOBS: dict[str, Callable[..., Any]] = {job.__name__: job for job in (warm_up, set_up, reconstruct)}

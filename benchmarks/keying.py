@@ -1,0 +1,87 @@
+"""Keying 10,000 frames in bulk, against keyframe_insert. Needs the extension installed:
+
+blender -b -P benchmarks/keying.py [-- --slow-frames N]
+
+Both sides key the pelvis's location, 52 rotations and 8 contacts, all of them changing. The bulk
+side's time includes working out the values. The slow side keys only the first N frames and is
+scaled up in proportion, which flatters it: an insert costs more the longer its curve is.
+"""
+
+import argparse
+import sys
+import time
+from importlib import import_module
+from typing import Any
+
+import bpy
+import numpy as np
+
+EXTENSION = "bl_ext.user_default.humor_blender"
+FRAMES = 10_000
+
+
+def module(name: str) -> Any:
+    return import_module(f"{EXTENSION}.{name}")
+
+
+def restless_take(frames: int) -> Any:
+    shapes = module("backend.body.shape")
+    times = np.arange(frames) / 30
+    waves = np.sin(3 * times[:, None, None] + np.random.default_rng(0).uniform(0, 7, (52, 3)))
+    return module("backend.take").Take(
+        times=times,
+        rotations=module("backend.body.rotations").rotvec_to_matrix(0.5 * waves),
+        root=waves[:, 0],
+        contacts=np.abs(waves[:, :8, 0]),
+        rest_joints=shapes.rest_joints(shapes.Shape()),
+        shape=shapes.Shape(),
+    )
+
+
+def new_armature(take: Any) -> Any:
+    with module("humor_blender.scene.changes").all_or_nothing() as changes:
+        add_armature = module("humor_blender.scene.armature").add_armature
+        return add_armature(changes, bpy.context.scene.collection, take)
+
+
+def seconds_in_bulk(take: Any) -> float:
+    armature, key_motion = new_armature(take), module("humor_blender.scene.motion").key_motion
+    began = time.perf_counter()
+    key_motion(armature, bpy.data.actions.new("bulk"), np.arange(len(take.times)), take)
+    return time.perf_counter() - began
+
+
+def seconds_key_by_key(take: Any) -> float:
+    armature, skeleton = new_armature(take), module("backend.body.skeleton")
+    locations, quaternions = module("humor_blender.scene.motion").pose_channels(armature, take)
+    bones = [armature.pose.bones[name] for name in skeleton.JOINT_NAMES]
+    rows = list(zip(locations.tolist(), quaternions.tolist(), take.contacts.tolist(), strict=True))
+    began = time.perf_counter()
+    for frame, (location, rotations, contacts) in enumerate(rows):
+        bones[0].location = location
+        bones[0].keyframe_insert("location", frame=frame)
+        for bone, rotation in zip(bones, rotations, strict=True):
+            bone.rotation_quaternion = rotation
+            bone.keyframe_insert("rotation_quaternion", frame=frame)
+        for name, contact in zip(skeleton.CONTACT_NAMES, contacts, strict=True):
+            armature[name] = contact
+            armature.keyframe_insert(f'["{name}"]', frame=frame)
+    return time.perf_counter() - began
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--slow-frames", type=int, default=2000)
+    given = sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else []
+    slow_frames = parser.parse_args(given).slow_frames
+    bpy.ops.preferences.addon_enable(module=EXTENSION)
+    bulk = seconds_in_bulk(restless_take(FRAMES))
+    slow = seconds_key_by_key(restless_take(slow_frames)) * FRAMES / slow_frames
+    print(f"Blender {bpy.app.version_string}, {FRAMES} frames")
+    print(f"in bulk          {bulk:7.2f} s")
+    print(f"keyframe_insert  {slow:7.2f} s (scaled from {slow_frames} frames)")
+    print(f"ratio            {slow / bulk:7.1f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,33 @@
+"""Reading a child's pipe without waiting, and without a thread, which Blender does not support."""
+
+import os
+import sys
+from typing import IO
+
+if sys.platform == "win32":
+    import _winapi
+    import msvcrt
+
+    def _has_data(descriptor: int) -> bool:
+        try:
+            return bool(_winapi.PeekNamedPipe(msvcrt.get_osfhandle(descriptor))[0])
+        except OSError:  # the child has closed it
+            return False
+else:
+    import select
+
+    def _has_data(descriptor: int) -> bool:
+        return bool(select.select([descriptor], [], [], 0)[0])
+
+
+class LineReader:
+    def __init__(self, pipe: IO[bytes]) -> None:
+        self._descriptor = pipe.fileno()
+        self._unfinished = b""
+
+    def read(self) -> list[bytes]:
+        """The whole lines that have arrived since the last call."""
+        while _has_data(self._descriptor) and (chunk := os.read(self._descriptor, 2**16)):
+            self._unfinished += chunk
+        *lines, self._unfinished = self._unfinished.split(b"\n")
+        return lines

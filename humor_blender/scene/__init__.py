@@ -1,0 +1,1 @@
+"""A take as Blender data: one module for each thing that the animator sees."""

@@ -1,0 +1,76 @@
+"""The video behind the camera, in step with the body."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import bpy
+import numpy as np
+
+from ...backend.take import Take
+from .actions import Channels
+from .changes import Changes
+from .frames import MAX_FRAME
+from .video_turn import read_turn
+
+if TYPE_CHECKING:
+    from jaxtyping import Int
+
+_BLENDER_TURNS_VIDEOS = bpy.app.version >= (4, 4)
+
+
+def add_background(
+    changes: Changes, camera: Any, frames: Int[np.ndarray, " T"], take: Take
+) -> list[str]:
+    """Show the take's source behind `camera`, if it is a video. Returns notes for the user."""
+    path = Path(take.source)
+    if take.camera is None or path.suffix.lower() not in bpy.path.extensions_movie:
+        return []
+    if not (facts := _rate_and_size(path)):
+        return [f"Blender cannot find or play {path.name}, so the camera has no background."]
+    rate, size = facts
+    image = changes.made(bpy.data.images.load(str(path)))
+    background = camera.background_images.new()
+    background.image, background.alpha, background.frame_method = image, 1.0, "FIT"
+    camera.show_background_images = True
+    _stand_upright(background, path, size, take.camera.image_size)
+
+    # A movie advances one frame for each of the scene's, whatever their rates. So it is held on its
+    # first frame, and keys on the offset choose the frame to show. They need no script to play.
+    user = background.image_user
+    user.frame_start, user.frame_duration = -MAX_FRAME, 1
+    channels = Channels(camera, changes.made(bpy.data.actions.new(f"{camera.name} video")))
+    offsets = np.round(take.times * rate)[:, None]
+    channels.key("background_images[0].image_user.frame_offset", frames, offsets, "Video")
+    return []
+
+
+def _rate_and_size(path: Path) -> tuple[float, tuple[int, int]] | None:
+    """As Blender reads the file, since it is Blender's frame numbers that are keyed."""
+    try:
+        clip = bpy.data.movieclips.load(str(path))
+    except RuntimeError:
+        return None
+    rate, (width, height) = clip.fps, clip.size[:]
+    bpy.data.movieclips.remove(clip)
+    return (rate, (width, height)) if min(rate, width, height) > 0 else None
+
+
+def _stand_upright(
+    background: Any, path: Path, size: tuple[int, int], upright_size: tuple[int, int]
+) -> None:
+    quarters, flipped = read_turn(path)
+    width, height = upright_size
+    if _BLENDER_TURNS_VIDEOS:
+        background.use_flip_x = flipped and quarters % 2 == 1
+        background.use_flip_y = flipped and quarters % 2 == 0
+    else:
+        background.use_flip_y = flipped
+        background.rotation = quarters * math.pi / 2
+        if quarters % 2:
+            # Blender fits the image into the frame first, and turns it afterwards.
+            background.scale = max(width, height) / min(width, height)
+            width, height = height, width
+    background.image.display_aspect = (width * size[1] / (height * size[0]), 1)

@@ -1,0 +1,40 @@
+"""Changes to Blender's data that are all kept or all taken back."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypeVar
+
+import bpy
+
+Block = TypeVar("Block", bound=bpy.types.ID)
+
+
+class Changes:
+    def __init__(self, stack: ExitStack) -> None:
+        self._stack = stack
+
+    def made(self, block: Block) -> Block:
+        self.on_failure(lambda: bpy.data.batch_remove([block]))
+        return block
+
+    def set(self, owner: Any, **values: Any) -> None:
+        for name, value in values.items():
+            self._stack.callback(setattr, owner, name, getattr(owner, name))
+            setattr(owner, name, value)
+
+    def on_failure(self, revert: Callable[[], Any]) -> None:
+        self._stack.callback(revert)
+
+    def new_object(
+        self, name: str, data: bpy.types.ID, collection: bpy.types.Collection
+    ) -> bpy.types.Object:
+        made = self.made(bpy.data.objects.new(name, data))
+        collection.objects.link(made)
+        return made
+
+
+@contextmanager
+def all_or_nothing() -> Iterator[Changes]:
+    with ExitStack() as stack:
+        yield Changes(stack)
+        stack.pop_all()

@@ -1,0 +1,33 @@
+"""A take's seconds as the scene's frames."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import bpy
+import numpy as np
+
+from ...backend.errors import HumorError
+from ...backend.take import Take
+
+if TYPE_CHECKING:
+    from jaxtyping import Int
+
+# The video's first frame, whatever part of it the take covers, so that takes and sound line up.
+FIRST_FRAME = 1
+MAX_FRAME = 1_048_574  # Blender's
+_SLACK = 0.05  # of a frame, for rounded timestamps
+
+
+def on_scene_frames(take: Take, scene: bpy.types.Scene) -> tuple[Int[np.ndarray, " T"], Take]:
+    """The scene's whole frames within the take, and the take at just those times."""
+    rate = scene.render.fps / scene.render.fps_base
+    if np.abs(take.times).max() * rate + FIRST_FRAME >= MAX_FRAME:
+        raise HumorError(
+            f"The take runs to {take.times[-1]:g} s, past Blender's last frame at {rate:g} frames "
+            "a second. Lower the scene's frame rate, or use a shorter video."
+        )
+    first = math.ceil(take.times[0] * rate - _SLACK)
+    steps = np.arange(first, max(first, math.floor(take.times[-1] * rate + _SLACK)) + 1)
+    return FIRST_FRAME + steps, take.resampled(steps / rate)

@@ -1,0 +1,61 @@
+"""What lasts as long as Blender runs: the warm worker, its job, and the last error."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ..backend.errors import HumorError
+from . import installation
+from .job import Job, Result
+from .worker_client import Launch, Worker
+
+last_error = ""
+_worker: Worker | None = None
+_job: Job[Any] | None = None
+
+
+def running_job() -> Job[Any] | None:
+    return _job if _job and not _job.closed else None
+
+
+def start_job(
+    kind: str,
+    arguments: Callable[[Path], dict[str, Any]],
+    apply: Callable[[Path], Result],
+    launch: Launch | None = None,
+) -> Job[Result]:
+    """Start one of the worker's JOBS."""
+    global _job
+    if running_job():
+        raise HumorError("Another job is running. Wait for it, or cancel it.")
+    _job = Job(_worker_for(launch or installation.backend_launch()), kind, arguments, apply)
+    return _job
+
+
+def warm_up() -> None:
+    """Have the worker load its libraries now. If that fails, the next job will say why."""
+    if not running_job():
+        with suppress(HumorError):
+            _worker_for(installation.backend_launch()).start("warm_up", {})
+
+
+def stop_worker() -> None:
+    global _worker
+    if _worker:
+        _worker.stop()
+        _worker = None
+
+
+def shut_down() -> None:
+    if job := running_job():
+        job.close()
+    stop_worker()
+
+
+def _worker_for(launch: Launch) -> Worker:
+    global _worker
+    if not (_worker and _worker.alive and _worker.launch == launch):
+        stop_worker()
+        _worker = Worker(launch)
+    return _worker

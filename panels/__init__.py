@@ -1,0 +1,11 @@
+"""Draws the sidebar and the preferences, and changes nothing."""
+
+import bpy
+
+from .preferences import HumorPreferences
+from .reconstruct import HUMOR_PT_reconstruct
+from .take import HUMOR_PT_take
+
+register, unregister = bpy.utils.register_classes_factory(
+    (HumorPreferences, HUMOR_PT_reconstruct, HUMOR_PT_take)
+)

@@ -1,0 +1,17 @@
+import bpy
+
+from ..humor_blender.preferences import EXTENSION, PreferenceFields
+from .widgets import draw_error, draw_set_up
+
+
+class HumorPreferences(PreferenceFields, bpy.types.AddonPreferences):
+    bl_idname = EXTENSION
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout = self.layout
+        draw_set_up(layout)
+        draw_error(layout)
+        column = layout.column()
+        column.use_property_split = True
+        for field in PreferenceFields.__annotations__:
+            column.prop(self, field)

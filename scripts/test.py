@@ -1,0 +1,21 @@
+"""Set up and run all tests: python scripts/test.py
+
+HUMOR_DATA names the shared data and HUMOR_BLENDER a real Blender; tests skip without them.
+HUMOR_BPY picks the version of Blender's module, such as 5.0.
+"""
+
+from environments import backend_python, bpy_python, bpy_version, install_once, run
+
+
+def main() -> None:
+    version = bpy_version()
+    backend = backend_python()
+    install_once(backend, "--editable", ".[dev]")
+    blender = bpy_python(version)
+    install_once(blender, "pytest", "hypothesis")
+    run(backend, "-m", "pytest")
+    run(blender, "-m", "pytest", "tests/blender", HUMOR_PYTHON=backend)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,174 @@
+"""Set-up with real pip and venv, from small wheels made here. Nothing uses the network."""
+
+import hashlib
+import os
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from humor_backend.environment import detector_download, folders, virtual
+from humor_backend.environment.detector_files import holds_detector, read_detector_model
+from humor_backend.environment.doctor import diagnose
+from humor_backend.environment.pip import Pip, PipProgress
+from humor_backend.environment.processes import run
+from humor_backend.environment.requirements import requirements
+from humor_backend.environment.setup import set_up
+from humor_backend.environment.torch_build import NvidiaGpu, torch_index
+from humor_backend.errors import Cancelled, HumorError
+from humor_backend.progress import silent
+
+MODELS = {name: b"\0\0\0\0TFL3" + name.encode() for name in detector_download.SHA256}
+
+
+def write_wheel(folder, name, version, files):
+    with zipfile.ZipFile(folder / f"{name}-{version}-py3-none-any.whl", "w") as wheel:
+        about = {
+            "METADATA": f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n",
+            "WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+            "RECORD": "",
+        }
+        files = files | {f"{name}-{version}.dist-info/{key}": text for key, text in about.items()}
+        for path, content in files.items():
+            wheel.writestr(path, content)
+
+
+def write_mediapipe(folder, models):
+    place = "mediapipe/modules/{}/{}.tflite".format
+    files = {place(name.removesuffix("_full"), name): model for name, model in models.items()}
+    write_wheel(folder, "mediapipe", "0.10.21", files)
+
+
+@pytest.fixture(autouse=True)
+def models(monkeypatch, tmp_path):
+    monkeypatch.setenv("HUMOR_MODELS", str(tmp_path / "models"))
+    return tmp_path / "models"
+
+
+@pytest.fixture
+def wheels(monkeypatch, tmp_path):
+    hashes = {name: hashlib.sha256(model).hexdigest() for name, model in MODELS.items()}
+    monkeypatch.setattr(detector_download, "SHA256", hashes)
+    monkeypatch.setattr(virtual, "requirements", lambda: {"torch": "tiny==1"})
+    monkeypatch.setattr(virtual, "_IMPORTS", "import tiny")
+    (folder := tmp_path / "my wheels").mkdir()
+    write_mediapipe(folder, MODELS)
+    return folder
+
+
+def test_set_up_recovers_from_a_failure_and_then_has_nothing_to_do(wheels, tmp_path, monkeypatch):
+    environment = tmp_path / "Zoë's 環境"
+    with pytest.raises(HumorError, match=r"Set-up failed: .*tiny==1"):
+        set_up(environment, wheels=wheels, online=False)
+    assert not virtual.is_complete(environment)
+
+    write_wheel(wheels, "tiny", "1", {"tiny.py": ""})
+    stages = set()
+    python = set_up(environment, wheels=wheels, progress=lambda stage, _: stages.add(stage))
+    assert {"Making the environment", "Installing packages", "Fetching the detector"} <= stages
+    assert read_detector_model("hand_landmark_full") == MODELS["hand_landmark_full"]
+    assert set_up(environment, online=False) == python
+
+    monkeypatch.setattr(virtual, "requirements", lambda: {"torch": "tiny==2"})
+    assert not virtual.is_complete(environment)
+
+
+def test_a_folder_of_the_users_is_never_cleared(wheels):
+    with pytest.raises(HumorError, match="set-up did not make"):
+        set_up(wheels, wheels=wheels)
+    assert list(wheels.iterdir())
+
+
+def test_offline_nothing_is_started(tmp_path):
+    for environment in (None, tmp_path / "environment"):
+        with pytest.raises(HumorError, match="online access is off"):
+            set_up(environment, online=False)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_wrong_hash_installs_nothing(wheels, models):
+    write_mediapipe(wheels, MODELS | {"hand_landmark_full": b"\0\0\0\0TFL3other"})
+    with pytest.raises(HumorError, match="wrong SHA-256"):
+        set_up(wheels=wheels)
+    assert not models.exists()
+
+
+def test_a_damaged_network_is_fetched_again(wheels, models):
+    set_up(wheels=wheels)
+    (models / "pose_detection.tflite").write_bytes(MODELS["pose_detection"][:-1])
+    set_up(wheels=wheels)
+    assert read_detector_model("pose_detection") == MODELS["pose_detection"]
+
+
+def test_task_bundles_serve_without_a_download(models):
+    with pytest.raises(HumorError, match="Run set-up"):
+        read_detector_model("pose_detection")
+    assert not holds_detector(models)
+    models.mkdir()
+    for size in ("heavy", "full", "lite"):
+        with zipfile.ZipFile(models / f"pose_landmarker_{size}.task", "w") as bundle:
+            for inner in ("pose_detector", "pose_landmarks_detector"):
+                bundle.writestr(f"{inner}.tflite", f"0000TFL3{size}")
+    assert holds_detector(models)
+    assert read_detector_model("pose_landmark_full") == b"0000TFL3full"
+    assert set_up(online=False) == Path(sys.executable)
+
+
+def test_cancel_ends_the_program(tmp_path):
+    def cancel(line):
+        if line:
+            raise Cancelled
+
+    script = "import sys, time; print('begun'); time.sleep(60); open(sys.argv[1], 'w')"
+    with pytest.raises(Cancelled):
+        run([sys.executable, "-c", script, tmp_path / "finished"], cancel)
+    assert not (tmp_path / "finished").exists()
+
+
+def test_the_users_own_source_is_noticed(monkeypatch, tmp_path):
+    for name in [name for name in os.environ if name.startswith("PIP_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("PIP_CONFIG_FILE", os.devnull)
+    pip = Pip(Path(sys.executable), None, silent)
+    assert not pip.has_own_source("")
+    monkeypatch.setenv("PIP_FIND_LINKS", str(tmp_path))
+    assert pip.has_own_source("")
+
+
+@pytest.mark.parametrize(
+    ("platform", "gpu", "build"),
+    [
+        ("darwin", None, None),
+        ("linux", None, "cpu"),
+        ("linux", NvidiaGpu(580, 8.6), None),
+        ("linux", NvidiaGpu(550, 8.6), "cu126"),
+        ("linux", NvidiaGpu(470, 3.5), "cpu"),
+        ("win32", None, None),
+        ("win32", NvidiaGpu(581, 12.0), "cu130"),
+        ("win32", NvidiaGpu(581, 6.1), "cu126"),
+    ],
+)
+def test_the_torch_build_suits_the_gpu(platform, gpu, build):
+    index = torch_index(platform, gpu)
+    assert (index and index.rpartition("/")[2]) == build
+
+
+def test_downloads_show_how_far_they_are():
+    shown = []
+    progress = PipProgress("Installing", lambda *report: shown.append(report))
+    progress.read("Downloading torch-2.13.0-cp313-cp313-win_amd64.whl (110 MB)")
+    progress.read("Progress 25 of 100")
+    progress.read("Installing collected packages: torch")
+    assert shown == [("Downloading torch", 0), ("Downloading torch", 0.25), ("Installing", 0)]
+
+
+def test_the_doctor_finds_what_is_missing():
+    findings = diagnose()
+    assert [finding.name for finding in findings if not finding.ok] == ["detector"]
+    assert requirements().keys() <= {finding.name for finding in findings}
+
+
+def test_models_lie_in_the_cache_unless_placed(monkeypatch, tmp_path):
+    monkeypatch.delenv("HUMOR_MODELS")
+    monkeypatch.setenv("HUMOR_CACHE", str(tmp_path))
+    assert folders.models_folder() == tmp_path / "models"

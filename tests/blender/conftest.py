@@ -1,0 +1,100 @@
+"""These tests run in a Python that has bpy, with the extension in a profile of its own."""
+
+import os
+import sys
+import tempfile
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+from environments import copy_extension
+from made_takes import swaying_take
+
+EXTENSION = "bl_ext.user_default.humor_blender"
+
+if find_spec("bpy"):
+    profile = tempfile.TemporaryDirectory(prefix="humor-")
+    copy_extension(Path(profile.name))
+    os.environ["BLENDER_USER_RESOURCES"] = profile.name
+    import bpy
+
+    bpy.ops.preferences.addon_enable(module=EXTENSION)
+else:
+    collect_ignore_glob = ["*"]
+
+
+@pytest.fixture(scope="session")
+def module():
+    """Imports a module of the installed extension."""
+    yield lambda name: import_module(f"{EXTENSION}.{name}")
+    bpy.ops.preferences.addon_disable(module=EXTENSION)
+
+
+@pytest.fixture(autouse=True)
+def scene(module):
+    bpy.ops.wm.read_homefile()
+    bpy.context.scene.render.fps = 30
+    return bpy.context.scene
+
+
+@pytest.fixture
+def make_take():
+    return lambda **settings: swaying_take(f"{EXTENSION}.backend", **settings)
+
+
+@pytest.fixture
+def imported(module, tmp_path):
+    """Saves a take, imports it with the operator and returns the armature."""
+
+    def import_take(take, name="take", **arguments):
+        path = tmp_path / f"{name}.npz"
+        module("backend.formats.npz").write_take(take, path)
+        assert bpy.ops.humor.import_take(filepath=str(path), **arguments) == {"FINISHED"}
+        return bpy.context.active_object
+
+    return import_take
+
+
+@pytest.fixture
+def snapshot():
+    """Describes everything that building a take may touch."""
+
+    def describe():
+        scene, data = bpy.context.scene, bpy.data
+        kinds = "objects collections armatures meshes cameras actions images movieclips"
+        return {
+            **{kind: sorted(getattr(data, kind).keys()) for kind in kinds.split()},
+            "markers": len(scene.timeline_markers),
+            "camera": scene.camera and scene.camera.name,
+            "view": (scene.render.resolution_x, scene.frame_start, scene.frame_end),
+            "active": (bpy.context.active_object.name, bpy.context.mode),
+            "selected": [selected.name for selected in bpy.context.selected_objects],
+        }
+
+    return describe
+
+
+@pytest.fixture
+def fake_video(module, monkeypatch, tmp_path):
+    """Puts fake_worker.py in the backend's place, and makes files that tell it what to do."""
+    tests = Path(__file__).parents[1]
+    launch = module("humor_blender.worker_client").Launch(
+        (sys.executable, str(tests / "blender" / "fake_worker.py")),
+        os.environ | {"PYTHONPATH": os.pathsep.join([str(tests.parent), str(tests)])},
+    )
+    monkeypatch.setattr(module("humor_blender.installation"), "backend_launch", lambda: launch)
+
+    def write(behaviour):
+        (tmp_path / f"{behaviour}.mp4").write_text(behaviour)
+        return str(tmp_path / f"{behaviour}.mp4")
+
+    yield write
+    module("humor_blender.session").shut_down()
+
+
+@pytest.fixture
+def backend_python():
+    if not os.environ.get("HUMOR_PYTHON"):
+        pytest.skip("HUMOR_PYTHON does not name a backend interpreter")
+    return os.environ["HUMOR_PYTHON"]

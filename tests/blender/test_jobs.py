@@ -1,0 +1,157 @@
+import json
+import time
+
+import bpy
+import pytest
+from environments import ROOT
+
+
+@pytest.fixture
+def api(module):
+    return module("humor_blender.api")
+
+
+def reconstruct(api, path, **arguments):
+    """What the fake worker was asked, and its process id."""
+    assert bpy.ops.humor.reconstruct(filepath=path, **arguments) == {"FINISHED"}
+    return json.loads(api.stored_take(bpy.context.active_object).notes[0])
+
+
+def wait_for_work(job):
+    while job.stage != "Working":
+        assert not job.poll()
+        time.sleep(0.01)
+    return job
+
+
+def test_the_operator_blocks_and_passes_its_settings_on(api, fake_video):
+    asked = reconstruct(api, fake_video("fine"), method="MOTIONET", height=1.5, frame_start=9)
+    assert (asked["method"], asked["height"], asked["frame_start"]) == ("motionet", 1.5, 9)
+    assert asked["focal_mm"] is asked["frame_end"] is None
+    assert bpy.context.active_object.name == "fine"
+
+
+def test_the_sidebar_gives_only_what_is_ticked(api, scene, fake_video):
+    scene.humor.use_focal = True
+    arguments = scene.humor.reconstruct_arguments()
+    del arguments["filepath"]
+    asked = reconstruct(api, fake_video("fine"), **arguments)
+    assert (asked["focal_mm"], asked["height"], asked["frame_end"]) == (26, None, None)
+
+
+def test_a_path_may_start_from_the_blend(api, fake_video, tmp_path):
+    fake_video("fine")
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
+    assert reconstruct(api, "//fine.mp4")
+
+
+@pytest.mark.parametrize(
+    ("behaviour", "message", "stays_warm"),
+    [("refuse", "shows nobody", True), ("bug", "unforeseen", True), ("crash", "code 3", False)],
+)
+def test_a_failure_is_told_and_the_next_job_works(
+    api, module, fake_video, snapshot, behaviour, message, stays_warm
+):
+    first = reconstruct(api, fake_video("fine"))
+    before = snapshot()
+    with pytest.raises(RuntimeError, match=message):
+        bpy.ops.humor.reconstruct(filepath=fake_video(behaviour))
+    assert message in module("humor_blender.session").last_error
+    assert snapshot() == before
+    assert (reconstruct(api, fake_video("fine"))["pid"] == first["pid"]) == stays_warm
+    assert not module("humor_blender.session").last_error
+
+
+@pytest.mark.parametrize(("behaviour", "stays_warm"), [("slow", True), ("stuck", False)])
+def test_cancel_stops_even_a_job_that_does_not_listen(
+    api, fake_video, snapshot, behaviour, stays_warm
+):
+    first = reconstruct(api, fake_video("fine"))
+    before = snapshot()
+    job = wait_for_work(api.start_reconstruct(fake_video(behaviour)))
+    with pytest.raises(RuntimeError, match="Another job"):
+        bpy.ops.humor.reconstruct(filepath=fake_video("fine"))
+    bpy.ops.humor.cancel()
+    with pytest.raises(api.Cancelled):
+        job.finish()
+    assert snapshot() == before
+    assert (reconstruct(api, fake_video("fine"))["pid"] == first["pid"]) == stays_warm
+
+
+def test_a_worker_killed_while_idle_is_replaced(api, module, fake_video):
+    first = reconstruct(api, fake_video("fine"))
+    process = module("humor_blender.session")._worker.process
+    process.kill()
+    process.wait()
+    assert reconstruct(api, fake_video("fine"))["pid"] != first["pid"]
+
+
+def test_disabling_the_extension_ends_the_worker(api, module, fake_video):
+    job = wait_for_work(api.start_reconstruct(fake_video("slow")))
+    process = module("humor_blender.session")._worker.process
+    extension = module("humor_blender.preferences").EXTENSION
+    bpy.ops.preferences.addon_disable(module=extension)
+    assert job.closed
+    assert process.poll() == 0
+    assert not hasattr(bpy.types.Scene, "humor")
+    bpy.ops.preferences.addon_enable(module=extension)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [({"frame_start": 9, "frame_end": 3}, "empty"), ({"focal_mm": 26, "focal_px": 900}, "both")],
+)
+def test_settings_that_contradict_each_other_are_refused(fake_video, arguments, message):
+    with pytest.raises(RuntimeError, match=message):
+        bpy.ops.humor.reconstruct(filepath=fake_video("fine"), **arguments)
+
+
+def test_without_a_backend_the_message_says_what_to_do(api, monkeypatch, tmp_path):
+    monkeypatch.delenv("HUMOR_PYTHON", raising=False)
+    assert not api.is_set_up()
+    with pytest.raises(RuntimeError, match="not set up"):
+        bpy.ops.humor.reconstruct(filepath=__file__)
+    monkeypatch.setenv("HUMOR_PYTHON", str(tmp_path / "python"))
+    with pytest.raises(RuntimeError, match="cannot be started"):
+        bpy.ops.humor.reconstruct(filepath=__file__)
+
+
+def test_set_up_respects_online_access(module, monkeypatch):
+    monkeypatch.delenv("HUMOR_PYTHON", raising=False)
+    assert not bpy.app.online_access
+    with pytest.raises(RuntimeError, match="online access is off"):
+        bpy.ops.humor.set_up()
+    assert not module("humor_blender.installation").environment_folder().exists()
+
+
+def test_method_numbers_never_change(module):
+    numbers = {item[0]: item[3] for item in module("humor_blender.settings").METHOD_ITEMS}
+    assert numbers["MOTIONET"] == 862044
+
+
+def test_time_left_is_worded(module):
+    progress_text = module("panels.widgets").progress_text
+    assert progress_text(0.25, 11.2) == "25%, 12 s left"
+    assert progress_text(0.5, 300) == "50%, 5 min left"
+    assert progress_text(0.5, None) == "50%"
+
+
+@pytest.mark.usefixtures("backend_python")
+def test_the_real_backend_names_a_file_that_is_no_video(snapshot, tmp_path):
+    path, before = tmp_path / "notes.mp4", snapshot()
+    path.write_text("no video")
+    with pytest.raises(RuntimeError, match=r"notes\.mp4: is not a video"):
+        bpy.ops.humor.reconstruct(filepath=str(path))
+    assert snapshot() == before
+
+
+@pytest.mark.usefixtures("backend_python")
+def test_the_real_backend_reconstructs_a_range_of_the_sample(api, scene):
+    sample = str(ROOT / "samples" / "walk.mp4")
+    bpy.ops.humor.reconstruct(filepath=sample, frame_start=16, frame_end=46, focal_mm=36)
+    take = api.stored_take(bpy.context.active_object)
+    assert take.camera.focal_px == pytest.approx(max(take.camera.image_size))
+    (background,) = scene.camera.data.background_images
+    for frame, offset in ((scene.frame_start, 15), (scene.frame_end, 45)):
+        scene.frame_set(frame)
+        assert background.image_user.frame_offset == pytest.approx(offset, abs=1)

@@ -1,0 +1,33 @@
+"""Takes made from formulas, for the backend under whichever name it has been imported."""
+
+from importlib import import_module
+
+import numpy as np
+
+
+def swaying_take(backend, times=None, source="", image_size=(320, 180), seed=0):
+    """Every joint swings, the pelvis turns full circles, and the feet are down in turn."""
+    shapes, rotations = (import_module(f"{backend}.body.{name}") for name in ("shape", "rotations"))
+    times = np.arange(61) / 30 if times is None else np.asarray(times, float)
+    random = np.random.default_rng(seed)
+    rotvecs = 0.3 * np.sin(4 * times[:, None, None] + random.uniform(0, 7, (52, 3)))
+    rotvecs[:, 0] = times[:, None] * [0, 0, 7]
+    shape = shapes.Shape(height=1.8)
+    rest = shapes.rest_joints(shape)
+    contacts = np.zeros((len(times), 8))
+    left_down = (times + 0.01) % 1 < 0.5
+    contacts[:, [0, 2]], contacts[:, [1, 3]] = left_down[:, None], ~left_down[:, None]
+    world_from_camera = np.eye(4)
+    world_from_camera[:3, :3] = rotations.rotvec_to_matrix(np.array([-1.7, 0.05, 0.1]))
+    world_from_camera[:3, 3] = [0.3, -5, 1.5]
+    return import_module(f"{backend}.take").Take(
+        times=times,
+        rotations=rotations.rotvec_to_matrix(rotvecs),
+        root=rest[0] + np.sin(times)[:, None] * [0.5, 0.3, 0.05],
+        contacts=contacts,
+        rest_joints=rest,
+        shape=shape,
+        camera=import_module(f"{backend}.camera").Camera(image_size, 300.0, world_from_camera),
+        source=str(source),
+        notes=("The height was assumed.",),
+    )
