@@ -1,0 +1,44 @@
+"""Where COCO's keypoints sit on our body."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .mesh import baked
+from .shape import Shape, rest_joints, rest_vertices
+from .skeleton import JOINT, KEYPOINT_NAMES
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+    from .kinematics import Array
+
+
+def _joint(keypoint: str, parts: dict[str, str]) -> int:
+    side, _, part = keypoint.partition("_")
+    name = parts.get(part, part)
+    return JOINT[name if name in JOINT else f"{side}_{name}"]
+
+
+_NEAREST = {"": "head", "eye": "head", "ear": "head", "heel": "ankle"}
+_NEAREST |= {"big_toe": "foot", "small_toe": "foot"}
+_NEAREST_JOINTS = [_joint(name, _NEAREST) for name in KEYPOINT_NAMES]
+# The joint that carries each keypoint. Those of hips and shoulders stay put when the limb swings.
+KEYPOINT_JOINTS = [
+    _joint(name, _NEAREST | {"hip": "pelvis", "shoulder": "collar"}) for name in KEYPOINT_NAMES
+]
+
+
+def keypoint_offsets(joints: Float[Array, "*batch J 3"]) -> Float[Array, "*batch 23 3"]:
+    """Each keypoint's offset from its entry in KEYPOINT_JOINTS, on a skeleton of about 1.72 m."""
+    gaps = _gaps() if isinstance(joints, np.ndarray) else joints.new_tensor(_gaps())
+    return joints[..., _NEAREST_JOINTS, :] + gaps - joints[..., KEYPOINT_JOINTS, :]
+
+
+@cache
+def _gaps() -> Float[np.ndarray, "23 3"]:
+    keypoints = baked()["keypoint_regressor"] @ rest_vertices(Shape())
+    return keypoints - rest_joints(Shape())[_NEAREST_JOINTS]

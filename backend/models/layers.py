@@ -1,0 +1,50 @@
+"""Pieces that several networks share."""
+
+from itertools import pairwise
+
+import torch
+from jaxtyping import Float
+from torch import Tensor, nn
+from torch.nn import functional
+
+
+def mlp(*widths: int) -> nn.Sequential:
+    layers: list[nn.Module] = []
+    for before, after in pairwise(widths):
+        layers += [nn.Linear(before, after), nn.SiLU()]
+    return nn.Sequential(*layers[:-1])
+
+
+class TemporalBlock(nn.Module):
+    """A residual convolution over three frames, as one matrix product: the CPU's fastest form."""
+
+    def __init__(self, width: int, dilation: int = 1) -> None:
+        super().__init__()
+        self.dilation = dilation
+        self.norm = nn.LayerNorm(width)
+        self.mix = mlp(3 * width, width, width)
+
+    def forward(self, features: Float[Tensor, "B T W"]) -> Float[Tensor, "B T W"]:
+        normed, step = self.norm(features).to(features.dtype), self.dilation
+        padded = functional.pad(normed, (0, 0, step, step))
+        around = torch.cat([padded[:, : -2 * step], normed, padded[:, 2 * step :]], -1)
+        return features + self.mix(around)
+
+
+def halve_rate(features: Float[Tensor, "B T W"]) -> Float[Tensor, "B T/2 2*W"]:
+    return features.reshape(len(features), -1, 2 * features.shape[-1])
+
+
+def double_rate(features: Float[Tensor, "B T W"]) -> Float[Tensor, "B 2*T W"]:
+    """Linear interpolation, which leaves no pattern at the lower rate in the motion."""
+    before = torch.cat([features[:, :1], features[:, :-1]], 1)
+    after = torch.cat([features[:, 1:], features[:, -1:]], 1)
+    return torch.stack([features.lerp(before, 0.25), features.lerp(after, 0.25)], 2).flatten(1, 2)
+
+
+def six_to_matrix(six: Float[Tensor, "*batch 6"]) -> Float[Tensor, "*batch 3 3"]:
+    """The rotation whose first two columns lie nearest to the two vectors; zeros give identity."""
+    identity = torch.eye(3, device=six.device, dtype=six.dtype)
+    x = functional.normalize(six[..., :3] + identity[0], dim=-1)
+    z = functional.normalize(torch.linalg.cross(x, six[..., 3:] + identity[1]), dim=-1)
+    return torch.stack([x, torch.linalg.cross(z, x), z], -1)

@@ -1,0 +1,87 @@
+"""MotioNet (Shi et al. 2020): keypoints to one skeleton, and its rotations and contacts."""
+
+from typing import NamedTuple
+
+import torch
+from jaxtyping import Float
+from torch import Tensor, nn
+from torch.nn import functional
+
+from ..body.proportions import SEGMENTS
+from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES
+from .aimed_view import FEATURES
+from .layers import TemporalBlock, double_rate, halve_rate, mlp, six_to_matrix
+
+WINDOW = 64
+_OUTPUTS = (6 * BODY_JOINTS, 3, 3, len(CONTACT_NAMES), 2 * BODY_JOINTS)
+
+
+class Prediction(NamedTuple):
+    """Directions are those of the aimed view; lengths are those of a person 1.72 m tall."""
+
+    log_scales: Float[Tensor, "B 9"]  # of SEGMENTS
+    rotations: Float[Tensor, "B T 22 3 3"]  # the pelvis's is view_from_pelvis
+    up: Float[Tensor, "B T 3"]
+    velocity: Float[Tensor, "B T 3"]  # the pelvis's, in metres a second
+    contact_logits: Float[Tensor, "B T 8"]
+    # Each joint's expected error from the pelvis, across and along the line of sight.
+    log_errors: Float[Tensor, "B T 22 2"]
+
+
+class MotioNet(nn.Module):
+    """Temporal convolutions at 30, 15 and 7.5 Hz: most weights work at the cheapest rate."""
+
+    def __init__(self, fine: int = 128, middle: int = 256, coarse: int = 256) -> None:
+        super().__init__()
+        self.embed_fine = nn.Linear(FEATURES, fine)
+        self.embed_middle = nn.Linear(2 * FEATURES, middle)
+        self.encode_middle = TemporalBlock(middle)
+        self.to_coarse = nn.Linear(2 * middle, coarse)
+        self.near = nn.Sequential(TemporalBlock(coarse), TemporalBlock(coarse, 2))
+        self.skeleton_branch = mlp(coarse, coarse, coarse + len(SEGMENTS))
+        self.far = nn.Sequential(*(TemporalBlock(coarse, step) for step in (4, 1, 2, 1)))
+        self.from_coarse = nn.Linear(coarse, middle)
+        self.decode_middle = TemporalBlock(middle)
+        self.from_middle = nn.Linear(middle, fine + sum(_OUTPUTS))
+        self.decode_fine = TemporalBlock(fine)
+        self.detail = nn.Linear(fine, sum(_OUTPUTS))
+
+    def forward(self, features: Float[Tensor, "B T F"]) -> Prediction:
+        middle = self.encode_middle(self.embed_middle(halve_rate(features)))
+        coarse = self.near(self.to_coarse(halve_rate(middle)))
+        # What holds for the whole window, the skeleton first of all, informs every frame.
+        static = self.skeleton_branch(coarse.mean(1))
+        coarse = self.far(coarse + static[:, None, len(SEGMENTS) :])
+        middle = self.decode_middle(middle + double_rate(self.from_coarse(coarse)))
+        fine, outputs = double_rate(self.from_middle(middle)).split(
+            [self.detail.in_features, self.detail.out_features], -1
+        )
+        detail = self.detail(self.decode_fine(fine + self.embed_fine(features)))
+        outputs = 0.2 * (outputs.float() + 0.3 * detail.float())
+        six, up, velocity, contacts, errors = outputs.split(_OUTPUTS, -1)
+        return Prediction(
+            log_scales=0.05 * static[:, : len(SEGMENTS)].float(),
+            rotations=six_to_matrix(six.unflatten(-1, (-1, 6))),
+            up=functional.normalize(up + up.new_tensor([0, -1, 0]), dim=-1),
+            velocity=2 * velocity,
+            contact_logits=10 * contacts,
+            log_errors=2 * errors.unflatten(-1, (-1, 2)) - 3.5,
+        )
+
+
+class VelocityCritic(nn.Module):
+    """The paper's discriminator: for each joint, whether its turns from frame to frame are real."""
+
+    FRAMES = 7
+
+    def __init__(self, width: int = 32) -> None:
+        super().__init__()
+        inputs = 6 * self.FRAMES
+        self.first = nn.Parameter(torch.randn(BODY_JOINTS - 1, inputs, width) / inputs**0.5)
+        self.bias = nn.Parameter(torch.zeros(BODY_JOINTS - 1, 1, width))
+        self.verdict = mlp(width, width, 1)
+
+    def forward(self, rotations: Float[Tensor, "B T 22 3 3"]) -> Float[Tensor, "21 N 1"]:
+        snippets = rotations[:, :, 1:, :, :2].flatten(-2).unflatten(1, (-1, self.FRAMES + 1))
+        velocities = 20 * snippets.diff(dim=2).permute(3, 0, 1, 2, 4).flatten(3).flatten(1, 2)
+        return self.verdict(functional.silu(velocities @ self.first + self.bias))

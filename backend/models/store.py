@@ -1,0 +1,50 @@
+"""Reading and writing a network's weights."""
+
+import os
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+import torch
+from safetensors import SafetensorError
+from safetensors.torch import load, save
+from torch import nn
+
+from ..errors import HumorError
+from ..formats.atomic import atomic_write
+from ..weights import WEIGHTS_FOLDER
+
+Network = TypeVar("Network", bound=nn.Module)
+
+
+def weights_name(network: type[nn.Module]) -> str:
+    return f"{network.__name__.lower()}.safetensors"
+
+
+def load_network(network: type[Network], device: torch.device | str = "cpu") -> Network:
+    """The trained network: the user's own from $HUMOR_WEIGHTS if it is there, else the shipped."""
+    own = Path(os.environ.get("HUMOR_WEIGHTS") or WEIGHTS_FOLDER) / weights_name(network)
+    path = own if own.exists() else WEIGHTS_FOLDER / own.name
+    return _load(network, path, torch.device(device))  # pyright: ignore[reportReturnType]
+
+
+@cache
+def _load(network: type[nn.Module], path: Path, device: torch.device) -> nn.Module:
+    model = network()
+    try:
+        model.load_state_dict(load(path.read_bytes()))
+    except (OSError, SafetensorError, RuntimeError) as error:
+        raise HumorError(
+            f"{path}: these weights are missing or damaged. Install HuMoR again."
+        ) from error
+    return model.to(device).eval().requires_grad_(False)
+
+
+def save_network(model: nn.Module, folder: Path) -> Path:
+    """Parameters go in half precision; buffers hold statistics that need all their digits."""
+    parameters = {name: value.detach().half() for name, value in model.named_parameters()}
+    tensors = {name: t.cpu().contiguous() for name, t in (model.state_dict() | parameters).items()}
+    path = folder / weights_name(type(model))
+    with atomic_write(path) as temporary:
+        temporary.write_bytes(save(tensors))
+    return path

@@ -1,0 +1,120 @@
+"""The one training loop: seeded, resumable, and validated on subjects that it never sees."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from pathlib import Path
+
+import torch
+from torch import Tensor, nn
+
+from ..formats.atomic import atomic_write
+from ..models.store import save_network
+
+SECONDS_BETWEEN_CHECKPOINTS = 90
+WARM_UP_STEPS = 100
+DECAY_SHARE = 0.6
+
+
+class Recipe(ABC):
+    """How one network learns."""
+
+    network: nn.Module  # what ships
+    trained: nn.Module  # that, and whatever learns beside it
+    steps: int
+    learning_rate = 2e-3
+    weight_decay = 0.05
+
+    @abstractmethod
+    def losses(self, done: float) -> dict[str, Tensor]:
+        """Weighted losses on a fresh batch, when a share `done` of the training is over."""
+
+    @abstractmethod
+    def validate(self) -> dict[str, float]: ...
+
+    def finish(self) -> None:  # noqa: B027
+        """Fill in what is measured once the network has learned."""
+
+
+def train(
+    recipe: Recipe, folder: Path, steps: int | None = None, log: Callable[[str], None] = print
+) -> Path:
+    """Train, or carry on from the checkpoint in `folder`. Returns the weights file."""
+    steps = steps or recipe.steps
+    optimisers = _optimisers(recipe)
+    parts = [recipe.trained, *optimisers]
+    checkpoint = folder / f"{type(recipe.network).__name__.lower()}.checkpoint"
+    first = _resume(checkpoint, parts)
+    last_saved = time.monotonic()
+    recent: list[dict[str, float]] = []
+    for step in range(first, steps):
+        torch.manual_seed(step)
+        losses = recipe.losses(step / steps)
+        rate = min((step + 1) / WARM_UP_STEPS, 1, (1 - step / steps) / DECAY_SHARE)
+        _descend(recipe, optimisers, sum(losses.values(), torch.zeros(())), rate)
+        recent.append({name: loss.item() for name, loss in losses.items()})
+        if time.monotonic() - last_saved > SECONDS_BETWEEN_CHECKPOINTS or step == steps - 1:
+            with atomic_write(checkpoint) as temporary:
+                torch.save((step + 1, [part.state_dict() for part in parts]), temporary)
+            save_network(recipe.network, folder)
+            means = {name: sum(row[name] for row in recent) / len(recent) for name in losses}
+            log(f"step {step + 1}/{steps}: {_figures(means)} | {_figures(_validate(recipe))}")
+            last_saved, recent = time.monotonic(), []
+    with torch.no_grad():
+        recipe.finish()
+    return save_network(recipe.network, folder)
+
+
+def low_precision(device: torch.device) -> torch.autocast:
+    """bfloat16 where the processor has it, which doubles the speed there and halves it elsewhere."""
+    native = device.type == "cuda" or torch.cpu.get_capabilities().get("avx512_bf16", False)
+    return torch.autocast(device.type, torch.bfloat16, enabled=bool(native))
+
+
+def _optimisers(recipe: Recipe) -> list[torch.optim.Optimizer]:
+    """Muon reaches a given error in far fewer steps than AdamW, but serves only matrices."""
+    parameters = list(recipe.trained.parameters())
+    is_matrix = [p.ndim == 2 and min(p.shape) >= 64 for p in parameters]
+    return [
+        torch.optim.Muon(
+            [p for p, matrix in zip(parameters, is_matrix, strict=True) if matrix],
+            weight_decay=recipe.weight_decay,
+            momentum=0.9,
+            adjust_lr_fn="match_rms_adamw",
+        ),
+        torch.optim.AdamW(
+            [p for p, matrix in zip(parameters, is_matrix, strict=True) if not matrix],
+            weight_decay=0,
+        ),
+    ]
+
+
+def _descend(
+    recipe: Recipe, optimisers: list[torch.optim.Optimizer], loss: Tensor, rate: float
+) -> None:
+    recipe.trained.zero_grad()
+    loss.backward()
+    if not nn.utils.clip_grad_norm_(recipe.trained.parameters(), 1.0).isfinite():
+        return
+    for optimiser in optimisers:
+        optimiser.param_groups[0]["lr"] = rate * recipe.learning_rate
+        optimiser.step()
+
+
+def _resume(checkpoint: Path, parts: list[nn.Module | torch.optim.Optimizer]) -> int:
+    if not checkpoint.exists():
+        return 0
+    step, states = torch.load(checkpoint, weights_only=True, map_location="cpu")
+    for part, state in zip(parts, states, strict=True):
+        part.load_state_dict(state)
+    return step
+
+
+def _validate(recipe: Recipe) -> dict[str, float]:
+    torch.manual_seed(2**31)  # the same batches each time, and none of the training's
+    with torch.no_grad():
+        return recipe.validate()
+
+
+def _figures(figures: dict[str, float]) -> str:
+    return " ".join(f"{name}={value:.4g}" for name, value in figures.items())
