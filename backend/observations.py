@@ -24,8 +24,23 @@ class Keypoints:
 
 
 @dataclass(frozen=True, eq=False)
+class Markers:
+    """Points in space, in metres, in the order of MARKER_NAMES. All values are finite."""
+
+    positions: Float[np.ndarray, "T 33 3"]
+    confidence: Float[np.ndarray, "T 33"]  # 0 to 1; 0 where a point is missing
+
+
+@dataclass(frozen=True, eq=False)
 class Observations:
+    """Markers, clouds and floor share any right-handed frame; beside keypoints, the camera's."""
+
     times: Float[np.ndarray, " T"]  # increasing seconds from the source's first frame
     keypoints: Keypoints | None = None
     source: str = ""  # the absolute path of what was read
     notes: tuple[str, ...] = ()  # what was assumed, for the user to read
+    markers: Markers | None = None
+    # For each frame, points on the person's surface in metres; none where they were not seen.
+    clouds: tuple[Float[np.ndarray, "N 3"], ...] | None = None
+    # If the floor is known: its upward unit normal n and offset d; p lies n·p + d above it.
+    floor: Float[np.ndarray, " 4"] | None = None

@@ -16,6 +16,8 @@ from .timeline import resample, resample_rotations
 if TYPE_CHECKING:
     from jaxtyping import Float
 
+DOUBTFUL_BELOW = 0.7  # a frame that was observed less well than this is worth a look
+
 
 @dataclass(frozen=True, eq=False)
 class Take:
@@ -30,6 +32,8 @@ class Take:
     source: str = ""  # the path of the video or file that it was made from
     method: str = ""
     notes: tuple[str, ...] = ()  # what was assumed, for the user to read
+    # How well each frame was seen, from 0 (made up) to 1. None for motion that nothing observed.
+    observed: Float[np.ndarray, " T"] | None = None
 
     @cached_property
     def _posed(self) -> tuple[Float[np.ndarray, "T 52 3"], Float[np.ndarray, "T 52 3 3"]]:
@@ -48,10 +52,12 @@ class Take:
         return contact_points(*self._posed, self.rest_joints)
 
     def resampled(self, times: Float[np.ndarray, " N"]) -> Take:
+        observed = self.observed
         return replace(
             self,
             times=times,
             rotations=resample_rotations(self.times, self.rotations, times),
             root=resample(self.times, self.root, times),
             contacts=resample(self.times, self.contacts, times),
+            observed=None if observed is None else resample(self.times, observed, times),
         )

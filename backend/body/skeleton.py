@@ -58,6 +58,10 @@ KEYPOINT_NAMES = (
 )
 KEYPOINT = {name: index for index, name in enumerate(KEYPOINT_NAMES)}
 
+# Every 3D source is read into this one set: the body's joints, then the face's and feet's points.
+MARKER_NAMES = (*_BODY, *(name for name in KEYPOINT_NAMES if name not in _BODY))
+MARKER = {name: index for index, name in enumerate(MARKER_NAMES)}
+
 
 def mirror_order(names: tuple[str, ...]) -> list[int]:
     """For each name, the index of its twin on the other side, or its own index."""

@@ -65,6 +65,8 @@ def take_to_arrays(take: Take) -> Arrays:
         "method": np.array(take.method),
         "notes": np.array(take.notes, dtype=str),
     }
+    if take.observed is not None:
+        arrays["observed"] = take.observed.astype(np.float32)
     if take.camera:
         arrays["image_size"] = np.array(take.camera.image_size)
         arrays["focal_px"] = np.array(take.camera.focal_px, np.float64)
@@ -94,6 +96,7 @@ def arrays_to_take(arrays: Arrays) -> Take:
         source=str(arrays.get("source", "")),
         method=str(arrays.get("method", "")),
         notes=tuple(str(note) for note in np.ravel(arrays.get("notes", ()))),
+        observed=_numbers(arrays, "observed", (frames,)) if "observed" in arrays else None,
     )
 
 
