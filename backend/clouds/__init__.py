@@ -1,0 +1,1 @@
+"""Point clouds: cutting the person out of a scan, and guessing their joints."""
