@@ -1,0 +1,111 @@
+"""Cutting the person out of a fixed sensor's scans of a room."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .grid import at_most, clusters, thinned
+from .planes import SPACING, THICKNESS, heights, room_planes
+
+if TYPE_CHECKING:
+    from jaxtyping import Bool, Float
+
+    Cloud = Float[np.ndarray, "N 3"]
+    Plane = Float[np.ndarray, " 4"]
+
+MAX_POINTS = 3000  # of a person, in one frame
+MAX_ROOM_POINTS = 40_000
+FINE_SPACING = 0.015
+GAP = 0.12  # things further apart are different things
+REACH = 0.35  # but an arm may show this far from the body that hides its shoulder
+SAME_PLACE = 0.06
+SIZE_RANGE = (0.5, 3.2)  # the diagonal of a person's box
+MIN_POINTS = 30
+TOUCHING = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Room:
+    planes: list[Plane]
+    furniture: KDTree
+    floor: Plane | None = None
+
+    def person_in(self, scan: Cloud, last_seen: Cloud | None = None) -> Cloud:
+        """The person's points, or none. Of several people, the one who was seen last."""
+        points = at_most(thinned(_clear_of(self.planes, scan), FINE_SPACING), 5 * MAX_ROOM_POINTS)
+        points = points[~_near(points, self.furniture, SAME_PLACE)]
+        weights = np.ones(len(points))
+        if last_seen is not None:
+            weights += 10 * _near(points, KDTree(last_seen), REACH)
+        return at_most(points[_person(points, weights)], MAX_POINTS).astype(np.float32)
+
+
+def coarse(scan: Cloud) -> Cloud:
+    """As much of a scan as `survey` needs."""
+    return at_most(thinned(scan, SPACING), MAX_ROOM_POINTS)
+
+
+def survey(scans: list[Cloud]) -> Room:
+    """What is not the person, from a dozen or two coarse scans spread over the clip."""
+    planes = room_planes(max(scans, key=len))
+    scans = [_clear_of(planes, scan) for scan in scans]
+    trees = [KDTree(scan) for scan in scans]
+    people, furniture = [], []
+    for scan in scans:
+        stillness = np.mean([_near(scan, tree, SAME_PLACE) for tree in trees], 0)
+        # The person is what moves; if nothing does, the largest thing of a person's size.
+        person = scan[_person(scan, (1 - stillness) ** 2 + 0.002)]
+        people += [person] if len(person) else []
+        # Somebody who stands still is never far from themselves, so they do not become furniture.
+        furniture.append(scan[(stillness > 0.6) & ~_near(scan, KDTree(person), REACH)])
+    still = _mostly_apart(furniture)
+    return Room(planes, KDTree(still), _floor(planes, people))
+
+
+def _mostly_apart(furniture: list[Cloud]) -> Cloud:
+    """What several scans agree on: in one alone, the wrong thing may be taken for the person."""
+    points = thinned(np.concatenate(furniture), SPACING / 2)
+    votes = np.sum([_near(points, KDTree(cloud), SAME_PLACE) for cloud in furniture], 0)
+    return points[votes >= len(furniture) / 4]
+
+
+def _clear_of(planes: list[Plane], points: Cloud) -> Cloud:
+    for plane in planes:
+        points = points[heights(points, plane) > THICKNESS]
+    return points
+
+
+def _near(points: Cloud, others: KDTree, reach: float) -> Bool[np.ndarray, " N"]:
+    return np.isfinite(others.query(points, distance_upper_bound=reach)[0])
+
+
+def _person(points: Cloud, weights: Float[np.ndarray, " N"]) -> Bool[np.ndarray, " N"]:
+    """The weightiest cluster of a person's size, with the pieces that lie around it."""
+    if len(points) < MIN_POINTS:
+        return np.zeros(len(points), bool)
+    labels = clusters(points, GAP)
+    sizes = np.bincount(labels)
+    for label in np.argsort(-np.bincount(labels, weights))[:8]:
+        own = labels == label
+        around = np.bincount(labels, _near(points, KDTree(points[own]), REACH))
+        pieces = (around > 0.2 * sizes) & (sizes >= 4)
+        for chosen in (pieces[labels], own):
+            if chosen.sum() >= MIN_POINTS:
+                size = np.linalg.norm(np.ptp(points[chosen], axis=0))
+                if SIZE_RANGE[0] <= size <= SIZE_RANGE[1]:
+                    return chosen
+    return np.zeros(len(points), bool)
+
+
+def _floor(planes: list[Plane], people: list[Cloud]) -> Plane | None:
+    """Of the planes that the person mostly touches, the one that they rise highest from."""
+    floor, highest = None, 0.0
+    for plane in planes if people else ():
+        spans = np.array([np.quantile(heights(person, plane), [0.005, 1]) for person in people])
+        if np.quantile(spans[:, 0], 0.6) < TOUCHING and spans[:, 1].mean() > highest:
+            floor, highest = plane, spans[:, 1].mean()
+    return floor
