@@ -9,6 +9,7 @@ from ..errors import HumorError
 
 MAX_TEXT_BYTES = 256 * 2**20
 
+_PEEK_BYTES = 2**16
 _GZIP_MAGIC = b"\x1f\x8b"
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -22,11 +23,7 @@ _MARKS = (
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """The text of a plain or gzipped file. The limit holds for the unzipped size too."""
     try:
-        with path.open("rb") as file:
-            if file.peek(2).startswith(_GZIP_MAGIC):
-                data = gzip.GzipFile(fileobj=file).read(max_bytes + 1)
-            else:
-                data = file.read(max_bytes + 1)
+        data = _read(path, max_bytes + 1)
     except (gzip.BadGzipFile, zlib.error, EOFError) as error:
         raise HumorError(f"{path}: is a damaged or cut-off gzip file. Copy it again.") from error
     except OSError as error:
@@ -40,10 +37,27 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     return decode_text(data)
 
 
+def peek_text(path: Path) -> str | None:
+    """How a file starts, to tell its kind by. Empty for a folder; None if it cannot be read."""
+    try:
+        if path.is_dir():
+            return ""
+        return decode_text(_read(path, _PEEK_BYTES)) if path.is_file() else None
+    except (OSError, ValueError, zlib.error, EOFError):
+        return None
+
+
 def decode_text(data: bytes) -> str:
     """Text without byte order marks or end-of-file padding, whose lines end in a line feed."""
     text = _decode(data).replace("\ufeff", "").rstrip("\0\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read(path: Path, max_bytes: int) -> bytes:
+    with path.open("rb") as file:
+        if file.peek(2).startswith(_GZIP_MAGIC):
+            return gzip.GzipFile(fileobj=file).read(max_bytes)
+        return file.read(max_bytes)
 
 
 def _decode(data: bytes) -> str:

@@ -18,19 +18,18 @@ from av.stream import Disposition
 from av.video.reformatter import VideoReformatter
 
 from ..errors import HumorError
+from ..formats.span import MAX_SECONDS, TIME_TOLERANCE
 from ..timeline import RATE
 from .picture import Picture
 
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-MAX_SECONDS = 3600  # of the span that is read, not of the file
 MAX_SIDE = 8192
 MAX_PIXELS = 8192 * 4320
 MAX_CONVERTED_SIDE = 4096  # larger frames are shrunk as they become RGB
 MAX_BAD_PACKETS = 30
 MAX_MISSING_SECONDS = 0.5  # between the end that the header states and the end of the data
-TIME_TOLERANCE = 1e-3  # Matroska rounds times to milliseconds
 
 # Only containers that hold their own frames: no playlist or script that names other files or URLs.
 _CONTAINERS = "mov,matroska,avi,gif,apng,mpegts,mpeg,flv,ogg,asf,mxf,dv,nut,ivf,yuv4mpegpipe"
