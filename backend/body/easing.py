@@ -9,7 +9,7 @@ import numpy as np
 from .rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Bool, Float
 
 
 def smoothstep(values: np.ndarray, zero_at: float, one_at: float) -> np.ndarray:
@@ -51,3 +51,39 @@ def speeds(
     steps = np.linalg.norm(points[lag:] - points[:-lag], axis=-1)
     steps /= (times[lag:] - times[:-lag]).reshape(-1, *[1] * (steps.ndim - 1))
     return steps[np.maximum(np.arange(len(times)) - lag, 0)]
+
+
+def envelope(need: Float[np.ndarray, " T"], sigma: float) -> Float[np.ndarray, " T"]:
+    """A smooth curve that is nowhere under `need`; `sigma` is in frames."""
+    return np.maximum(blur(windows(need, int(np.ceil(2 * sigma))).max(-1), sigma), need)
+
+
+def spread(
+    values: Float[np.ndarray, "T N"],
+    known: Bool[np.ndarray, " T"],
+    times: Float[np.ndarray, " T"],
+    seconds: float,
+    coast_seconds: float = 0.0,
+) -> Float[np.ndarray, "T N"]:
+    """The known values, eased into one another across gaps of up to `seconds`, and else to zero.
+
+    A value leaves its known stretch at the speed that it had, and loses it in `coast_seconds`.
+    """
+    frames, last = np.arange(len(times)), len(times) - 1
+    before = np.maximum.accumulate(np.where(known, frames, -1))
+    after = np.minimum.accumulate(np.where(known, frames, last + 1)[::-1])[::-1]
+    padded = np.concatenate([times, [np.inf, -np.inf]])
+    gap = np.maximum(padded[after] - padded[before], 1e-9)
+    lag = max(1, round(frame_rate(times) / 30))
+    eased = np.zeros(values.shape)
+    for edge, inward in ((before, -lag), (after, lag)):
+        distance = np.abs(times - padded[edge])
+        edge = edge.clip(0, last)
+        eased += values[edge] * smoothstep(distance / np.minimum(gap, seconds), 1, 0)[:, None]
+        if coast_seconds:
+            inner = (edge + inward).clip(0, last)
+            coast = np.minimum(gap, coast_seconds)
+            distance = np.minimum(distance, coast)
+            steps = distance / np.maximum(np.abs(times[edge] - times[inner]), 1e-9) * known[inner]
+            eased += (values[edge] - values[inner]) * (steps * (1 - distance / coast) ** 2)[:, None]
+    return np.where(known[:, None], values, eased)

@@ -74,3 +74,10 @@ def swing(
     perpendicular = np.cross(start, np.eye(3)[np.abs(start).argmin(-1)])
     axis = np.where(w < 1e-12, perpendicular, np.cross(start, end))
     return quaternion_to_matrix(np.concatenate([axis, w], -1))
+
+
+def mean_rotation(
+    rotations: Float[np.ndarray, "T 3 3"], weights: Float[np.ndarray, " T"] | None = None
+) -> Float[np.ndarray, "3 3"]:
+    u, _, vt = np.linalg.svd(np.average(rotations, 0, weights))
+    return u @ np.diag([1, 1, np.linalg.det(u @ vt)]) @ vt

@@ -17,7 +17,7 @@ from ..body.easing import smoothstep, speeds
 from ..body.ik import X, Y, Z, across, aim, angle_between, inverse, length
 from ..body.kinematics import rotate
 from ..body.proportions import SEGMENTS, stretched_joints
-from ..body.rotations import swing, unit
+from ..body.rotations import mean_rotation, swing, unit
 from ..body.shape import HEIGHT_RANGE, Shape, rest_joints, standing_height
 from ..body.skeleton import JOINT, SIDES
 from .source_motion import SourceMotion
@@ -76,7 +76,7 @@ def calibrate(motions: Sequence[SourceMotion]) -> Calibration:
     at_ease = (upright + _LAST_RESORT) * (_hanging(pooled).prod(0) + 0.01)
     for arm in ARMS:
         forearm = hinged_bones(pooled, arm, frames[arm.upper])[1]
-        frames[arm.end] = _mean_rotation(inverse(pooled.rotations[arm.end]) @ forearm, at_ease)
+        frames[arm.end] = mean_rotation(inverse(pooled.rotations[arm.end]) @ forearm, at_ease)
     foot_lengths = []
     for side in SIDES:
         flat = np.concatenate([_flatness(motion, side) for motion in motions])
@@ -122,13 +122,6 @@ def hinged_bones(
     return aim(direction, hinge, bones[0], axis), aim(direction, hinge, bones[1], axis)
 
 
-def _mean_rotation(
-    rotations: Float[np.ndarray, "T 3 3"], weights: Float[np.ndarray, " T"]
-) -> Float[np.ndarray, "3 3"]:
-    u, _, vt = np.linalg.svd(np.average(rotations, 0, weights))
-    return u @ np.diag([1, 1, np.linalg.det(u @ vt)]) @ vt
-
-
 def _bell(values: np.ndarray, width: float) -> np.ndarray:
     return np.exp(-((values / width) ** 2))
 
@@ -160,7 +153,7 @@ def _trunk_frames(
             leftward = unit(motion.leftward(pair)) + unit(motion.leftward("hip"))
             neutral = aim(Z, X, up, leftward if bone != "pelvis" else motion.leftward(pair))
             offsets = inverse(motion.rotations[bone]) @ neutral
-            frames[bone] = _mean_rotation(offsets, upright + _LAST_RESORT)
+            frames[bone] = mean_rotation(offsets, upright + _LAST_RESORT)
     return frames
 
 
