@@ -17,13 +17,13 @@ from typer import Argument, Option
 
 from .errors import HumorError
 from .formats.npz import read_take, write_take
+from .messages import MAX_SEED
 from .progress import Progress, silent
 from .reconstruct.options import METHODS, Options
 from .take import Take
 from .training.recipes import MODELS, train_model
 
 BAD_INPUT = 2
-MAX_SEED = 2**31 - 1  # as in Blender
 _TAKE_SUFFIXES = (".npz", ".bvh")
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)

@@ -6,6 +6,7 @@ from typing import Any
 
 # A focal length in millimetres is that of a camera whose image is this long on its longer side.
 FULL_FRAME_MM = 36
+MAX_SEED = 2**31 - 1  # the most that Blender's fields hold
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,29 @@ def reconstruct_options(
             options["end"] = (frame_end - 1) / video.rate
         if focal_mm:
             options["focal_px"] = focal_mm / FULL_FRAME_MM * max(video.size)
+    if options.get("size"):
+        options["size"] = tuple(options["size"])
     return {name: value for name, value in options.items() if value is not None}
 
 
-JOBS: dict[str, Callable[..., Any]] = {job.__name__: job for job in (warm_up, set_up, reconstruct)}
+def extend(progress: Progress, source: str, output: str, seconds: float, seed: int) -> None:
+    progress("Loading", 0.0)
+    from .formats.npz import read_take, write_take
+    from .reconstruct import generate
+
+    take = generate.extend(read_take(Path(source)), seconds, seed, progress=progress)
+    write_take(take, Path(output))
+
+
+def fill(progress: Progress, source: str, output: str, start: float, end: float, seed: int) -> None:
+    progress("Loading", 0.0)
+    from .formats.npz import read_take, write_take
+    from .reconstruct import generate
+
+    take = generate.fill(read_take(Path(source)), start, end, seed, progress=progress)
+    write_take(take, Path(output))
+
+
+JOBS: dict[str, Callable[..., Any]] = {
+    job.__name__: job for job in (warm_up, set_up, reconstruct, extend, fill)
+}

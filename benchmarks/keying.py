@@ -53,7 +53,10 @@ def seconds_in_bulk(take: Any) -> float:
 
 def seconds_key_by_key(take: Any) -> float:
     armature, skeleton = new_armature(take), module("backend.body.skeleton")
-    locations, quaternions = module("humor_blender.scene.motion").pose_channels(armature, take)
+    motion = module("humor_blender.scene.motion")
+    values = motion.track_values(armature, take)
+    locations = values[motion.LOCATION]
+    quaternions = np.stack([values[track] for track in motion.ROTATIONS], 1)
     bones = [armature.pose.bones[name] for name in skeleton.JOINT_NAMES]
     rows = list(zip(locations.tolist(), quaternions.tolist(), take.contacts.tolist(), strict=True))
     began = time.perf_counter()

@@ -11,6 +11,7 @@ from .job import Job, Result
 from .worker_client import Launch, Worker
 
 last_error = ""
+failed_operator = ""  # such as HUMOR_OT_reconstruct, so that its own panel shows the error
 _worker: Worker | None = None
 _job: Job[Any] | None = None
 

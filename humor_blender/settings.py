@@ -1,14 +1,24 @@
 """The sidebar's settings, which are saved with the scene."""
 
 import zlib
-from typing import Any
+from typing import Any, NamedTuple
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
+from bpy.props import (
+    BoolProperty,
+    EnumProperty,
+    FloatProperty,
+    IntProperty,
+    IntVectorProperty,
+    StringProperty,
+)
 
 from ..backend.body.shape import HEIGHT_RANGE
-from ..backend.reconstruct.options import METHODS
+from ..backend.messages import MAX_SEED
+from ..backend.reconstruct.options import FOCAL_RANGE, FPS_RANGE, LONGEST_SIDE, METHODS
 from . import session
+from .inputs import may_be_video
+from .preferences import absolute_path
 
 _METHOD_LABELS = {"motionet": "MotioNet", "humor": "HuMoR"}
 # A .blend stores the number, so it comes from the name and not from the place in the list.
@@ -18,6 +28,29 @@ METHOD_ITEMS = [
 ]
 # Blender 4.5 flags a // path in any field that does not declare this.
 PATH_OPTIONS: Any = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
+
+
+class OptionalRow(NamedTuple):
+    """Settings that count only while their switch is on."""
+
+    switch: str
+    label: str
+    fields: tuple[str, ...]
+
+
+_HEIGHT_ROW = OptionalRow("use_height", "Height (m)", ("height",))
+_VIDEO_ROWS = (
+    OptionalRow("use_range", "Frames", ("frame_start", "frame_end")),
+    _HEIGHT_ROW,
+    OptionalRow("use_focal", "Focal length", ("focal_mm",)),
+)
+_OTHER_ROWS = (
+    OptionalRow("use_range", "Seconds", ("start", "end")),
+    _HEIGHT_ROW,
+    OptionalRow("use_focal", "Focal (px)", ("focal_px",)),
+    OptionalRow("use_fps", "Frame rate", ("fps",)),
+    OptionalRow("use_size", "Image size", ("size",)),
+)
 
 
 def method_property() -> Any:
@@ -35,6 +68,38 @@ def fit_scene_property() -> Any:
     )
 
 
+def seconds_property(*options: Any) -> Any:
+    return FloatProperty(
+        name="Seconds",
+        description="How much motion to make up",
+        default=2,
+        soft_min=0.5,
+        soft_max=10,
+        step=50,
+        precision=1,
+        options=set(options),
+    )
+
+
+def seed_property(*options: Any) -> Any:
+    return IntProperty(
+        name="Seed",
+        description="Each number gives another variation",
+        min=0,
+        max=MAX_SEED,
+        options=set(options),
+    )
+
+
+def fill_end_property(name: str, default: int, *options: Any) -> Any:
+    return IntProperty(
+        name=name,
+        description="A frame of the scene that keeps its pose. Those between the two are replaced",
+        default=default,
+        options=set(options),
+    )
+
+
 def _file_chosen(settings: "HumorSettings", _context: bpy.types.Context) -> None:
     if settings.filepath and not bpy.app.background:
         session.warm_up()
@@ -43,14 +108,15 @@ def _file_chosen(settings: "HumorSettings", _context: bpy.types.Context) -> None
 class HumorSettings(bpy.types.PropertyGroup):
     filepath: StringProperty(
         name="Video",
-        description="A video that shows the whole person, from a camera that stands still",
+        description="A video that shows the whole person, from a camera that stands still. "
+        "Or a TRC file, an OpenPose zip, or a file in a folder of OpenPose JSON, PLY or depth PNG",
         subtype="FILE_PATH",
         options=PATH_OPTIONS,
         update=_file_chosen,
     )
     method: method_property()
     use_range: BoolProperty(
-        name="Frame range", description="Use only a part of the video", options=set()
+        name="Frame range", description="Use only a part of the input", options=set()
     )
     frame_start: IntProperty(
         name="First", description="Counted in the video, from 1", default=1, min=1, options=set()
@@ -84,19 +150,58 @@ class HumorSettings(bpy.types.PropertyGroup):
         unit="CAMERA",
         options=set(),
     )
+    # For the inputs that are no videos.
+    start: FloatProperty(name="Start", description="In seconds", min=0, options=set())
+    end: FloatProperty(name="End", description="In seconds", default=10, min=0, options=set())
+    focal_px: FloatProperty(
+        name="Focal length",
+        description="In pixels",
+        default=1400,
+        min=FOCAL_RANGE[0],
+        max=FOCAL_RANGE[1],
+        precision=0,
+        step=1000,
+        options=set(),
+    )
+    use_fps: BoolProperty(
+        name="Frame rate", description="For files that do not state it", options=set()
+    )
+    fps: FloatProperty(
+        name="Frame rate", default=30, min=FPS_RANGE[0], max=FPS_RANGE[1], step=100, options=set()
+    )
+    use_size: BoolProperty(
+        name="Image size", description="For files that do not state it", options=set()
+    )
+    size: IntVectorProperty(
+        name="Image size",
+        description="Width and height in pixels",
+        size=2,
+        default=(1920, 1080),
+        min=1,
+        max=LONGEST_SIDE,
+        options=set(),
+    )
     fit_scene: fit_scene_property()
+    extend_seconds: seconds_property()
+    extend_seed: seed_property()
+    fill_frame_start: fill_end_property("From", 1)
+    fill_frame_end: fill_end_property("To", 30)
+    fill_seed: seed_property()
+
+    def optional_rows(self) -> tuple[OptionalRow, ...]:
+        is_video = not self.filepath or may_be_video(absolute_path(self.filepath))
+        return _VIDEO_ROWS if is_video else _OTHER_ROWS
 
     def reconstruct_arguments(self) -> dict[str, Any]:
-        """The properties of humor.reconstruct, in which 0 means not given."""
-        return {
-            "filepath": self.filepath,
-            "method": self.method,
-            "frame_start": self.frame_start if self.use_range else 0,
-            "frame_end": self.frame_end if self.use_range else 0,
-            "height": self.height if self.use_height else 0,
-            "focal_mm": self.focal_mm if self.use_focal else 0,
-            "fit_scene": self.fit_scene,
-        }
+        """The properties of humor.reconstruct that the sidebar gives."""
+        ticked = [row for row in self.optional_rows() if getattr(self, row.switch)]
+        names = [
+            "filepath",
+            "method",
+            "fit_scene",
+            *(name for row in ticked for name in row.fields),
+        ]
+        return {name: getattr(self, name) for name in names}
 
 
 def settings_of(scene: Any) -> HumorSettings:

@@ -10,19 +10,22 @@ from ..humor_blender.api import Cancelled, HumorError
 from ..humor_blender.job import Job
 
 Status = set[Any]
+Errors = tuple[type[HumorError], ...]
 _SECONDS_BETWEEN_POLLS = 0.1
 
 
-def attempt(operator: bpy.types.Operator, action: Callable[[], Any]) -> Status:
-    """Blender turns the reported error into a RuntimeError for a script."""
+def attempt(operator: bpy.types.Operator, action: Callable[[], Any], but: Errors = ()) -> Status:
+    """Report a failure, `but` raise those kinds. For a script, Blender raises a RuntimeError."""
     session.last_error = ""
     try:
         action()
+    except but:
+        raise
     except Cancelled:
         operator.report({"INFO"}, "Cancelled")
         return {"CANCELLED"}
     except HumorError as error:
-        session.last_error = str(error)
+        session.last_error, session.failed_operator = str(error), operator.bl_idname
         operator.report({"ERROR"}, str(error))
         return {"CANCELLED"}
     return {"FINISHED"}
@@ -31,12 +34,12 @@ def attempt(operator: bpy.types.Operator, action: Callable[[], Any]) -> Status:
 class JobOperator(bpy.types.Operator):
     """Blocks when a script calls it, and runs in the background when clicked.
 
-    A subclass supplies `start`. The operator ends only with its job, so that makes one undo step.
+    A subclass supplies `start_job`. The operator ends with its job, which makes one undo step.
     """
 
     clicked = False
 
-    def start(self) -> Job[Any]:
+    def start_job(self) -> Job[Any]:
         raise NotImplementedError
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> Status:
@@ -44,9 +47,12 @@ class JobOperator(bpy.types.Operator):
         return self.execute(context)
 
     def execute(self, context: bpy.types.Context) -> Status:
+        return self.run(context)
+
+    def run(self, context: bpy.types.Context, but: Errors = ()) -> Status:
         if bpy.app.background or not self.clicked:
-            return attempt(self, lambda: self.start().finish())
-        status = attempt(self, lambda: self._start_in_background(context))
+            return attempt(self, lambda: self.start_job().finish())
+        status = attempt(self, lambda: self._start_in_background(context), but)
         return {"RUNNING_MODAL"} if "FINISHED" in status else status
 
     def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> Status:
@@ -56,7 +62,11 @@ class JobOperator(bpy.types.Operator):
         if not self._job.poll() or _user_is_dragging(context):
             return {"PASS_THROUGH"}
         context.window_manager.event_timer_remove(self._timer)
-        return attempt(self, self._job.finish)
+        status = attempt(self, self._job.finish)
+        for window in context.window_manager.windows:
+            for area in window.screen.areas:
+                area.tag_redraw()
+        return status
 
     def cancel(self, context: bpy.types.Context) -> None:
         """Blender calls this when the window closes or another file is opened."""
@@ -65,10 +75,13 @@ class JobOperator(bpy.types.Operator):
             self._job.close()
 
     def _start_in_background(self, context: bpy.types.Context) -> None:
-        self._job = self.start()
+        self._job = self.start_job()
         manager = context.window_manager
-        self._timer = manager.event_timer_add(_SECONDS_BETWEEN_POLLS, window=context.window)
-        manager.modal_handler_add(self)
+        # The operator ends with its window, and people close the preferences while set-up runs.
+        window = manager.windows[0] if context.window.screen.is_temporary else context.window
+        self._timer = manager.event_timer_add(_SECONDS_BETWEEN_POLLS, window=window)
+        with context.temp_override(window=window):  # pyright: ignore
+            manager.modal_handler_add(self)
 
 
 def _user_is_dragging(context: bpy.types.Context) -> bool:

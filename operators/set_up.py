@@ -9,5 +9,5 @@ class HUMOR_OT_set_up(JobOperator):
     bl_idname = "humor.set_up"
     bl_label = "Set up"
 
-    def start(self) -> Job[None]:
+    def start_job(self) -> Job[None]:
         return api.start_set_up()

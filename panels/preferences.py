@@ -10,7 +10,7 @@ class HumorPreferences(PreferenceFields, bpy.types.AddonPreferences):
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.layout
         draw_set_up(layout)
-        draw_error(layout)
+        draw_error(layout, "set_up")
         column = layout.column()
         column.use_property_split = True
         for field in PreferenceFields.__annotations__:

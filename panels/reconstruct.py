@@ -1,8 +1,9 @@
 import bpy
 
-from ..humor_blender import api, session
+from ..humor_blender import api
+from ..humor_blender.scene.stored_take import take_armature
 from ..humor_blender.settings import HumorSettings, settings_of
-from .widgets import SidebarPanel, draw_error, draw_progress, draw_set_up
+from .widgets import SidebarPanel, draw_error, draw_progress, draw_set_up, idle_column
 
 
 class HUMOR_PT_reconstruct(SidebarPanel):
@@ -13,14 +14,14 @@ class HUMOR_PT_reconstruct(SidebarPanel):
         if not api.is_set_up():
             draw_set_up(layout)
         else:
-            column = layout.column()
-            column.enabled = not session.running_job()
-            _draw_settings(column, settings_of(context.scene))
-            if not draw_progress(layout):
-                row = layout.row()
+            _draw_settings(idle_column(layout), settings_of(context.scene))
+            # Cancel stays within reach when the panel that started a job is gone.
+            hidden = () if take_armature(context.active_object) else ("extend", "fill")
+            if not draw_progress(layout, "reconstruct", "set_up", *hidden):
+                row = idle_column(layout)
                 row.scale_y = 1.5
                 row.operator("humor.reconstruct", icon="ARMATURE_DATA")
-        draw_error(layout)
+        draw_error(layout, "set_up", "reconstruct", "import_take")
         layout.operator("humor.import_take", icon="FILE")
 
 
@@ -28,11 +29,7 @@ def _draw_settings(layout: bpy.types.UILayout, settings: HumorSettings) -> None:
     layout.prop(settings, "filepath", text="", placeholder="Video")
     layout.prop(settings, "method")
     layout.separator()
-    for switch, text, fields in (
-        ("use_range", "Frames", ("frame_start", "frame_end")),
-        ("use_height", "Height (m)", ("height",)),
-        ("use_focal", "Focal length", ("focal_mm",)),
-    ):
+    for switch, text, fields in settings.optional_rows():
         row = layout.split(factor=0.52)
         row.prop(settings, switch, text=text)
         values = row.row(align=True)

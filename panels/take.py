@@ -1,22 +1,42 @@
 import bpy
 
-from ..humor_blender.scene.stored_take import stored_camera, stored_notes, take_armature
-from .widgets import SidebarPanel, draw_text
+from ..humor_blender import api
+from ..humor_blender.scene.stored_take import stored_notes, stored_object
+from .widgets import TakePanel, draw_error, draw_text
+
+_MOST_ROWS = 7
 
 
-class HUMOR_PT_take(SidebarPanel):
+class HUMOR_PT_take(TakePanel):
     bl_label = "Take"
 
-    @classmethod
-    def poll(cls, context: bpy.types.Context) -> bool:
-        return take_armature(context.active_object) is not None
-
-    def draw(self, context: bpy.types.Context) -> None:
-        armature = take_armature(context.active_object)
-        assert armature
+    def draw_take(self, armature: bpy.types.Object, scene: bpy.types.Scene) -> None:
         layout = self.layout
         layout.label(text=armature.name, icon="OUTLINER_OB_ARMATURE", translate=False)
-        if stored_camera(armature, context.scene):
+        if stored_object(armature, "camera", scene):
             layout.operator("humor.view_take", icon="VIEW_CAMERA")
+        draw_error(layout, "view_take")
         for note in stored_notes(armature):
             draw_text(layout, note, "INFO")
+
+
+class HUMOR_PT_doubts(TakePanel):
+    bl_label = "Doubtful stretches"
+
+    def draw_take(self, armature: bpy.types.Object, scene: bpy.types.Scene) -> None:
+        doubts, now = api.doubtful_stretches(armature), scene.frame_current
+        column = self.layout.column(align=True)
+        if not doubts:
+            column.label(text="None", icon="CHECKMARK")
+        # A long list shows the rows around the playhead, so a click on its last brings up more.
+        passed = sum(doubt.frame_end < now for doubt in doubts)
+        first = max(0, min(passed - _MOST_ROWS // 2, len(doubts) - _MOST_ROWS))
+        if first:
+            column.label(text=f"{first} earlier")
+        for start, end, observed in doubts[first : first + _MOST_ROWS]:
+            frames = f"Frame {start}" if start == end else f"Frames {start} to {end}"
+            text = f"{frames}: " + (f"{observed:.0%} seen" if observed >= 0.01 else "made up")
+            button = column.operator("humor.go_to_doubt", text=text, depress=start <= now <= end)
+            button.frame_start, button.frame_end = start, end
+        if (later := len(doubts) - first - _MOST_ROWS) > 0:
+            column.label(text=f"{later} later")

@@ -6,6 +6,7 @@ import blf
 import bpy
 
 from ..humor_blender import api, session
+from ..humor_blender.scene.stored_take import take_armature
 
 _TEXT_MARGIN = 70  # pixels that the tabs, the box and an icon take from the region's width
 _LONGEST_LINE = 520
@@ -15,6 +16,28 @@ class SidebarPanel(bpy.types.Panel):
     bl_space_type = "VIEW_3D"
     bl_region_type = "UI"
     bl_category = "HuMoR"
+
+
+class TakePanel(SidebarPanel):
+    """Shown while a take's armature or body is the active object."""
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return take_armature(context.active_object) is not None
+
+    def draw(self, context: bpy.types.Context) -> None:
+        if armature := take_armature(context.active_object):
+            self.draw_take(armature, context.scene)
+
+    def draw_take(self, armature: bpy.types.Object, scene: bpy.types.Scene) -> None:
+        raise NotImplementedError
+
+
+def idle_column(layout: bpy.types.UILayout) -> bpy.types.UILayout:
+    """Greyed out while a job runs."""
+    column = layout.column()
+    column.enabled = not session.running_job()
+    return column
 
 
 def draw_text(layout: bpy.types.UILayout, text: str, icon: str = "NONE") -> None:
@@ -39,9 +62,9 @@ def draw_text(layout: bpy.types.UILayout, text: str, icon: str = "NONE") -> None
     column.label(text=line, translate=False)
 
 
-def draw_progress(layout: bpy.types.UILayout) -> bool:
-    """The running job with its Cancel button; False if there is none."""
-    if not (job := session.running_job()):
+def draw_progress(layout: bpy.types.UILayout, *kinds: str) -> bool:
+    """The running job with its Cancel button; False if there is none of these kinds."""
+    if not (job := session.running_job()) or job.kind not in kinds:
         return False
     column = layout.column()
     column.label(text=job.stage, translate=False)
@@ -57,13 +80,14 @@ def progress_text(fraction: float, seconds_left: float | None) -> str:
     return f"{fraction:.0%}, {left} left"
 
 
-def draw_error(layout: bpy.types.UILayout) -> None:
-    if session.last_error:
+def draw_error(layout: bpy.types.UILayout, *operators: str) -> None:
+    """The last failure, if it was that of one of these operators."""
+    if session.last_error and session.failed_operator.removeprefix("HUMOR_OT_") in operators:
         draw_text(layout.box(), session.last_error, "ERROR")
 
 
 def draw_set_up(layout: bpy.types.UILayout) -> None:
-    if draw_progress(layout):
+    if draw_progress(layout, "set_up"):
         return
     if api.is_set_up():
         draw_text(layout, "HuMoR is set up. Set up again to check and repair it.", "CHECKMARK")
@@ -73,6 +97,6 @@ def draw_set_up(layout: bpy.types.UILayout) -> None:
             draw_text(layout, "Online access is off. Allow it, or choose a wheel folder.", "INFO")
             button = layout.operator("screen.userpref_show", text="Network preferences")
             button.section = "SYSTEM"
-    row = layout.row()
+    row = idle_column(layout)
     row.scale_y = 1.5
     row.operator("humor.set_up", icon="IMPORT")

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
+from .keys import LINEAR, is_constant
+
 if TYPE_CHECKING:
     from jaxtyping import Float
 
@@ -14,16 +16,40 @@ _HAS_SLOTS = bpy.app.version >= (4, 4)
 
 
 class Channels:
-    """The curves by which an empty action animates its owner, to whom it is assigned."""
+    """The curves of the action that animates an object or other data-block, if there is one."""
 
-    def __init__(self, owner: Any, action: Any) -> None:
+    def __init__(self, owner: Any) -> None:
+        animation = owner.animation_data
+        self._holder: Any = animation and animation.action
+        if self._holder and _HAS_SLOTS:
+            slot = animation.action_slot
+            strips = [strip for layer in self._holder.layers for strip in layer.strips]
+            self._holder = strips[0].channelbag(slot) if strips and slot else None
+
+    @classmethod
+    def assign(cls, owner: Any, action: Any) -> Channels:
+        """Have an empty action animate `owner`."""
         animation = owner.animation_data_create()
         animation.action = action
-        self._holder = action
         if _HAS_SLOTS:
             animation.action_slot = slot = action.slots.new(owner.id_type, owner.name)
-            strip = action.layers.new(action.name).strips.new(type="KEYFRAME")
-            self._holder = strip.channelbags.new(slot)
+            action.layers.new(action.name).strips.new(type="KEYFRAME").channelbags.new(slot)
+        return cls(owner)
+
+    @property
+    def curves(self) -> list[bpy.types.FCurve]:
+        return list(self._holder.fcurves) if self._holder else []
+
+    def find(self, data_path: str, index: int = 0) -> bpy.types.FCurve | None:
+        return self._holder.fcurves.find(data_path, index=index) if self._holder else None
+
+    def add(self, data_path: str, index: int, group: str) -> bpy.types.FCurve:
+        curve = self._holder.fcurves.new(data_path, index=index)
+        curve.group = self._holder.groups.get(group) or self._holder.groups.new(group)
+        return curve
+
+    def remove(self, curve: bpy.types.FCurve) -> None:
+        self._holder.fcurves.remove(curve)
 
     def key(
         self,
@@ -31,32 +57,16 @@ class Channels:
         frames: Float[np.ndarray, " T"],
         values: Float[np.ndarray, "T parts"],
         group: str,
-        interpolation: str = "LINEAR",
     ) -> None:
-        """Key a property on all frames at once. One that never changes gets a single key."""
-        count = 1 if np.ptp(values, axis=0).max() < 1e-7 else len(frames)
+        """Key a new property on all frames at once. One that never changes gets a single key."""
+        count = 1 if is_constant(values) else len(frames)
         points = np.empty((count, 2), np.float32)
         points[:, 0] = frames[:count]
-        kinds: Any = bpy.types.Keyframe.bl_rna.properties["interpolation"]
-        modes = np.full(count, kinds.enum_items[interpolation].value, np.int32)
-        groups = self._holder.groups
+        modes = np.full(count, LINEAR, np.int32)
         for index in range(values.shape[1]):
-            curve = self._holder.fcurves.new(data_path, index=index)
-            curve.group = groups.get(group) or groups.new(group)
+            curve = self.add(data_path, index, group)
             points[:, 1] = values[:count, index]
             curve.keyframe_points.add(count)
             curve.keyframe_points.foreach_set("co", points.ravel())
             curve.keyframe_points.foreach_set("interpolation", modes)
             curve.update()
-
-
-def curves_of(owner: Any) -> list[bpy.types.FCurve]:
-    """The curves of the action that animates an object or other data-block."""
-    animation = owner.animation_data
-    if not (animation and animation.action):
-        return []
-    if not _HAS_SLOTS:
-        return list(animation.action.fcurves)
-    strips = [strip for layer in animation.action.layers for strip in layer.strips]
-    bags = [strip.channelbag(animation.action_slot) for strip in strips if animation.action_slot]
-    return [curve for bag in bags if bag for curve in bag.fcurves]

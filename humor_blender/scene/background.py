@@ -41,7 +41,7 @@ def add_background(
     # first frame, and keys on the offset choose the frame to show. They need no script to play.
     user = background.image_user
     user.frame_start, user.frame_duration = -MAX_FRAME, 1
-    channels = Channels(camera, changes.made(bpy.data.actions.new(f"{camera.name} video")))
+    channels = Channels.assign(camera, changes.made(bpy.data.actions.new(f"{camera.name} video")))
     offsets = np.round(take.times * rate)[:, None]
     channels.key("background_images[0].image_user.frame_offset", frames, offsets, "Video")
     return []

@@ -20,9 +20,13 @@ MAX_FRAME = 1_048_574  # Blender's
 _SLACK = 0.05  # of a frame, for rounded timestamps
 
 
+def frame_rate(scene: bpy.types.Scene) -> float:
+    return scene.render.fps / scene.render.fps_base
+
+
 def on_scene_frames(take: Take, scene: bpy.types.Scene) -> tuple[Int[np.ndarray, " T"], Take]:
     """The scene's whole frames within the take, and the take at just those times."""
-    rate = scene.render.fps / scene.render.fps_base
+    rate = frame_rate(scene)
     if np.abs(take.times).max() * rate + FIRST_FRAME >= MAX_FRAME:
         raise HumorError(
             f"The take runs to {take.times[-1]:g} s, past Blender's last frame at {rate:g} frames "

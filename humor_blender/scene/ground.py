@@ -9,7 +9,7 @@ from .changes import Changes
 _MARGIN = 1.5  # metres around the path
 
 
-def add_ground(changes: Changes, collection: bpy.types.Collection, take: Take) -> None:
+def add_ground(changes: Changes, collection: bpy.types.Collection, take: Take) -> bpy.types.Object:
     name = f"{collection.name} ground"
     low, high = take.root[:, :2].min(0), take.root[:, :2].max(0)
     x, y = np.ceil((high - low) / 2 + _MARGIN).tolist()
@@ -18,3 +18,25 @@ def add_ground(changes: Changes, collection: bpy.types.Collection, take: Take) -
     ground = changes.new_object(name, mesh, collection)
     ground.location = (*((low + high) / 2).tolist(), 0)
     ground.display_type = "WIRE"  # a solid one would hide the video
+    return ground
+
+
+def widen_ground(
+    changes: Changes, ground: bpy.types.Object, armature: bpy.types.Object, take: Take
+) -> None:
+    """Push the edges out to lie around more motion, unless the animator has remodelled it."""
+    corners = ground.data.vertices
+    if len(corners) != 4 or ground.mode != "OBJECT":
+        return
+    ground_from_take = np.array(ground.matrix_world.inverted_safe() @ armature.matrix_world)
+    path = (take.root @ ground_from_take[:3, :3].T + ground_from_take[:3, 3])[:, :2]
+    for corner in corners:
+        place = np.array(corner.co[:2])
+        low, high = (
+            np.minimum(place, path.min(0) - _MARGIN),
+            np.maximum(place, path.max(0) + _MARGIN),
+        )
+        old = corner.co[:]
+        changes.on_failure(lambda corner=corner, old=old: setattr(corner, "co", old))
+        corner.co = (*np.where(place < 0, low, high).tolist(), corner.co.z)
+    ground.data.update()

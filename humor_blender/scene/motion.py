@@ -1,49 +1,130 @@
-"""The take's motion and contacts as keys on its armature."""
+"""The take's motion as keys on its armature, and those keys as a take again."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import bpy
 import numpy as np
 
-from ...backend.body.rotations import continuous, matrix_to_quaternion
+from ...backend.body.rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
 from ...backend.body.skeleton import CONTACT_NAMES, JOINT_NAMES
 from ...backend.take import Take
 from .actions import Channels
+from .keys import read_field
 
 if TYPE_CHECKING:
     from jaxtyping import Float, Int
+
+
+@dataclass(frozen=True)
+class Track:
+    """One keyed property of the armature."""
+
+    data_path: str
+    group: str
+    parts: int
+
+
+LOCATION = Track(f'pose.bones["{JOINT_NAMES[0]}"].location', JOINT_NAMES[0], 3)
+ROTATIONS = [Track(f'pose.bones["{name}"].rotation_quaternion', name, 4) for name in JOINT_NAMES]
+CONTACTS = {name: Track(f'["contact_{name}"]', "Contacts", 1) for name in CONTACT_NAMES}
+OBSERVED = Track('["observed"]', "Observed", 1)
+POSE = (LOCATION, *ROTATIONS)
+TRACKS = (*POSE, *CONTACTS.values(), OBSERVED)
+_POSE_PATHS = {track.data_path for track in POSE}
 
 
 def key_motion(
     armature: bpy.types.Object, action: bpy.types.Action, frames: Int[np.ndarray, " T"], take: Take
 ) -> None:
     """`take` has one sample for each of `frames`."""
-    channels = Channels(armature, action)
-    location, quaternions = pose_channels(armature, take)
-    bones = [armature.pose.bones[name] for name in JOINT_NAMES]
-    channels.key(bones[0].path_from_id("location"), frames, location, bones[0].name)
-    for joint, bone in enumerate(bones):
+    for bone in armature.pose.bones:
         bone.rotation_mode = "QUATERNION"
-        path = bone.path_from_id("rotation_quaternion")
-        channels.key(path, frames, quaternions[:, joint], bone.name)
-    for name, contact in zip(CONTACT_NAMES, take.contacts.T, strict=True):
-        key = f"contact_{name}"
-        armature[key] = float(contact[0])
-        limits: Any = armature.id_properties_ui(key)
-        limits.update(min=0.0, max=1.0, description="1 while this part bears weight")
-        channels.key(f'["{key}"]', frames, contact[:, None], "Contacts")
+    for name in CONTACT_NAMES:
+        _add_share(armature, f"contact_{name}", "1 while this part bears weight")
+    _add_share(armature, "observed", "How well this frame was seen, from 0 (made up) to 1")
+    channels = Channels.assign(armature, action)
+    for track, values in track_values(armature, take).items():
+        channels.key(track.data_path, frames, values, track.group)
 
 
-def pose_channels(
+def track_values(
     armature: bpy.types.Object, take: Take
-) -> tuple[Float[np.ndarray, "T 3"], Float[np.ndarray, "T 52 4"]]:
-    """The pelvis's location and each bone's (w, x, y, z), in the bones' own axes."""
+) -> dict[Track, Float[np.ndarray, "T parts"]]:
+    """Locations and (w, x, y, z) quaternions are in the bones' own axes."""
+    joint_from_bone = _joint_from_bone(armature)
+    quaternions = continuous(matrix_to_quaternion(take.rotations)).swapaxes(0, 1)
+    turns = np.concatenate([quaternions[..., 3:], quaternions[..., :3] @ joint_from_bone], -1)
+    observed = np.ones(len(take.times)) if take.observed is None else take.observed
+    return {
+        LOCATION: (take.root - take.rest_joints[0]) @ joint_from_bone[0],
+        **dict(zip(ROTATIONS, turns, strict=True)),
+        **dict(zip(CONTACTS.values(), take.contacts.T[..., None], strict=True)),
+        OBSERVED: observed[:, None],
+    }
+
+
+def keyed_take(
+    armature: bpy.types.Object,
+    frames: Int[np.ndarray, " T"],
+    times: Float[np.ndarray, " T"],
+    original: Take,
+) -> Take:
+    """What the action plays on these frames, with the animator's edits, on the original's body."""
+    joint_from_bone = _joint_from_bone(armature)
+    turns = np.stack([evaluate(armature, track, frames) for track in ROTATIONS])
+    axes = turns[..., 1:] @ joint_from_bone.swapaxes(1, 2)
+    return replace(
+        original,
+        times=times,
+        rotations=quaternion_to_matrix(np.concatenate([axes, turns[..., :1]], -1).swapaxes(0, 1)),
+        root=original.rest_joints[0] + evaluate(armature, LOCATION, frames) @ joint_from_bone[0].T,
+        contacts=np.stack([shares(armature, track, frames) for track in CONTACTS.values()], -1),
+        observed=shares(armature, OBSERVED, frames),
+        notes=(),
+    )
+
+
+def evaluate(
+    armature: bpy.types.Object, track: Track, frames: Int[np.ndarray, " T"]
+) -> Float[np.ndarray, "T parts"]:
+    """A track as Blender plays it. A part without keys holds its present value."""
+    channels, values = Channels(armature), np.empty((len(frames), track.parts))
+    for index in range(track.parts):
+        if (curve := channels.find(track.data_path, index)) and curve.keyframe_points:
+            values[:, index] = [curve.evaluate(frame) for frame in frames.tolist()]
+        else:
+            present: Any = armature.path_resolve(track.data_path)
+            values[:, index] = np.ravel(present)[index]
+    return values
+
+
+def shares(
+    armature: bpy.types.Object, track: Track, frames: Int[np.ndarray, " T"]
+) -> Float[np.ndarray, " T"]:
+    """A contact or OBSERVED, fast enough for any redraw. Without keys: no contact, no doubt."""
+    curve = Channels(armature).find(track.data_path)
+    if not (curve and curve.keyframe_points):
+        return np.full(len(frames), float(track == OBSERVED))
+    return np.interp(frames, *read_field(curve, "co").T).clip(0, 1)
+
+
+def keyed_frames(armature: bpy.types.Object) -> Int[np.ndarray, " T"]:
+    """Every frame from the pose's first key to its last."""
+    curves = [c for c in Channels(armature).curves if c.data_path in _POSE_PATHS]
+    ends = [c.keyframe_points[end].co.x for c in curves if c.keyframe_points for end in (0, -1)]
+    return np.arange(round(min(ends)), round(max(ends)) + 1) if ends else np.arange(0)
+
+
+def _joint_from_bone(armature: bpy.types.Object) -> Float[np.ndarray, "52 3 3"]:
+    """At rest a joint's frame is the world's, and its bone's is this."""
     rest = [armature.pose.bones[name].bone.matrix_local for name in JOINT_NAMES]
-    # At rest a joint's frame is the world's, and its bone's is this.
-    joint_from_bone = np.array(rest)[:, :3, :3]
-    quaternions = continuous(matrix_to_quaternion(take.rotations))
-    axes = (quaternions[..., :3].swapaxes(0, 1) @ joint_from_bone).swapaxes(0, 1)
-    location = (take.root - take.rest_joints[0]) @ joint_from_bone[0]
-    return location, np.concatenate([quaternions[..., 3:], axes], -1)
+    return np.array(rest)[:, :3, :3]
+
+
+def _add_share(armature: bpy.types.Object, name: str, description: str) -> None:
+    armature[name] = 0.0
+    limits: Any = armature.id_properties_ui(name)
+    limits.update(min=0.0, max=1.0, description=description)

@@ -1,4 +1,4 @@
-"""The real worker, with a reconstruction whose behaviour is the text of the "video" file."""
+"""The real worker with quick jobs. A reconstruction's behaviour is the text of its "video" file."""
 
 import json
 import os
@@ -6,11 +6,13 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from made_takes import swaying_take
 
 from backend import worker
+from backend.body.rotations import rotvec_to_matrix
 from backend.errors import HumorError
-from backend.formats.npz import write_take
+from backend.formats.npz import read_take, write_take
 
 
 def reconstruct(progress, source, output, **settings):
@@ -33,5 +35,29 @@ def reconstruct(progress, source, output, **settings):
     write_take(replace(swaying_take("backend"), notes=(facts,)), Path(output))
 
 
+def made_up(take, times, seed):
+    """From the take's pose at the first time to that at the last, by a way that the seed picks.
+
+    Seed 13 is refused, and seed 360 spins the body once round on the way.
+    """
+    if seed == 13:
+        raise HumorError("The prior finds no way. Try another seed.")
+    new, share = take.resampled(times[[0, -1]]).resampled(times), np.linspace(0, 1, len(times))
+    turn = 2 * np.pi * share if seed == 360 else np.sin(np.pi * share) * (seed + 1) / 10
+    new.rotations[:, 0] = rotvec_to_matrix(turn[:, None] * [0, 0, 1]) @ new.rotations[:, 0]
+    return replace(new, contacts=0 * new.contacts, observed=0 * share, notes=(f"Seed {seed}.",))
+
+
+def extend(progress, source, output, seconds, seed):
+    take = read_take(Path(source))
+    new = made_up(take, take.times[-1] + np.linspace(0, seconds, 200), seed)
+    walked = new.root + (new.times - new.times[0])[:, None] * [2, 0, 0]
+    write_take(replace(new, root=walked), Path(output))
+
+
+def fill(progress, source, output, start, end, seed):
+    write_take(made_up(read_take(Path(source)), np.linspace(start, end, 200), seed), Path(output))
+
+
 if __name__ == "__main__":
-    worker.main({"reconstruct": reconstruct})
+    worker.main({"reconstruct": reconstruct, "extend": extend, "fill": fill})

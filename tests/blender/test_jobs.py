@@ -39,6 +39,21 @@ def test_the_sidebar_gives_only_what_is_ticked(api, scene, fake_video):
     assert (asked["focal_mm"], asked["height"], asked["frame_end"]) == (26, None, None)
 
 
+def test_other_inputs_get_seconds_pixels_a_rate_and_a_size(api, scene, fake_video, tmp_path):
+    (folder := tmp_path / "dance").mkdir()
+    (path := folder / "0001_keypoints.JSON").write_text("fine")
+    settings = scene.humor
+    settings.filepath, settings.start = str(path), 2
+    settings.use_range = settings.use_focal = settings.use_fps = settings.use_size = True
+    arguments = settings.reconstruct_arguments()
+    asked = reconstruct(api, arguments.pop("filepath"), **arguments)
+    given = [asked[name] for name in ("start", "end", "focal_px", "fps", "size", "frame_start")]
+    assert given == [2, 10, 1400, 30, [1920, 1080], None]
+    assert bpy.context.active_object.name == "dance"
+    with pytest.raises(RuntimeError, match="in seconds"):
+        bpy.ops.humor.reconstruct(filepath=str(folder), frame_start=3)
+
+
 def test_a_path_may_start_from_the_blend(api, fake_video, tmp_path):
     fake_video("fine")
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
@@ -99,7 +114,11 @@ def test_disabling_the_extension_ends_the_worker(api, module, fake_video):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [({"frame_start": 9, "frame_end": 3}, "empty"), ({"focal_mm": 26, "focal_px": 900}, "both")],
+    [
+        ({"frame_start": 9, "frame_end": 3}, "empty"),
+        ({"focal_mm": 26, "focal_px": 900}, "both"),
+        ({"frame_end": 9, "end": 2}, "two ranges"),
+    ],
 )
 def test_settings_that_contradict_each_other_are_refused(fake_video, arguments, message):
     with pytest.raises(RuntimeError, match=message):

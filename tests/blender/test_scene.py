@@ -41,7 +41,7 @@ def test_a_take_of_one_frame_poses_the_body(module, imported, make_take):
 
 
 def test_quaternions_stay_continuous_through_full_turns(module, imported, make_take):
-    curves = module("humor_blender.scene.actions").curves_of(imported(make_take()))
+    curves = module("humor_blender.scene.actions").Channels(imported(make_take())).curves
     pelvis = [c for c in curves if c.data_path == 'pose.bones["pelvis"].rotation_quaternion']
     values = np.array([[key.co.y for key in curve.keyframe_points] for curve in pelvis]).T
     assert values.shape == (61, 4)

@@ -1,0 +1,42 @@
+import bpy
+
+from ..humor_blender import api
+from ..humor_blender.scene.revision import extended_from
+from ..humor_blender.settings import settings_of
+from .widgets import TakePanel, draw_error, draw_progress, idle_column
+
+
+class RevisePanel(TakePanel):
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return super().poll(context) and api.is_set_up()
+
+
+class HUMOR_PT_fill_range(RevisePanel):
+    bl_label = "Fill"
+
+    def draw_take(self, armature: bpy.types.Object, scene: bpy.types.Scene) -> None:
+        settings, column = settings_of(scene), idle_column(self.layout)
+        row = column.row(align=True)
+        row.prop(settings, "fill_frame_start")
+        row.prop(settings, "fill_frame_end")
+        column.prop(settings, "fill_seed")
+        if not draw_progress(self.layout, "fill"):
+            column.operator("humor.fill_range", icon="IPO_EASE_IN_OUT")
+        draw_error(self.layout, "fill_range")
+
+
+class HUMOR_PT_extend_motion(RevisePanel):
+    bl_label = "Extend"
+
+    def draw_take(self, armature: bpy.types.Object, scene: bpy.types.Scene) -> None:
+        settings, column = settings_of(scene), idle_column(self.layout)
+        row = column.row(align=True)
+        row.prop(settings, "extend_seconds")
+        row.prop(settings, "extend_seed")
+        if not draw_progress(self.layout, "extend"):
+            column.operator("humor.extend_motion", icon="FORWARD")
+            if extended_from(armature) is not None:
+                button = column.operator("humor.extend_motion", text="Keep and extend", icon="ADD")
+                button.further = True
+        draw_error(self.layout, "extend_motion")
