@@ -68,7 +68,7 @@ def install_once(python: Path, *arguments: str) -> None:
     done = record.read_text(encoding="utf-8").splitlines() if fresh else []
     if line not in done:
         print(f"Installing {line}...", flush=True)
-        run(python, "-m", "pip", "install", "--quiet", *arguments)
+        run(python, "-m", "pip", "install", "--quiet", "--no-compile", *arguments)
         record.write_text("\n".join([*done, line]), encoding="utf-8")
 
 

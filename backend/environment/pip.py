@@ -24,6 +24,8 @@ class Pip:
     def fetch(self, stage: str, command: str, *arguments: str | Path) -> None:
         """Run `pip install` or `pip download`."""
         options: list[str | Path] = ["--no-input", "--only-binary=:all:"]
+        if command == "install":
+            options.append("--no-compile")  # Python later compiles the few files that it needs
         if self.wheels:
             options += ["--no-index", "--find-links", self.wheels.resolve().as_uri()]
         version = re.search(r"pip (\d+)\.(\d+)", self._run(stage, "--version"))
