@@ -51,7 +51,7 @@ def follow_main_person(
     """
     seen = np.where(people[..., 2:] > 0, people[..., :2], np.nan)
     sizes = np.linalg.norm(np.nanmax(seen, 1) - np.nanmin(seen, 1), axis=-1).clip(1e-6)
-    prominence = sizes * people[..., 2].mean(1)
+    prominence = sizes**2 * people[..., 2].mean(1)
     tracks = _link(times, frames, people, sizes)
     main, *others = sorted(tracks, key=lambda rows: -prominence[list(rows.values())].sum())
     own_size, crowded = np.median(sizes[list(main.values())]), False

@@ -123,6 +123,9 @@ def to_markers(
             f"{path}: its markers ({', '.join(map(repr, names[:3]))}, ...) are empty or of no "
             "known set. Name them as in Plug-in Gait, or after joints, like LKnee and right_wrist."
         )
+    limbs = (f"{side}_{part}" for part in _CENTRES for side in SIDES)
+    if absent := [name for name in limbs if not confidence[:, MARKER[name]].any()]:
+        notes.append(f"No markers were found for: {', '.join(absent).replace('_', ' ')}.")
     return Markers(positions, confidence), notes
 
 
@@ -210,8 +213,8 @@ def _add_leg(
     knee, ankle = named(_PAIRS["knee"][0], side), named(_PAIRS["ankle"][0], side)
     # A bent knee shows its own axis. A straight one is taken to face as the pelvis does.
     thigh = _unit(knee - hip)
-    level = np.cross(thigh, np.cross(hips_left, thigh))
-    leftward = _unit(np.nan_to_num(np.cross(thigh, _unit(ankle - knee))) + 0.5 * level)
+    hinge = np.nan_to_num(np.cross(thigh, _unit(ankle - knee)))
+    leftward = _unit(3 * hinge * np.square(hinge).sum(-1, keepdims=True) + hips_left)
     inward = -leftward if side == "left" else leftward
     estimates[f"{side}_knee"].insert(-1, (knee + _HALF_KNEE * inward, DERIVED))
     estimates[f"{side}_ankle"].insert(-1, (ankle + _HALF_ANKLE * inward, DERIVED))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from ..errors import HumorError
-from .text import decode_text, peek_text, read_text
+from .text import decode_text, peek, read_text
 
 MAX_FILES = 500_000
 MAX_FILE_BYTES = 4 * 2**20
@@ -41,7 +41,7 @@ def is_frame(text: str) -> bool:
 
 def is_zip(path: Path) -> bool:
     """By its start, so that a cut-off zip counts too."""
-    return (peek_text(path) or "").startswith(("PK\3\4", "PK\5\6"))
+    return (peek(path) or b"").startswith((b"PK\3\4", b"PK\5\6"))
 
 
 @contextmanager
@@ -49,7 +49,7 @@ def open_clip(path: Path) -> Iterator[Clip]:
     """`path` is a folder, a zip, or one of a folder's files, which then picks its series."""
     if path.is_dir():
         yield _clip(path, _names_in(path), lambda name: read_text(path / name, MAX_FILE_BYTES))
-    elif is_frame(peek_text(path) or "") and not is_zip(path):
+    elif not is_zip(path):
         folder, (pattern, _) = path.parent, _split(path.name)
         if not pattern:
             raise HumorError(f"{path}: is not named like clip_0001.json. Keep OpenPose's names.")

@@ -31,7 +31,7 @@ _LIMBS = {("shoulder", "elbow"): 0.3, ("elbow", "wrist"): 0.25, ("shoulder", "hi
 _LIMBS |= {("hip", "knee"): 0.4, ("knee", "ankle"): 0.4, ("ear", "shoulder"): 0.22}
 _SHORT = {("nose", "eye"): 0.05, ("nose", "ear"): 0.13, ("eye", "ear"): 0.1}
 _SHORT |= {("ankle", "heel"): 0.08, ("big_toe", "small_toe"): 0.07, ("heel", "big_toe"): 0.24}
-_MAX_STRETCHED_SHARE = 0.1
+_MAX_STRETCHED_SHARE = 0.05
 _PEOPLE_CHECKED = 300
 
 

@@ -10,7 +10,7 @@ from ..video.observe import observe_video
 from .clouds import cloud_folder, read_clouds
 from .openpose import read_openpose
 from .openpose_files import NoClip, is_frame, is_zip
-from .text import peek_text
+from .text import decode_text, peek
 from .trc import is_trc, read_trc
 
 _INPUTS = "a video, OpenPose's JSON files, a TRC file, or a folder of PLY files or depth PNGs"
@@ -18,7 +18,7 @@ _INPUTS = "a video, OpenPose's JSON files, a TRC file, or a folder of PLY files 
 
 def read_observations(path: Path, options: Options, progress: Progress = silent) -> Observations:
     """A video, OpenPose keypoints, TRC markers or point clouds, cut to the options' range."""
-    start = peek_text(path)
+    start = peek(path)
     if start is not None and (folder := cloud_folder(path)):
         return read_clouds(folder, options, progress)
     if start is not None and (path.is_dir() or is_zip(path)):
@@ -26,12 +26,13 @@ def read_observations(path: Path, options: Options, progress: Progress = silent)
             return read_openpose(path, options, progress)
         except NoClip as error:
             raise HumorError(f"{path}: holds no frames. Choose {_INPUTS}.") from error
-    if start and not {"\0", "\1"} & set(start):
-        if is_trc(start):
+    text = decode_text(start or b"")
+    if text and not {"\0", "\1"} & set(text):
+        if is_trc(text):
             return read_trc(path, options, progress)
-        if is_frame(start):
+        if is_frame(text):
             return read_openpose(path, options, progress)
-        if not start.startswith("YUV4MPEG"):  # the one kind of video that can look like text
+        if not text.startswith("YUV4MPEG"):  # the one kind of video that can look like text
             raise HumorError(f"{path}: is not a video, nor text of a known kind. Choose {_INPUTS}.")
     # The video's reader also explains a path that is missing, empty or unreadable.
     return observe_video(

@@ -37,12 +37,12 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     return decode_text(data)
 
 
-def peek_text(path: Path) -> str | None:
+def peek(path: Path) -> bytes | None:
     """How a file starts, to tell its kind by. Empty for a folder; None if it cannot be read."""
     try:
         if path.is_dir():
-            return ""
-        return decode_text(_read(path, _PEEK_BYTES)) if path.is_file() else None
+            return b""
+        return _read(path, _PEEK_BYTES) if path.is_file() else None
     except (OSError, ValueError, zlib.error, EOFError):
         return None
 

@@ -111,8 +111,19 @@ def _parse(
     stated = _number(header.get("numframes", ""))
     if not count or (count < stated and (short or lines[-1].strip())):
         raise HumorError(f"is cut off after {count} frames. Copy or export it again.")
+    _check_columns(table[:count])
     notes = [f"The header states {stated:.0f} frames, but the file holds {count}."]
     return header, names, table[:count], notes if count < stated else []
+
+
+def _check_columns(table: Float[np.ndarray, "T columns"]) -> None:
+    """A column that was added, removed or moved would silently mix up the axes."""
+    filled = np.isfinite(table).any(0)
+    axes = filled[2:].reshape(-1, 3)
+    if (axes.any(1) != axes.all(1)).any() or (table[np.isfinite(table[:, 0]), 0] % 1).any():
+        raise HumorError(
+            "its columns are not Frame#, Time, then X, Y and Z of each marker. Export it again."
+        )
 
 
 def _splitter(separator: str | None) -> Split:
