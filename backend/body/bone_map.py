@@ -10,6 +10,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -76,7 +77,7 @@ def _limb(tree: _Tree, chain: list[int], our_names: list[str]) -> dict[str, int]
     """The two long bones of a chain, and its end."""
     bones = [
         joint
-        for joint, child in zip(chain, chain[1:], strict=False)
+        for joint, child in pairwise(chain)
         if tree.apart(joint, child) and not tree.continues_parent(joint)
     ]
     if len(bones) < 2:

@@ -15,21 +15,22 @@ from .rotations import rotvec_to_matrix, unit
 from .skeleton import JOINT, SIDES
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Bool, Float
 
     from ..take import Take
 
     Path = Float[np.ndarray, "T 3"]
 
 # The pelvis follows the planted feet's corrections, blurred this much; the legs take the rest.
-_FOLLOW_SECONDS = 0.2
-_RISE_SECONDS = 0.07
-_FOLLOW_GAP_SECONDS = 2.0
-_YIELD_SECONDS = 0.07  # the blur of giving way to the floor or to a leg's reach
-_NEAR_SECONDS = 0.15
+_FOLLOW_SECONDS, _FOLLOW_HEIGHT_SECONDS = 0.35, 0.15
+_FLIGHT_SECONDS = 0.8
+_YIELD_SECONDS = 0.09  # the blur of giving way to the floor or to a leg's reach
+_NEAR_SECONDS = 0.1
 # A knee snaps as it straightens, so a leg may use only this share of the length that it has left.
 _SPARE_REACH = 0.6
-_STIFF = 0.02
+_OVERSHOOT = 1.25  # so that a leg that was straight does not bounce off its limit
+_HEEL_RAISE_LIMIT = 0.35  # radians
+_WEAK_LEVER = 0.03  # metres a radian: a heel that shortens the leg by less is hardly raised
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,10 @@ class _Leg:
     full_length: Float[np.ndarray, " T"]
 
     @property
+    def ankle(self) -> Path:
+        return self.hip + self.upper + self.lower
+
+    @property
     def span(self) -> Float[np.ndarray, " T"]:
         return length(self.upper + self.lower)
 
@@ -58,38 +63,25 @@ def lock_feet(take: Take) -> Take:
 
     Only the legs and the pelvis's place change. docs/body.md describes the method.
     """
-    times, sigma = take.times, _YIELD_SECONDS * frame_rate(take.times)
+    times = take.times
     legs = [_leg(take, side) for side in SIDES]
     feet = [footprints(take, side) for side in SIDES]
-    shift = _pelvis_shift(legs, feet, times)
-    ankles, nearness = [], []
-    for leg, foot in zip(legs, feet, strict=True):
-        carried = leg.hip + leg.upper + leg.lower + shift
-        ankle = carried + spread(
-            foot.ankle - carried, foot.planted, times, EASE_SECONDS, COAST_SECONDS
-        )
-        near = spread(np.ones((len(times), 1)), foot.planted, times, _NEAR_SECONDS)[:, 0]
-        ankles.append(ankle + _yielding(-foot.sole_heights(ankle).min(1), near, sigma) * Z)
-        nearness.append(near)
-
-    # The pelvis gives way to a planted foot that is out of reach; a swinging foot gives way itself.
-    for leg, ankle, near in 2 * list(zip(legs, ankles, nearness, strict=True)):
-        line = ankle - leg.hip - shift
-        excess = np.maximum(length(line) - leg.reach, 0)
-        shift = shift + unit(line) * envelope(excess * near, sigma)[:, None]
-    rotations, ground = take.rotations.copy(), np.zeros((len(times), 2))
-    for index, (leg, foot, ankle, near) in enumerate(
-        zip(legs, feet, ankles, nearness, strict=True)
-    ):
-        line = ankle - leg.hip - shift
-        line -= unit(line) * _yielding(length(line) - leg.reach, near, sigma)
+    shift = _following_shift(legs, feet, times)
+    feet = [_eased(leg, foot, shift, times) for leg, foot in zip(legs, feet, strict=True)]
+    pairs = list(zip(legs, feet, strict=True))
+    # The pelvis gives way to a planted foot that is out of reach: twice, as each leg pulls on it.
+    for leg, foot in 2 * pairs:
+        line = foot.ankle - leg.hip - shift
+        excess = (length(line) - leg.reach) * _nearness(foot.planted, times)
+        shift = shift + unit(line) * _gently(_OVERSHOOT * excess, times)[:, None]
+    rotations = take.rotations.copy()
+    for leg, foot in pairs:
+        line = foot.ankle - leg.hip - shift
+        line -= unit(line) * _in_swing(length(line) - leg.reach, foot, times)
         thigh, shin = two_bone_ik(leg.upper, leg.lower, leg.thigh @ X, line)
-        chain = [take.rotations[:, 0], thigh @ leg.thigh, shin @ leg.shin, foot.turns]
-        for joint, parent, own in zip(_leg_joints(leg.side), chain, chain[1:], strict=False):
-            rotations[:, joint] = inverse(parent) @ own
-        if foot.planted.any():
-            levels = foot.sole_heights(foot.ankle)[foot.planted].min(1)
-            ground[:, index] = np.interp(times, times[foot.planted], levels)
+        chain = np.stack([take.rotations[:, 0], thigh @ leg.thigh, shin @ leg.shin, foot.turns], 1)
+        rotations[:, _leg_joints(leg.side)] = inverse(chain[:, :-1]) @ chain[:, 1:]
+    ground = np.column_stack([_ground(foot, times) for foot in feet])
     return bend_toes(replace(take, rotations=rotations, root=take.root + shift), ground)
 
 
@@ -128,29 +120,57 @@ def _leg(take: Take, side: str) -> _Leg:
     return _Leg(side, hip, first @ thigh, second @ shin, upper, lower, full_length)
 
 
-def _pelvis_shift(legs: list[_Leg], feet: list[Footprints], times: np.ndarray) -> Path:
+def _following_shift(legs: list[_Leg], feet: list[Footprints], times: np.ndarray) -> Path:
     """What the planted feet's corrections have in common is the root's error, not the legs'."""
-    rate = frame_rate(times)
-    planted = np.array([foot.planted for foot in feet])
-    pairs = list(zip(legs, feet, strict=True))
-    moves = np.array([foot.ankle - leg.hip - leg.upper - leg.lower for leg, foot in pairs])
-
-    def followed(moves: np.ndarray, weights: np.ndarray, seconds: float) -> np.ndarray:
-        mean = (moves * weights[..., None]).sum(0) / np.maximum(weights.sum(0), 1e-9)[:, None]
-        return blur(spread(mean, planted.any(0), times, _FOLLOW_GAP_SECONDS), seconds * rate)
-
-    shift = followed(moves, planted, _FOLLOW_SECONDS)
-    # The straighter a leg, the more its knee turns for a change of length: the pelvis spares it.
-    lines = np.array([foot.ankle - leg.hip - shift for leg, foot in pairs])
-    stretch = length(lines) - [leg.span for leg in legs]
-    stiffness = [1 / (_STIFF + 1 - leg.span / leg.full_length) for leg in legs]
-    rise = stretch[..., None] * unit(lines) * Z
-    return shift + followed(rise, planted * np.array(stiffness), _RISE_SECONDS)
+    pairs, rate = list(zip(legs, feet, strict=True)), frame_rate(times)
+    count = np.sum([foot.planted for foot in feet], 0)
+    total = np.sum([(foot.ankle - leg.ankle) * foot.planted[:, None] for leg, foot in pairs], 0)
+    mean = spread(total / np.maximum(count, 1)[:, None], count > 0, times, _FLIGHT_SECONDS)
+    shift = np.column_stack(
+        [blur(mean[:, :2], _FOLLOW_SECONDS * rate), blur(mean[:, 2], _FOLLOW_HEIGHT_SECONDS * rate)]
+    )
+    # With no foot planted, a foot under the floor lifts the whole body.
+    lowest = np.min([foot.sole_heights(leg.ankle + shift) for leg, foot in pairs], (0, 2))
+    return shift + _gently(-lowest * (1 - _nearness(count > 0, times)), times)[:, None] * Z
 
 
-def _yielding(
-    need: Float[np.ndarray, " T"], nearness: Float[np.ndarray, " T"], sigma: float
+def _eased(leg: _Leg, foot: Footprints, shift: Path, times: np.ndarray) -> Footprints:
+    """The foot's whole path: its prints, and between them its own swings, kept above the floor."""
+    foot, carried = _heel_raised(leg, foot, shift, times), leg.ankle + shift
+    ankle = carried + spread(foot.ankle - carried, foot.planted, times, EASE_SECONDS, COAST_SECONDS)
+    return replace(foot, ankle=ankle + _in_swing(-foot.sole_heights(ankle).min(1), foot, times) * Z)
+
+
+def _heel_raised(leg: _Leg, foot: Footprints, shift: Path, times: np.ndarray) -> Footprints:
+    """A foot on its ball raises its heel rather than stretch the leg."""
+    line = foot.ankle - leg.hip - shift
+    ball, heel = (rotate(foot.turns, pivot) for pivot in foot.pivots)
+    axis = unit(np.cross(heel - ball, Z))
+    lever = np.maximum(dot(np.cross(axis, ball), unit(line))[:, 0], 0)
+    angle = (length(line) - leg.span) * lever / (lever**2 + _WEAK_LEVER**2)
+    angle = angle.clip(0, _HEEL_RAISE_LIMIT) * (1 - _nearness(foot.heel, times))
+    angle = spread(angle[:, None], foot.planted, times, EASE_SECONDS / 2)
+    turns = rotvec_to_matrix(axis * angle) @ foot.turns
+    return replace(foot, ankle=foot.ankle + ball - rotate(turns, foot.pivots[0]), turns=turns)
+
+
+def _ground(foot: Footprints, times: np.ndarray) -> Float[np.ndarray, " T"]:
+    levels = foot.sole_heights(foot.ankle)[foot.planted].min(1)
+    return np.interp(times, times[foot.planted], levels) if len(levels) else np.zeros(len(times))
+
+
+def _nearness(frames: Bool[np.ndarray, " T"], times: np.ndarray) -> Float[np.ndarray, " T"]:
+    """1 in these frames, and soon 0 beside them."""
+    return spread(np.ones((len(times), 1)), frames, times, _NEAR_SECONDS)[:, 0]
+
+
+def _gently(need: Float[np.ndarray, " T"], times: np.ndarray) -> Float[np.ndarray, " T"]:
+    return envelope(np.maximum(need, 0), _YIELD_SECONDS * frame_rate(times))
+
+
+def _in_swing(
+    need: Float[np.ndarray, " T"], foot: Footprints, times: np.ndarray
 ) -> Float[np.ndarray, "T 1"]:
-    """At least `need` where that is positive, eased, and no more than that in a planted foot."""
+    """How far a foot gives way: gently while it swings, and no more than it must while planted."""
     need = np.maximum(need, 0)
-    return (need + (envelope(need, sigma) - need) * (1 - nearness))[:, None]
+    return (need + (_gently(need, times) - need) * (1 - _nearness(foot.planted, times)))[:, None]

@@ -32,17 +32,23 @@ _FLOOR_REACH = 0.09  # a foot planted higher than this is on a step
 _STEEPEST = 0.5  # the sine of the pitch past which a foot cannot be flat
 # How far a pin may hold a foot from where it was: metres, and radians of its turn.
 _CREEP_LIMIT, _TWIST_LIMIT = 0.15, 0.4
+_PEEL_SECONDS, _PEEL_SPEED = 0.15, 0.2  # radians a second
 _RELEASE_SECONDS = 0.15  # to each side of the moment at which a foot has crept too far
 
 
 @dataclass(frozen=True, eq=False)
 class Footprints:
-    planted: Frames
-    ankle: Path  # means something only while planted
+    toe: Frames
+    heel: Frames
+    ankle: Path  # `footprints` sets it only for the planted frames
     turns: Turns  # in the world, eased through the swings too
     # From the ankle to the ball and the heel in the foot's frame, and their heights on a floor.
     pivots: Float[np.ndarray, "2 3"]
     clearances: Float[np.ndarray, " 2"]
+
+    @property
+    def planted(self) -> Frames:
+        return self.toe | self.heel
 
     def sole_heights(self, ankle: Path) -> Float[np.ndarray, "T 2"]:
         return ankle[:, 2:] + self.turns[:, 2] @ self.pivots.T - self.clearances
@@ -55,10 +61,12 @@ def footprints(take: Take, side: str) -> Footprints:
     ball = rest[JOINT[f"{side}_foot"]]
     pivots = np.array([ball - rest[joint], contact_offsets(rest)[columns[1]]])
     ankle, turns = take.joints[:, joint], take.world_rotations[:, joint]
-    seen = Footprints(np.ones(len(times), bool), ankle, turns, pivots, np.array([ball[2], 0]))
+    seen = Footprints(
+        *(take.contacts[:, columns].T > 0.5), ankle, turns, pivots, np.array([ball[2], 0])
+    )
     heights = seen.sole_heights(ankle)
 
-    toe, heel = _believed(take.contacts[:, columns], seen, times, size)
+    toe, heel = _believed(seen, times, size)
     planted, on_floor = toe | heel, np.zeros_like(toe)
     support = np.where(np.column_stack([toe, heel]), heights, np.inf).min(1)
     for first, end in stretches(planted):
@@ -69,26 +77,36 @@ def footprints(take: Take, side: str) -> Footprints:
     pinned = _rolling_path(turns, pivots, toe, heel)
     for first, end in stretches(planted):
         pinned[first:end] += (ankle[first:end] - pinned[first:end]).mean(0)
-    prints = Footprints(planted, pinned, turns, pivots, seen.clearances)
+    prints = Footprints(toe, heel, pinned, turns, pivots, seen.clearances)
     pinned[on_floor, 2] -= prints.sole_heights(pinned)[on_floor].min(1)
     return prints
 
 
-def _believed(
-    contacts: Float[np.ndarray, "T 2"], seen: Footprints, times: np.ndarray, size: float
-) -> tuple[Frames, Frames]:
+def _believed(seen: Footprints, times: np.ndarray, size: float) -> tuple[Frames, Frames]:
     """When the toe and the heel are planted, without the frames that the motion contradicts."""
     shortest = _FLICKER_SECONDS * frame_rate(times)
-    toe, heel = (without_flicker(column > 0.5, shortest) for column in contacts.T)
+    toe, heel = (without_flicker(down, shortest) for down in (seen.toe, seen.heel))
     heights = seen.sole_heights(seen.ankle)
     pitch = (heights[:, 1] - heights[:, 0]) / length(seen.pivots[1] - seen.pivots[0])
     heel &= pitch < _STEEPEST
     toe &= ~heel | (pitch > -_STEEPEST)
+    heel &= ~(toe & _peeling(heel, pitch, times))
     # A flat foot that twists far pivots on its ball.
     heel &= ~_creeping(seen.turns[:, :, 1], toe & heel, times, _TWIST_LIMIT)
     drift = seen.ankle - _rolling_path(seen.turns, seen.pivots, toe, heel)
     held = ~_creeping(drift, toe | heel, times, _CREEP_LIMIT * size)
     return toe & held, heel & held
+
+
+def _peeling(heel: Frames, pitch: Float[np.ndarray, " T"], times: np.ndarray) -> Frames:
+    """The last frames of each heel contact, if the heel is already rising: it leaves slowly."""
+    rising = np.diff(pitch, prepend=np.inf) > _PEEL_SPEED / frame_rate(times)
+    peeling = np.zeros_like(heel)
+    for first, end in stretches(heel):
+        if end < len(heel):
+            start = max(first + 1, int(np.searchsorted(times, times[end] - _PEEL_SECONDS)))
+            peeling[start:end] = np.logical_and.accumulate(rising[start:end][::-1])[::-1]
+    return peeling
 
 
 def _creeping(path: Path, held: Frames, times: np.ndarray, limit: float) -> Frames:

@@ -97,9 +97,8 @@ def _up_axis(
     """Three hints vote, since somebody who lies down or never moves misleads any one of them."""
 
     def rise(joints: np.ndarray, low: str, high: str) -> np.ndarray:
-        return unit(
-            sum(joints[..., bones[f"{s}_{high}"], :] - joints[..., bones[f"{s}_{low}"], :] for s in SIDES)
-        )  # fmt: skip
+        ends = ((bones[f"{side}_{low}"], bones[f"{side}_{high}"]) for side in SIDES)
+        return unit(np.sum([joints[..., top, :] - joints[..., foot, :] for foot, top in ends], 0))
 
     stands = rise(motion.positions, "ankle", "shoulder").mean(0) @ _AXES.T
     rests = rise(motion.zero_pose, "ankle", "hip") @ _AXES.T
