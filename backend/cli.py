@@ -120,7 +120,7 @@ def generate(
 @app.command()
 def train(
     model: Annotated[str, Argument(metavar="MODEL", help=f"One of {', '.join(MODELS)}.")],
-    data: Annotated[Path, Option(help="The folder that holds mocap/index.csv.")],
+    data: Annotated[Path, Option(help="A folder of BVH motion capture.")],
     folder: Annotated[
         Path, Option("--output", "-o", help="The folder for the weights and the checkpoint.")
     ] = Path("runs"),
@@ -129,7 +129,7 @@ def train(
 ) -> None:
     """Train a network, or carry on from its checkpoint."""
     if not os.path.lexists(data):
-        raise HumorError(f"{data}: does not exist. Give the folder that holds mocap/index.csv.")
+        raise HumorError(f"{data}: does not exist. Give a folder of BVH motion capture.")
     with _writing(folder):
         tempfile.TemporaryFile(dir=next(filter(Path.exists, [folder, *folder.parents]))).close()
     weights = train_model(model.lower(), data, folder, steps, device)
