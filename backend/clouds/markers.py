@@ -1,0 +1,164 @@
+"""Rough joints from point clouds alone, for the fit to start from."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..body.ik import across
+from ..body.rotations import unit
+from ..body.shape import Shape
+from ..body.skeleton import KEYPOINT_NAMES, MARKER, MARKER_NAMES
+from ..errors import HumorError
+from ..observations import Markers, Observations
+from ..progress import Progress, silent
+from ..timeline import bracket, resample
+from ..video.blazepose import Landmarks, find_landmarks
+from ..video.picture import Region
+from .continuity import consistent_path
+from .lift import Lifted, apparent_size, lift
+from .relief import SIDE, Relief, draw_relief
+from .sensor import MIN_POINTS, find_sensor
+
+if TYPE_CHECKING:
+    from jaxtyping import Float, Int
+
+LOOKS_A_SECOND = 15
+GOOD_MISFIT, HOPELESS_MISFIT = 0.04, 0.12
+UPRIGHT = Region(SIDE / 2, SIDE / 2, 0.92 * SIDE)  # around a standing person in a relief
+TURNS = (0, math.pi / 2, -math.pi / 2, math.pi)
+STAGE = "Finding the joints in the clouds"
+
+
+@dataclass(frozen=True, eq=False)
+class _Look:
+    landmarks: Landmarks
+    lifted: Lifted
+
+
+def guess_markers(observations: Observations, progress: Progress = silent) -> Markers:
+    """Shoulders, elbows, wrists, hips, knees, ankles, and the face's and feet's points.
+
+    They are in the clouds' frame, at the observations' times.
+    """
+    times, clouds = observations.times, observations.clouds or ()
+    frames = _frames_to_look_at(observations)
+    if not len(frames):
+        raise _nobody(observations)
+    shown = [clouds[frame].astype(float) for frame in frames]
+    sensor, height = find_sensor(shown), _longest_extent(shown)
+    up = _likely_up(shown, sensor) if observations.floor is None else observations.floor[:3]
+    up, size = _probe(shown, sensor, up, height, observations.floor is None, progress)
+
+    guesses, region = [], UPRIGHT
+    for cloud in shown:
+        progress(STAGE, len(guesses) / len(shown))
+        looks = _search(draw_relief(cloud, sensor, up, height), region, size)
+        region = looks[0].landmarks.region
+        guesses.append([look.lifted for look in looks])
+    positions, confidence, misfits = consistent_path(times[frames], guesses)
+    confidence *= np.interp(misfits, [GOOD_MISFIT, HOPELESS_MISFIT], [1, 0])[:, None]
+    if not confidence.any():
+        raise _nobody(observations)
+    return _at_all_times(times, times[frames], positions, confidence)
+
+
+def _nobody(observations: Observations) -> HumorError:
+    return HumorError(
+        f"{observations.source or 'The clouds'}: no person was recognised in the scans. "
+        "Use scans that show the whole body, or add OpenPose files to their folder."
+    )
+
+
+def _frames_to_look_at(observations: Observations) -> Int[np.ndarray, " K"]:
+    times = observations.times
+    seen = np.flatnonzero([len(cloud) >= MIN_POINTS for cloud in observations.clouds or ()])
+    slots = np.floor((times[seen] - times[0]) * LOOKS_A_SECOND + 0.01)
+    return np.union1d(seen[np.unique(slots, return_index=True)[1]], seen[-1:])
+
+
+def _main_axis(cloud: Float[np.ndarray, "N 3"]) -> Float[np.ndarray, " 3"]:
+    return np.linalg.eigh(np.cov(cloud.T))[1][:, -1]
+
+
+def _longest_extent(clouds: list[Float[np.ndarray, "N 3"]]) -> float:
+    """About the person's height, unless they never stand."""
+    extents = [np.ptp(np.quantile(cloud @ _main_axis(cloud), [0.002, 0.998])) for cloud in clouds]
+    return float(np.clip(np.quantile(extents, 0.9), 1.4, 2.1))
+
+
+def _likely_up(
+    clouds: list[Float[np.ndarray, "N 3"]], sensor: Float[np.ndarray, " 3"]
+) -> Float[np.ndarray, " 3"]:
+    """The axis of the frame that the person mostly lies along, of either sign."""
+    along = [across(_main_axis(cloud), unit(cloud.mean(0) - sensor)) for cloud in clouds]
+    return np.eye(3)[np.abs(along).sum(0).argmax()]
+
+
+def _probe(
+    clouds: list[Float[np.ndarray, "N 3"]],
+    sensor: Float[np.ndarray, " 3"],
+    up: Float[np.ndarray, " 3"],
+    height: float,
+    either_way: bool,
+    progress: Progress,
+) -> tuple[Float[np.ndarray, " 3"], float]:
+    """Which way is up, and the person's size, from the frames in which they are most stretched."""
+    spans = [cloud.std(0) @ cloud.std(0) for cloud in clouds]
+    parts = np.array_split(np.arange(len(clouds)), min(5, len(clouds)))
+    probed = [clouds[max(part, key=lambda index: spans[index])] for part in parts]
+    results = []
+    for way in (up, -up) if either_way else (up,):
+        found = []
+        for cloud in probed:
+            progress(STAGE, 0.0)
+            relief = draw_relief(cloud, sensor, way, height)
+            landmarks = find_landmarks(relief.image, UPRIGHT)
+            size = apparent_size(relief, landmarks)
+            found.append((lift(relief, landmarks, size).misfit, size))
+        results.append((sorted(found)[: len(found) // 2 + 1], way))
+    found, up = min(results, key=lambda result: sum(misfit for misfit, _ in result[0]))
+    sizes = [size for misfit, size in found if misfit < 1.5 * GOOD_MISFIT]
+    return up, float(np.median(sizes)) if sizes else height / Shape().height
+
+
+def _search(relief: Relief, expected: Region, size: float) -> list[_Look]:
+    """Looks at one picture, best first: as many as it takes to explain the cloud."""
+    looks: list[_Look] = []
+
+    def explained_from(region: Region) -> bool:
+        landmarks = find_landmarks(relief.image, region)
+        looks.append(_Look(landmarks, lift(relief, landmarks, size)))
+        looks.sort(key=lambda look: look.lifted.misfit)
+        return looks[0].lifted.misfit < GOOD_MISFIT
+
+    if explained_from(expected) or explained_from(looks[0].landmarks.region):
+        return looks
+    lost = looks[0].lifted.misfit > 2 * GOOD_MISFIT
+    for turn in TURNS if lost else TURNS[:1]:
+        if explained_from(replace(UPRIGHT, angle=turn)):
+            return looks
+    if lost:
+        explained_from(looks[0].landmarks.region)
+    return looks
+
+
+def _at_all_times(
+    times: Float[np.ndarray, " T"],
+    looked: Float[np.ndarray, " K"],
+    positions: Float[np.ndarray, "K 23 3"],
+    confidence: Float[np.ndarray, "K 23"],
+) -> Markers:
+    before, after, share = bracket(looked, times)
+    after = np.where(share < 1e-6, before, after)
+    bridged = np.abs(looked[[before, after]] - times).max(0) < 2.5 / LOOKS_A_SECOND
+    markers = Markers(*(np.zeros((len(times), len(MARKER_NAMES), *more)) for more in ((3,), ())))
+    columns = [MARKER[name] for name in KEYPOINT_NAMES]
+    markers.positions[:, columns] = resample(looked, positions, times)
+    markers.confidence[:, columns] = np.minimum(confidence[before], confidence[after])
+    markers.confidence[~bridged] = 0
+    markers.confidence[markers.confidence < 0.1] = 0
+    return markers
