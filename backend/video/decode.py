@@ -33,6 +33,8 @@ MAX_MISSING_SECONDS = 0.5  # between the end that the header states and the end 
 
 # Only containers that hold their own frames: no playlist or script that names other files or URLs.
 _CONTAINERS = "mov,matroska,avi,gif,apng,mpegts,mpeg,flv,ogg,asf,mxf,dv,nut,ivf,yuv4mpegpipe"
+_MATROSKA, _MATROSKA_SEGMENT = b"\x1aE\xdf\xa3", b"\x18S\x80g"
+_HEAD_BYTES = 128
 _OPEN_OPTIONS = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
 
 
@@ -131,7 +133,10 @@ def _open(path: Path) -> Iterator[_Video]:
             cause = getattr(error, "strerror", None) or error
             raise HumorError(f"{path}: cannot be read ({cause}). Check the path.") from error
         try:
-            looks_like_video = file.peek(8)[4:8] == b"ftyp" or file.peek(4)[:4] == b"\x1aE\xdf\xa3"
+            head = file.peek(_HEAD_BYTES)[:_HEAD_BYTES]
+            looks_like_video = head[4:8] == b"ftyp" or head.startswith(_MATROSKA)
+            if _stated_size(head) > status.st_size:
+                raise _truncated(path)
             try:
                 container = av.open(
                     file, "r", container_options=_OPEN_OPTIONS, metadata_errors="replace"
@@ -262,6 +267,8 @@ class _Video:
     def _decode(self) -> Generator[tuple[float, av.VideoFrame], None, None]:
         """Frames from the present position, with times on the file's own clock."""
         bad_packets, data_end, time = 0, 0.0, -1 / self._rate
+        # AVI stores no display times, and FFmpeg's guesses at them go wrong with B-frames.
+        decode_times_only = self._container.format.name == "avi"
         for packet in self._container.demux():
             stamp = packet.dts if packet.pts is None else packet.pts
             if stamp is not None and packet.time_base:
@@ -276,11 +283,22 @@ class _Video:
                     raise
                 continue
             for frame in frames:
-                stamp = frame.best_effort_timestamp
+                stamp = frame.dts if decode_times_only else frame.best_effort_timestamp
                 time = time + 1 / self._rate if stamp is None else stamp * self._tick
                 yield time, frame
         if 0 < data_end < self._stated_end() - max(MAX_MISSING_SECONDS, 2 / self._rate):
             raise _truncated(self._path)
+
+
+def _stated_size(head: bytes) -> int:
+    """The length that a Matroska file claims, so that a cut shows at once. Else 0."""
+    before, found, after = head.partition(_MATROSKA_SEGMENT)
+    if not (head.startswith(_MATROSKA) and found and after):
+        return 0
+    width = 9 - after[0].bit_length()  # the first set bit ends the number's own length
+    unknown = 2 ** (7 * width) - 1
+    size = int.from_bytes(after[:width], "big") & unknown
+    return 0 if size == unknown else len(before + found) + width + size
 
 
 def _display_turn(frame: av.VideoFrame) -> Float[np.ndarray, "2 2"]:

@@ -1,0 +1,90 @@
+"""A whole job in a warm worker, against the detector's bare inference on one core.
+
+python benchmarks/job.py VIDEO... [--method motionet] [--end SECONDS]
+
+The job runs from the request to the written take, without the cache. Bare inference is one run of
+the landmark network, with nothing around it, for each frame that the job analyses. It is timed
+before and after the job, since a machine's speed drifts. The goals are a ratio of 1.25 for motionet
+and a peak of 1.5 GB. Needs Linux or macOS, for the peak.
+"""
+
+import argparse
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from ai_edge_litert.interpreter import Interpreter
+from humor_backend.environment.detector_files import read_detector_model
+from humor_backend.messages import Advanced, Finished, Start, decode, encode
+from humor_backend.reconstruct.options import METHODS
+from humor_backend.video.blazepose import LANDMARKER
+from humor_backend.video.decode import read_frames
+
+WARM_UP_VIDEO = Path(__file__).parents[1] / "samples/walk.mp4"
+TIMED_INFERENCES = 30
+
+
+def inference_seconds() -> float:
+    network = Interpreter(model_content=read_detector_model(LANDMARKER), num_threads=1)
+    network.allocate_tensors()
+    entry = network.get_input_details()[0]
+    network.set_tensor(entry["index"], np.random.default_rng(0).random(entry["shape"], np.float32))
+    moments = [time.perf_counter()]
+    for _ in range(TIMED_INFERENCES):
+        network.invoke()
+        moments.append(time.perf_counter())
+    return float(np.median(np.diff(moments)))
+
+
+def run_job(worker: subprocess.Popen[bytes], **arguments: Any) -> dict[str, float]:
+    """The seconds spent in each stage."""
+    assert worker.stdin and worker.stdout
+    stages, stage, since = Counter(), "Starting", time.perf_counter()
+    worker.stdin.write(encode(Start(1, "reconstruct", arguments)))
+    worker.stdin.flush()
+    for message in filter(None, map(decode, worker.stdout)):
+        now = time.perf_counter()
+        stages.update({stage: now - since})
+        if isinstance(message, Finished):
+            return dict(stages)
+        if not isinstance(message, Advanced):
+            sys.exit(f"The job failed: {message}")
+        stage, since = message.stage, now
+    sys.exit("The worker died.")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("videos", nargs="+", type=Path)
+    parser.add_argument("--method", choices=METHODS, default="motionet")
+    parser.add_argument("--end", type=float)
+    given = parser.parse_args()
+    command, pipe = [sys.executable, "-m", "humor_backend.worker"], subprocess.PIPE
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen(command, stdin=pipe, stdout=pipe) as worker,
+    ):
+        shared = {"output": f"{folder}/take.npz", "method": given.method, "use_cache": False}
+        run_job(worker, source=str(WARM_UP_VIDEO), end=1.0, **shared)
+        for video in given.videos:
+            frames = sum(1 for _ in read_frames(video, end=given.end))
+            before = inference_seconds()
+            stages = run_job(worker, source=str(video), end=given.end, **shared)
+            bare = frames * (before + inference_seconds()) / 2
+            print(f"{video}: {frames} frames, {given.method}, bare inference {bare:.2f} s")
+            for stage, seconds in (*stages.items(), ("whole job", sum(stages.values()))):
+                print(f"  {stage:34}{seconds:7.2f} s {seconds / bare:6.2f} x")
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    print(
+        f"the worker's peak memory: {peak * (1 if sys.platform == 'darwin' else 1024) / 1e9:.2f} GB"
+    )
+
+
+if __name__ == "__main__":
+    main()
