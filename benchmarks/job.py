@@ -3,9 +3,9 @@
 python benchmarks/job.py VIDEO... [--method motionet] [--end SECONDS]
 
 The job runs from the request to the written take, without the cache. Bare inference is one run of
-the landmark network, with nothing around it, for each frame that the job analyses. It is timed
-before and after the job, since a machine's speed drifts. The goals are a ratio of 1.25 for motionet
-and a peak of 1.5 GB. Needs Linux or macOS, for the peak.
+Google's landmark network for each frame that the job analyses, timed before and after the job since
+a machine's speed drifts. The job itself runs that network trimmed of its mask, so a second ratio is
+to the trimmed one. The goals are 1.25 for motionet and 1.5 GB. Needs Linux or macOS, for the peak.
 """
 
 import argparse
@@ -23,15 +23,16 @@ from ai_edge_litert.interpreter import Interpreter
 from humor_backend.environment.detector_files import read_detector_model
 from humor_backend.messages import Advanced, Finished, Start, decode, encode
 from humor_backend.reconstruct.options import METHODS
-from humor_backend.video.blazepose import LANDMARKER
+from humor_backend.video.blazepose import LANDMARKER, LANDMARKER_OUTPUTS
 from humor_backend.video.decode import read_frames
+from humor_backend.video.networks import trimmed
 
 WARM_UP_VIDEO = Path(__file__).parents[1] / "samples/walk.mp4"
 TIMED_INFERENCES = 30
 
 
-def inference_seconds() -> float:
-    network = Interpreter(model_content=read_detector_model(LANDMARKER), num_threads=1)
+def inference_seconds(model: bytes) -> float:
+    network = Interpreter(model_content=model, num_threads=1)
     network.allocate_tensors()
     entry = network.get_input_details()[0]
     network.set_tensor(entry["index"], np.random.default_rng(0).random(entry["shape"], np.float32))
@@ -65,6 +66,7 @@ def main() -> None:
     parser.add_argument("--method", choices=METHODS, default="motionet")
     parser.add_argument("--end", type=float)
     given = parser.parse_args()
+    models = read_detector_model(LANDMARKER), trimmed(LANDMARKER, LANDMARKER_OUTPUTS)
     command, pipe = [sys.executable, "-m", "humor_backend.worker"], subprocess.PIPE
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -74,12 +76,15 @@ def main() -> None:
         run_job(worker, source=str(WARM_UP_VIDEO), end=1.0, **shared)
         for video in given.videos:
             frames = sum(1 for _ in read_frames(video, end=given.end))
-            before = inference_seconds()
+            before = np.array([inference_seconds(model) for model in models])
             stages = run_job(worker, source=str(video), end=given.end, **shared)
-            bare = frames * (before + inference_seconds()) / 2
-            print(f"{video}: {frames} frames, {given.method}, bare inference {bare:.2f} s")
+            bare, lean = frames * (before + [inference_seconds(model) for model in models]) / 2
+            print(f"{video}: {frames} frames, {given.method}")
+            print(f"  bare inference {bare:.2f} s, trimmed {lean:.2f} s")
             for stage, seconds in (*stages.items(), ("whole job", sum(stages.values()))):
-                print(f"  {stage:34}{seconds:7.2f} s {seconds / bare:6.2f} x")
+                print(
+                    f"  {stage:32}{seconds:7.2f} s {seconds / bare:6.2f} x {seconds / lean:6.2f} x"
+                )
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
     print(
         f"the worker's peak memory: {peak * (1 if sys.platform == 'darwin' else 1024) / 1e9:.2f} GB"

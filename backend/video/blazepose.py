@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
-from ai_edge_litert.interpreter import Interpreter
 
 from ..body.skeleton import KEYPOINT_NAMES
-from ..environment.detector_files import read_detector_model
+from .networks import infer
 from .picture import Picture, Region
 
 if TYPE_CHECKING:
@@ -23,6 +20,7 @@ if TYPE_CHECKING:
 
 DETECTOR, LANDMARKER = MODEL_NAMES = ("pose_detection", "pose_landmark_full")
 DETECTOR_SIDE, LANDMARKER_SIDE = 224, 256
+LANDMARKER_OUTPUTS = (0, 1, 3, 4)  # all but the mask
 MIN_PRESENCE = 0.5
 REGION_MARGIN = 1.25
 SAME_FACE_OVERLAP = 0.3
@@ -64,7 +62,7 @@ def detect_people(
     width, height = picture.size
     within = within or Region(width / 2, height / 2, max(width, height))
     crop = picture.crop(within, DETECTOR_SIDE, black_border=True)
-    raw, logits = _infer(DETECTOR, crop * np.float32(2 / 255) - 1, (0, 1))
+    raw, logits = infer(DETECTOR, crop * np.float32(2 / 255) - 1, (0, 1))
     scores = _sigmoid(logits[:, 0])
     order = np.flatnonzero(scores >= min_score)
     order = order[np.argsort(-scores[order], kind="stable")]
@@ -86,7 +84,7 @@ def find_landmarks(image: Image, region: Region) -> Landmarks:
     """One look at a region. The result means nothing if its presence is under MIN_PRESENCE."""
     picture = Picture.of(image)
     crop = picture.crop(region, LANDMARKER_SIDE) * np.float32(1 / 255)
-    raw, presence, heatmaps, world = _infer(LANDMARKER, crop, (0, 1, 3, 4))
+    raw, presence, heatmaps, world = infer(LANDMARKER, crop, LANDMARKER_OUTPUTS)
     raw = raw.reshape(-1, 5)
     points = region.to_image(_refine(raw[:, :2] / LANDMARKER_SIDE, heatmaps))
     pixels = points[LANDMARK_OF_KEYPOINT]
@@ -105,7 +103,7 @@ def find_landmarks(image: Image, region: Region) -> Landmarks:
 def settle_landmarks(
     image: Image, region: Region, *, tolerance: float = 0.03, looks: int = 4
 ) -> Landmarks | None:
-    """Look again until the region moves by under `tolerance` of its size. None if nobody is there."""
+    """Look again until the region moves by under `tolerance` of its size. None for nobody."""
     found = None
     for _ in range(looks):
         found = find_landmarks(image, region)
@@ -165,30 +163,3 @@ def _anchors() -> Float[np.ndarray, "2254 2"]:
 
 def _sigmoid(logits: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
     return 0.5 + 0.5 * np.tanh(logits.astype(np.float64) / 2)
-
-
-def _infer(
-    name: str, image: Float[np.ndarray, "side side 3"], outputs: tuple[int, ...]
-) -> list[np.ndarray]:
-    with _borrow(name) as interpreter:
-        interpreter.set_tensor(interpreter.get_input_details()[0]["index"], image[None])
-        interpreter.invoke()
-        details = interpreter.get_output_details()
-        return [interpreter.get_tensor(details[output]["index"])[0] for output in outputs]
-
-
-# An interpreter serves one thread at a time, and stays warm for the next job.
-_idle: dict[str, list[Interpreter]] = {name: [] for name in MODEL_NAMES}
-
-
-@contextmanager
-def _borrow(name: str) -> Iterator[Interpreter]:
-    try:
-        interpreter = _idle[name].pop()
-    except IndexError:
-        interpreter = Interpreter(model_content=read_detector_model(name), num_threads=1)
-        interpreter.allocate_tensors()
-    try:
-        yield interpreter
-    finally:
-        _idle[name].append(interpreter)

@@ -10,8 +10,9 @@ import av
 import cv2
 import numpy as np
 import pytest
+from ai_edge_litert.interpreter import Interpreter
 from humor_backend.body.skeleton import KEYPOINT
-from humor_backend.environment.detector_files import holds_detector
+from humor_backend.environment.detector_files import holds_detector, read_detector_model
 from humor_backend.environment.folders import models_folder
 from humor_backend.errors import Cancelled, HumorError
 from humor_backend.formats.sources import read_observations
@@ -65,8 +66,8 @@ def detector(tmp_path, monkeypatch):
         pytest.skip("the detector's files are not set up")
     monkeypatch.setenv("HUMOR_MODELS", str(models_folder()))
     monkeypatch.setenv("HUMOR_CACHE", str(tmp_path / "cache"))
-    runs, infer = [], blazepose._infer
-    monkeypatch.setattr(blazepose, "_infer", lambda *a: runs.append(a[0]) or infer(*a))
+    runs, infer = [], blazepose.infer
+    monkeypatch.setattr(blazepose, "infer", lambda *a: runs.append(a[0]) or infer(*a))
     return runs
 
 
@@ -158,6 +159,18 @@ def test_the_limits(tmp_path, monkeypatch):
     path = film(tmp_path / "b.mp4", greys(20), 10)
     assert "Choose a shorter range" in refusal(path)
     assert numbers(read_frames(path, 0.5, 0.6)) == [5, 6]
+
+
+def test_the_trimmed_network_gives_what_the_whole_one_does(detector, walker):
+    image = Picture.of(walker[0]).crop(Region(120, 250, 400), 256) / np.float32(255)
+    whole = Interpreter(model_content=read_detector_model(blazepose.LANDMARKER))
+    whole.allocate_tensors()
+    whole.set_tensor(whole.get_input_details()[0]["index"], image[None])
+    whole.invoke()
+    results = blazepose.infer(blazepose.LANDMARKER, image, blazepose.LANDMARKER_OUTPUTS)
+    for index, result in zip(blazepose.LANDMARKER_OUTPUTS, results, strict=True):
+        expected = whole.get_tensor(whole.get_output_details()[index]["index"])[0]
+        np.testing.assert_allclose(result, expected, atol=1e-4)
 
 
 def test_a_video_with_nobody_in_it(tmp_path, detector):
