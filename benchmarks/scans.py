@@ -6,7 +6,7 @@ from humor_backend.body.rotations import unit
 from humor_backend.body.shape import rest_vertices
 from humor_backend.body.skeleton import BODY_JOINTS
 from humor_backend.camera import Camera
-from humor_backend.clouds.grid import at_most
+from humor_backend.clouds.neighbours import at_most
 from humor_backend.clouds.person import MAX_POINTS
 from humor_backend.observations import Observations
 from humor_backend.take import Take

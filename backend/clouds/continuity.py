@@ -40,7 +40,9 @@ def consistent_path(
     total, came_from = costs[0], []
     for now in range(1, len(guesses)):
         moves = positions[now][:, None] - positions[now - 1]
-        jumps = length(moves - np.median(moves, axis=2, keepdims=True)).clip(None, JUMP).mean(-1)
+        jumps = length(moves - np.median(moves, axis=2, keepdims=True)).clip(None, JUMP)
+        both = (confidence[now][:, None] > 0) & (confidence[now - 1] > 0)
+        jumps = (jumps * both).sum(-1) / np.maximum(both.sum(-1), 1)
         paths = total + jumps * min(0.1 / (times[now] - times[now - 1]), 1)
         came_from.append(paths.argmin(1))
         total = paths.min(1) + costs[now]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -19,9 +19,8 @@ from ..body.shape import Shape, rest_joints
 from ..body.skeleton import KEYPOINT, KEYPOINT_NAMES, SIDES
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Bool, Float
 
-    from ..video.blazepose import Landmarks
     from .relief import Relief
 
 # How far a keypoint in plain view lies behind the skin, and the spread of that, in metres.
@@ -56,9 +55,23 @@ _HINT_SPREADS, _FLESH = np.array([link[2:] for link in _LINKS]).T
 _LONG_BONES = slice(10)
 _LINKED = np.isin(np.arange(len(KEYPOINT_NAMES)), _ENDS)
 _FOREARMS = [index for index, link in enumerate(_LINKS) if "wrist" in link[1]]
+# Detectors are sure of the trunk and the face even where those are hidden.
+_ALWAYS_SURE = [name.endswith(("hip", "shoulder", "ear", "nose")) for name in KEYPOINT_NAMES]
 LENGTH_SPREAD = 0.04
 HAND = 0.65  # of a forearm's length
 FAR_OFF = 0.1  # metres; a greater miss counts no more
+
+
+class Sketch(NamedTuple):
+    """Keypoints in a relief's picture, whatever found them."""
+
+    pixels: Float[np.ndarray, "23 2"]
+    confidence: Float[np.ndarray, " 23"]  # 0 where a point is missing
+    hint: Float[np.ndarray, " 23"] | None = None  # rough depths, for a body of the default size
+
+    @property
+    def whole_links(self) -> Bool[np.ndarray, " L"]:
+        return (self.confidence[_ENDS] > 0).all(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,59 +81,58 @@ class Lifted:
     misfit: float  # metres; about 0.02 for a right guess, over 0.05 for a wrong one
 
 
-def apparent_size(relief: Relief, landmarks: Landmarks) -> float:
+def apparent_size(relief: Relief, sketch: Sketch) -> float:
     """The person's size beside the default body's, if no joint were hidden."""
-    points = relief.lift(landmarks.pixels, _skin(relief, landmarks)[0] + _RADII)
+    points = relief.lift(sketch.pixels, _skin(relief, sketch)[0] + _RADII)
     ratios = length(points[_ENDS[0]] - points[_ENDS[1]]) / _rest_lengths()
     return float(np.median(ratios[_LONG_BONES]).clip(0.5, 1.3))
 
 
-def lift(relief: Relief, landmarks: Landmarks, size: float) -> Lifted:
-    skin, beside = _skin(relief, landmarks)
+def lift(relief: Relief, sketch: Sketch, size: float) -> Lifted:
+    skin, beside = _skin(relief, sketch)
     depths = skin[:, None] + size * _BEHIND
-    beliefs = _propagate(_in_view(landmarks, beside), _agreement(relief, landmarks, depths, size))
+    beliefs = _propagate(_in_view(sketch, beside), _agreement(relief, sketch, depths, size))
     depth = np.take_along_axis(depths, (beliefs.cumsum(1) < 0.5).sum(1)[:, None], 1)[:, 0]
     spread = (beliefs * np.abs(depths - depth[:, None])).sum(1)
-    positions = relief.lift(landmarks.pixels, depth)
+    positions = relief.lift(sketch.pixels, depth)
     hidden = (depth - skin - size * _RADII).clip(0)
     doubt = (spread / 0.06) ** 2 + (beside / 0.06) ** 2 + (hidden / 0.3) ** 2
-    confidence = _LINKED * np.sqrt(landmarks.confidence) / (1 + doubt)
-    return Lifted(positions, confidence, _misfit(relief, positions, beside, size))
+    confidence = _LINKED * np.sqrt(sketch.confidence) / (1 + doubt)
+    return Lifted(positions, confidence, _misfit(relief, sketch, positions, beside, size))
 
 
 def _skin(
-    relief: Relief, landmarks: Landmarks
+    relief: Relief, sketch: Sketch
 ) -> tuple[Float[np.ndarray, " 23"], Float[np.ndarray, " 23"]]:
-    """The cloud's depth at each keypoint, and how many metres beside the cloud the keypoint lies."""
-    gaps, nearest = map(np.asarray, KDTree(relief.pixels).query(landmarks.pixels, 5))
+    """The cloud's depth at each keypoint, and how many metres beside the cloud that lies."""
+    gaps, nearest = map(np.asarray, KDTree(relief.pixels).query(sketch.pixels, 5))
     depths = np.median(relief.depths[nearest], -1)
     return depths, gaps[:, 0] * depths / relief.camera.focal_px
 
 
-def _in_view(landmarks: Landmarks, beside: Float[np.ndarray, " 23"]) -> Float[np.ndarray, "23 D"]:
+def _in_view(sketch: Sketch, beside: Float[np.ndarray, " 23"]) -> Float[np.ndarray, "23 D"]:
     """How likely each depth is for each keypoint alone."""
     spreads = (_RADIUS_SPREADS + beside)[:, None]
     shown = np.exp(-0.5 * ((_BEHIND - _RADII[:, None]) / spreads) ** 2)
-    hidden = (0.03 + 0.4 * (1 - landmarks.confidence[:, None]) ** 2) * (_RADII[:, None] < _BEHIND)
-    # BlazePose is sure of the trunk and the face even where they are hidden.
-    hidden[
-        [KEYPOINT[n] for n in KEYPOINT_NAMES if n.endswith(("hip", "shoulder", "ear", "nose"))]
-    ] *= 6
+    hidden = (0.03 + 0.4 * (1 - sketch.confidence[:, None]) ** 2) * (_RADII[:, None] < _BEHIND)
+    hidden[_ALWAYS_SURE] *= 6
     return shown + hidden + 1e-4
 
 
 def _agreement(
-    relief: Relief, landmarks: Landmarks, depths: Float[np.ndarray, "23 D"], size: float
+    relief: Relief, sketch: Sketch, depths: Float[np.ndarray, "23 D"], size: float
 ) -> Float[np.ndarray, "L D D"]:
     """How well each two depths of a link's ends suit its length and the hint."""
     first, second = _ENDS
-    flat = length(landmarks.pixels[first] - landmarks.pixels[second])
+    flat = length(sketch.pixels[first] - sketch.pixels[second])
     flat = flat * depths[first, 0] / relief.camera.focal_px
     step = depths[first, :, None] - depths[second, None]
     stretch = np.hypot(flat[:, None, None], step) - size * _rest_lengths()[:, None, None]
-    hinted = size * (landmarks.hint[first, 2] - landmarks.hint[second, 2])
-    off_hint = (step - hinted[:, None, None]) / _HINT_SPREADS[:, None, None]
-    return ((1 + (stretch / LENGTH_SPREAD) ** 2 / 4) * (1 + off_hint**2 / 4)) ** -2.5
+    surprise = 1 + (stretch / LENGTH_SPREAD) ** 2 / 4
+    if sketch.hint is not None:
+        hinted = size * (sketch.hint[first] - sketch.hint[second])
+        surprise *= 1 + ((step - hinted[:, None, None]) / _HINT_SPREADS[:, None, None]) ** 2 / 4
+    return np.where(sketch.whole_links[:, None, None], surprise**-2.5, 1)
 
 
 def _propagate(
@@ -140,6 +152,7 @@ def _propagate(
 
 def _misfit(
     relief: Relief,
+    sketch: Sketch,
     positions: Float[np.ndarray, "23 3"],
     beside: Float[np.ndarray, " 23"],
     size: float,
@@ -147,12 +160,17 @@ def _misfit(
     """Points far from any limb, limbs of the wrong length, and keypoints beside the person."""
     starts, bones = positions[_ENDS[0]], positions[_ENDS[1]] - positions[_ENDS[0]]
     stretch = np.abs(length(bones) - size * _rest_lengths())[_LONG_BONES]
+    whole = sketch.whole_links
     bones[_FOREARMS] *= 1 + HAND
     step = max(len(relief.depths) // 400, 1)
     offsets = relief.lift(relief.pixels[::step], relief.depths[::step])[:, None] - starts
     along = ((offsets * bones).sum(-1) / np.maximum((bones**2).sum(-1), 1e-9)).clip(0, 1)
-    bare = (length(offsets - along[..., None] * bones) - size * _FLESH).min(1)
-    misses = ((bare, 2), (stretch, 0.4), (beside[_LINKED], 0.5))
+    bare = length(offsets - along[..., None] * bones) - size * _FLESH
+    misses = (
+        (bare.min(1, where=whole, initial=FAR_OFF), 2),
+        (np.where(whole[_LONG_BONES], stretch, LENGTH_SPREAD), 0.4),
+        (np.where(sketch.confidence > 0, beside, 0)[_LINKED], 0.5),
+    )
     return float(sum(weight * miss.clip(0, FAR_OFF).mean() for miss, weight in misses))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,13 +13,13 @@ from ..body.rotations import unit
 from ..body.shape import Shape
 from ..body.skeleton import KEYPOINT_NAMES, MARKER, MARKER_NAMES
 from ..errors import HumorError
-from ..observations import Markers, Observations
+from ..observations import Keypoints, Markers, Observations
 from ..progress import Progress, silent
 from ..timeline import bracket, resample
-from ..video.blazepose import Landmarks, find_landmarks
+from ..video.blazepose import find_landmarks
 from ..video.picture import Region
 from .continuity import consistent_path
-from .lift import Lifted, apparent_size, lift
+from .lift import Lifted, Sketch, apparent_size, lift
 from .relief import SIDE, Relief, draw_relief
 from .sensor import MIN_POINTS, find_sensor
 
@@ -33,32 +33,32 @@ TURNS = (0, math.pi / 2, -math.pi / 2, math.pi)
 STAGE = "Finding the joints in the clouds"
 
 
-@dataclass(frozen=True, eq=False)
-class _Look:
-    landmarks: Landmarks
-    lifted: Lifted
-
-
 def guess_markers(observations: Observations, progress: Progress = silent) -> Markers:
     """Shoulders, elbows, wrists, hips, knees, ankles, and the face's and feet's points.
 
-    They are in the clouds' frame, at the observations' times.
+    They are in the clouds' frame, at the observations' times. Keypoints that come with a focal
+    length are used wherever they explain the cloud.
     """
     times, clouds = observations.times, observations.clouds or ()
     frames = _frames_to_look_at(observations)
     if not len(frames):
         raise _nobody(observations)
     shown = [clouds[frame].astype(float) for frame in frames]
-    sensor, height = find_sensor(shown), _longest_extent(shown)
+    keypoints, height = observations.keypoints, _longest_extent(shown)
+    sensor = np.zeros(3) if keypoints else find_sensor(shown)
     up = _likely_up(shown, sensor) if observations.floor is None else observations.floor[:3]
     up, size = _probe(shown, sensor, up, height, observations.floor is None, progress)
 
     guesses, region = [], UPRIGHT
-    for cloud in shown:
+    for frame, cloud in zip(frames, shown, strict=True):
         progress(STAGE, len(guesses) / len(shown))
-        looks = _search(draw_relief(cloud, sensor, up, height), region, size)
-        region = looks[0].landmarks.region
-        guesses.append([look.lifted for look in looks])
+        relief, found = draw_relief(cloud, sensor, up, height), []
+        if keypoints and keypoints.focal_px and keypoints.confidence[frame].any():
+            found = [lift(relief, _given(keypoints, frame, relief), size)]
+        if not found or found[0].misfit > GOOD_MISFIT:
+            looks, region = _search(relief, region, size)
+            found += looks
+        guesses.append(found)
     positions, confidence, misfits = consistent_path(times[frames], guesses)
     confidence *= np.interp(misfits, [GOOD_MISFIT, HOPELESS_MISFIT], [1, 0])[:, None]
     if not confidence.any():
@@ -116,34 +116,46 @@ def _probe(
         for cloud in probed:
             progress(STAGE, 0.0)
             relief = draw_relief(cloud, sensor, way, height)
-            landmarks = find_landmarks(relief.image, UPRIGHT)
-            size = apparent_size(relief, landmarks)
-            found.append((lift(relief, landmarks, size).misfit, size))
+            sketch = _look(relief, UPRIGHT)[0]
+            size = apparent_size(relief, sketch)
+            found.append((lift(relief, sketch, size).misfit, size))
         results.append((sorted(found)[: len(found) // 2 + 1], way))
     found, up = min(results, key=lambda result: sum(misfit for misfit, _ in result[0]))
     sizes = [size for misfit, size in found if misfit < 1.5 * GOOD_MISFIT]
     return up, float(np.median(sizes)) if sizes else height / Shape().height
 
 
-def _search(relief: Relief, expected: Region, size: float) -> list[_Look]:
-    """Looks at one picture, best first: as many as it takes to explain the cloud."""
-    looks: list[_Look] = []
+def _look(relief: Relief, region: Region) -> tuple[Sketch, Region]:
+    """BlazePose's keypoints, and the region that suits them."""
+    found = find_landmarks(relief.image, region)
+    # It places even a point that it cannot see, which is better than none.
+    confidence = np.maximum(found.confidence, 1e-3)
+    return Sketch(found.pixels, confidence, found.hint[:, 2]), found.region
+
+
+def _given(keypoints: Keypoints, frame: int, relief: Relief) -> Sketch:
+    """The sensor's own keypoints, in the relief's picture."""
+    rays = (keypoints.pixels[frame] - np.divide(keypoints.image_size, 2)) / keypoints.focal_px
+    pixels = relief.camera.project(np.column_stack([rays, np.ones(len(rays))]))
+    return Sketch(pixels, keypoints.confidence[frame])
+
+
+def _search(relief: Relief, expected: Region, size: float) -> tuple[list[Lifted], Region]:
+    """As many looks at one picture as it takes to explain the cloud, and the best one's region."""
+    looks: list[tuple[Lifted, Region]] = []
 
     def explained_from(region: Region) -> bool:
-        landmarks = find_landmarks(relief.image, region)
-        looks.append(_Look(landmarks, lift(relief, landmarks, size)))
-        looks.sort(key=lambda look: look.lifted.misfit)
-        return looks[0].lifted.misfit < GOOD_MISFIT
+        sketch, region = _look(relief, region)
+        looks.append((lift(relief, sketch, size), region))
+        looks.sort(key=lambda look: look[0].misfit)
+        return looks[0][0].misfit < GOOD_MISFIT
 
-    if explained_from(expected) or explained_from(looks[0].landmarks.region):
-        return looks
-    lost = looks[0].lifted.misfit > 2 * GOOD_MISFIT
-    for turn in TURNS if lost else TURNS[:1]:
-        if explained_from(replace(UPRIGHT, angle=turn)):
-            return looks
-    if lost:
-        explained_from(looks[0].landmarks.region)
-    return looks
+    if not (explained_from(expected) or explained_from(looks[0][1])):
+        lost = looks[0][0].misfit > 2 * GOOD_MISFIT
+        turns = TURNS if lost else TURNS[:1]
+        if not any(explained_from(replace(UPRIGHT, angle=turn)) for turn in turns) and lost:
+            explained_from(looks[0][1])
+    return [lifted for lifted, _ in looks], looks[0][1]
 
 
 def _at_all_times(

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from .grid import at_most, clusters, thinned
+from .neighbours import at_most, clusters, local_planes, thinned
 from .planes import SPACING, THICKNESS, heights, room_planes
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ SAME_PLACE = 0.06
 SIZE_RANGE = (0.5, 3.2)  # the diagonal of a person's box
 MIN_POINTS = 30
 TOUCHING = 0.15
+FLAT = 0.012  # a patch of furniture, as wide as a hand is long, is thinner than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,16 +51,17 @@ def coarse(scan: Cloud) -> Cloud:
     return at_most(thinned(scan, SPACING), MAX_ROOM_POINTS)
 
 
-def survey(scans: list[Cloud]) -> Room:
+def survey(scans: list[Cloud], tick: Callable[[], None]) -> Room:
     """What is not the person, from a dozen or two coarse scans spread over the clip."""
     planes = room_planes(max(scans, key=len))
     scans = [_clear_of(planes, scan) for scan in scans]
     trees = [KDTree(scan) for scan in scans]
     people, furniture = [], []
     for scan in scans:
+        tick()
         stillness = np.mean([_near(scan, tree, SAME_PLACE) for tree in trees], 0)
-        # The person is what moves; if nothing does, the largest thing of a person's size.
-        person = scan[_person(scan, (1 - stillness) ** 2 + 0.002)]
+        # The person is what moves; if nothing does, the largest rounded thing of their size.
+        person = scan[_person(scan, (1 - stillness) ** 2 + 0.05 * _rounded(scan))]
         people += [person] if len(person) else []
         # Somebody who stands still is never far from themselves, so they do not become furniture.
         furniture.append(scan[(stillness > 0.6) & ~_near(scan, KDTree(person), REACH)])
@@ -81,6 +84,12 @@ def _clear_of(planes: list[Plane], points: Cloud) -> Cloud:
 
 def _near(points: Cloud, others: KDTree, reach: float) -> Bool[np.ndarray, " N"]:
     return np.isfinite(others.query(points, distance_upper_bound=reach)[0])
+
+
+def _rounded(points: Cloud) -> Bool[np.ndarray, " N"]:
+    if len(points) < MIN_POINTS:
+        return np.zeros(len(points), bool)
+    return local_planes(points, points, 16)[2] > FLAT
 
 
 def _person(points: Cloud, weights: Float[np.ndarray, " N"]) -> Bool[np.ndarray, " N"]:

@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..body.ik import X, Y, Z, length
 from ..body.kinematics import rotate
 from ..body.rotations import swing, unit
-from .grid import at_most
+from .neighbours import at_most, local_planes
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -56,10 +55,7 @@ def find_sensor(clouds: Sequence[Cloud]) -> Place:
 def _bulge(cloud: Cloud) -> Place:
     """The mean outward direction: on a round body, a point stands out from its neighbours."""
     points = cloud[:: len(cloud) // 500 + 1]
-    near = cloud[np.asarray(KDTree(cloud).query(points, max(len(cloud) // 80, 10))[1])]
-    middles = near.mean(1)
-    around = near - middles[:, None]
-    normals = np.linalg.eigh(around.swapaxes(1, 2) @ around)[1][..., 0]
+    middles, normals, _ = local_planes(cloud, points, max(len(cloud) // 80, 10))
     return unit((normals * np.sign(((points - middles) * normals).sum(1))[:, None]).mean(0))
 
 

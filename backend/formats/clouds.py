@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -13,12 +11,16 @@ import numpy as np
 
 from ..clouds.person import coarse, survey
 from ..errors import HumorError
-from ..observations import Observations
+from ..observations import Keypoints, Observations
 from ..progress import Progress, silent
 from ..reconstruct.options import Options
 from ..timeline import RATE
-from .depth import MAX_JSON_BYTES, Intrinsics, depth_size, read_depth, read_intrinsics
+from .depth import depth_size, read_depth
+from .openpose import read_openpose
+from .openpose_files import NoClip, open_clip
 from .ply import read_ply
+from .scan_files import folder_intrinsics, frame_numbers, is_ply, scan_series, scans_in
+from .span import frames_in_range
 
 if TYPE_CHECKING:
     from jaxtyping import Float, Int
@@ -34,102 +36,51 @@ _UNITS = (("metres", 1.0, 40), ("centimetres", 0.01, 500), ("millimetres", 0.001
 def cloud_folder(path: Path) -> Path | None:
     """The folder of scans that `path` is, or that it is a scan in."""
     if path.is_dir():
-        return path if _scans(path) else None
-    return path.parent if path.is_file() and (_is_ply(path) or depth_size(path)) else None
+        return path if scans_in(path) else None
+    return path.parent if path.is_file() and (is_ply(path) or depth_size(path)) else None
 
 
 def read_clouds(folder: Path, options: Options, progress: Progress = silent) -> Observations:
     """The person's points in the frames from options.start to options.end."""
-    files = _sequence(folder)
+    files = scan_series(folder)
     notes = [] if options.fps else [f"The scans state no frame rate: {RATE} a second was assumed."]
-    times = _frame_numbers(files) / (options.fps or RATE)
-    wanted = (times >= (options.start or 0) - 1e-6) & (times <= (options.end or np.inf) + 1e-6)
-    if not wanted.any():
-        raise HumorError(f"{folder}: its scans end at {times[-1]:.2f} s. Choose an earlier range.")
-    if wanted.sum() > MAX_FRAMES:
+    numbers = frame_numbers(files)
+    times = numbers / (options.fps or RATE)
+    wanted = frames_in_range(folder, times, options)
+    if len(times[wanted]) > MAX_FRAMES:
         raise HumorError(f"{folder}: holds over {MAX_FRAMES} scans, the limit. Choose a range.")
 
     # The whole recording shows best what is furniture, whatever range is wanted.
     spread = np.unique(np.linspace(0, len(files) - 1, SURVEYED_FRAMES).astype(int))
     samples = [files[index] for index in spread]
-    if _is_ply(files[0]):
+    if is_ply(files[0]):
         read = _ply_reader(samples, notes)
     else:
         read = _depth_reader(folder, options, notes)
+    keypoints = _keypoints(folder, files[0], numbers, wanted, options, notes, progress)
     scans = []
     for done, file in enumerate(samples):
         progress("Surveying the room", done / len(samples))
         scans.append(coarse(read(file)))
-    room = survey(scans)
+    room = survey(scans, lambda: progress("Surveying the room", 1.0))
 
     clouds, last_seen = [], None
-    for index in np.flatnonzero(wanted):
-        progress("Reading the scans", len(clouds) / wanted.sum())
-        clouds.append(room.person_in(read(files[index]), last_seen))
+    for file in files[wanted]:
+        progress("Reading the scans", len(clouds) / len(times[wanted]))
+        clouds.append(room.person_in(read(file), last_seen))
         last_seen = clouds[-1] if len(clouds[-1]) else last_seen
     if last_seen is None:
         raise HumorError(
             f"{folder}: nothing of a person's size was found in its scans. "
             "Check their unit, or cut the person out of them."
         )
+    source, floor = str(folder.absolute()), room.floor
+    if keypoints and last_seen[:, 2].mean() < 0:  # OpenGL's axes, as RealSense exports them
+        clouds = [cloud * np.float32([1, -1, -1]) for cloud in clouds]
+        floor = None if floor is None else floor * [1, -1, -1, 1]
     return Observations(
-        times[wanted],
-        source=str(folder.absolute()),
-        notes=tuple(notes),
-        clouds=tuple(clouds),
-        floor=room.floor,
+        times[wanted], keypoints, source, tuple(notes), clouds=tuple(clouds), floor=floor
     )
-
-
-def _is_ply(path: Path) -> bool:
-    return path.suffix.lower() == ".ply"
-
-
-def _listing(folder: Path) -> list[Path]:
-    """In natural order: frame2 precedes frame10."""
-    try:
-        paths = [path for path in folder.iterdir() if not path.name.startswith(".")]
-    except OSError as error:
-        raise HumorError(f"{folder}: cannot be read ({error.strerror}). Check the path.") from error
-    return sorted(paths, key=lambda path: (_pattern(path), _numbers(path), path.name))
-
-
-def _pattern(path: Path) -> str:
-    return re.sub(r"[0-9]+", "#", path.stem.lower())
-
-
-def _numbers(path: Path) -> list[int]:
-    return [int(digits) for digits in re.findall(r"[0-9]+", path.stem)]
-
-
-def _scans(folder: Path) -> list[Path]:
-    files = [path for path in _listing(folder) if path.suffix.lower() in (".ply", ".png")]
-    return [path for path in files if path.is_file() and (_is_ply(path) or depth_size(path))]
-
-
-def _sequence(folder: Path) -> list[Path]:
-    """The longest series of like names, which leaves out strays such as room.ply."""
-    scans = _scans(folder)
-    kinds = [(_is_ply(path), _pattern(path)) for path in scans]
-    if not scans:
-        raise HumorError(f"{folder}: holds no PLY files or 16-bit depth PNGs. Choose another.")
-    counts = Counter(kinds)
-    best = max(counts, key=lambda kind: (counts[kind], "depth" in kind[1], kind[0]))
-    if counts[best] < 2:
-        raise HumorError(
-            f"{folder}: holds no numbered series of scans. "
-            "Save one file a frame, named like scan_0001.ply."
-        )
-    return [path for path, kind in zip(scans, kinds, strict=True) if kind == best]
-
-
-def _frame_numbers(files: list[Path]) -> Int[np.ndarray, " T"]:
-    """From 0. Where the names count frames, a missing file leaves a gap."""
-    for column in zip(*map(_numbers, files), strict=True):
-        steps = np.diff([float(number - column[0]) for number in column])
-        if steps.min() > 0 and np.median(steps) == 1 and steps.sum() < 10 * len(files):
-            return np.array([number - column[0] for number in column])
-    return np.arange(len(files))
 
 
 def _ply_reader(samples: list[Path], notes: list[str]) -> Reader:
@@ -143,7 +94,7 @@ def _ply_reader(samples: list[Path], notes: list[str]) -> Reader:
 
 
 def _depth_reader(folder: Path, options: Options, notes: list[str]) -> Reader:
-    intrinsics = _intrinsics(folder, options)
+    intrinsics = folder_intrinsics(folder, options)
     if intrinsics is None:
         raise HumorError(
             f"{folder}: states no camera for its depth images. "
@@ -154,14 +105,38 @@ def _depth_reader(folder: Path, options: Options, notes: list[str]) -> Reader:
     return lambda file: read_depth(file, intrinsics)
 
 
-def _intrinsics(folder: Path, options: Options) -> Intrinsics | None:
-    files = [path for path in _listing(folder) if path.suffix.lower() == ".json" and path.is_file()]
-    files = [path for path in files if path.stat().st_size <= MAX_JSON_BYTES]
-    # One file of each series is enough; a depth camera's precedes a colour camera's.
-    firsts = {_pattern(path): path for path in reversed(files)}
-    names = sorted(firsts, key=lambda name: ("depth" not in name, name))
-    stated = next(filter(None, (read_intrinsics(firsts[name]) for name in names)), None)
-    if options.focal_px is None:
-        return stated
-    focal = (options.focal_px, options.focal_px)
-    return replace(stated, focal=focal) if stated else Intrinsics(focal)
+def _keypoints(
+    folder: Path,
+    scan: Path,
+    numbers: Int[np.ndarray, " T"],
+    wanted: slice,
+    options: Options,
+    notes: list[str],
+    progress: Progress,
+) -> Keypoints | None:
+    """OpenPose's, if the folder has any, as a camera with square pixels and no offset sees them."""
+    try:
+        with open_clip(folder):
+            intrinsics = folder_intrinsics(folder, options)
+    except NoClip:
+        return None
+    size = options.size or depth_size(scan) or (intrinsics and intrinsics.size)
+    if not intrinsics or not size:
+        notes.append(
+            "The OpenPose files were not used: their focal length or image size is unknown."
+        )
+        return None
+    whole = replace(options, fps=RATE, size=size, start=None, end=None)
+    found = read_openpose(folder, whole, progress)
+    if len(found.times) != numbers[-1] + 1:
+        raise HumorError(
+            f"{folder}: has {numbers[-1] + 1} frames of scans but {len(found.times)} of OpenPose. "
+            "Keep one of each for every frame, or move the JSON files away."
+        )
+    assert found.keypoints
+    notes += [*found.notes, "The keypoints were taken to be seen through the depth camera."]
+    stated = replace(intrinsics, size=intrinsics.size or depth_size(scan))
+    focal, centre = stated.matrix(size)
+    frames = numbers[wanted]
+    pixels = (found.keypoints.pixels[frames] - centre) * focal[0] / focal + np.divide(size, 2)
+    return Keypoints(pixels, found.keypoints.confidence[frames], size, focal_px=float(focal[0]))

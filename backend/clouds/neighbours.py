@@ -1,4 +1,4 @@
-"""Points on a grid of cubes: thinning them, and telling which hang together."""
+"""Points and their neighbours: thinning them, their local planes, and which hang together."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from jaxtyping import Float, Int
 
 
-def cube_keys(points: Float[np.ndarray, "N 3"], side: float) -> Int[np.ndarray, " N"]:
+def _cube_keys(points: Float[np.ndarray, "N 3"], side: float) -> Int[np.ndarray, " N"]:
     """A number for the cube that each point lies in."""
     x, y, z = np.floor(points.T / side).astype(np.int64) & (2**21 - 1)
     return x << 42 | y << 21 | z
@@ -38,8 +38,18 @@ def clusters(points: Float[np.ndarray, "N 3"], gap: float) -> Int[np.ndarray, " 
     return connected_components(links, directed=False)[1][owner]
 
 
+def local_planes(
+    cloud: Float[np.ndarray, "N 3"], points: Float[np.ndarray, "M 3"], neighbours: int
+) -> tuple[Float[np.ndarray, "M 3"], Float[np.ndarray, "M 3"], Float[np.ndarray, " M"]]:
+    """Around each point: the cloud's middle, its normal of either sign, and its thickness."""
+    near = cloud[np.asarray(KDTree(cloud).query(points, neighbours)[1])]
+    around = near - near.mean(1, keepdims=True)
+    variances, axes = np.linalg.eigh(around.swapaxes(1, 2) @ around / neighbours)
+    return near.mean(1), axes[..., 0], np.sqrt(variances[:, 0].clip(0))
+
+
 def _means(
     points: Float[np.ndarray, "N 3"], side: float
 ) -> tuple[Float[np.ndarray, "M 3"], Int[np.ndarray, " N"]]:
-    _, owner, counts = np.unique(cube_keys(points, side), return_inverse=True, return_counts=True)
+    _, owner, counts = np.unique(_cube_keys(points, side), return_inverse=True, return_counts=True)
     return np.stack([np.bincount(owner, axis) / counts for axis in points.T], -1), owner
