@@ -88,7 +88,7 @@ def _link(
             if track := matches.get(row):
                 track.extend(people[row], time, sizes[row])
             else:
-                alive.append(track := _Track(people[row], time, sizes[row]))
+                alive.append(track := _Track(people[row], time, float(sizes[row])))
                 tracks.append(track.rows)
             track.rows[frame] = int(row)
     return tracks

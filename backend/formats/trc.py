@@ -118,8 +118,7 @@ def _parse(
 
 def _check_columns(table: Float[np.ndarray, "T columns"]) -> None:
     """A column that was added, removed or moved would silently mix up the axes."""
-    filled = np.isfinite(table).any(0)
-    axes = filled[2:].reshape(-1, 3)
+    axes = np.reshape(np.isfinite(table[:, 2:]).any(0), (-1, 3))
     if (axes.any(1) != axes.all(1)).any() or (table[np.isfinite(table[:, 0]), 0] % 1).any():
         raise HumorError(
             "its columns are not Frame#, Time, then X, Y and Z of each marker. Export it again."

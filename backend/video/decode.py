@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 import av
 import numpy as np
 from av.container import InputContainer
+from av.error import FFmpegError, InvalidDataError
 from av.stream import Disposition
 from av.video.reformatter import VideoReformatter
 
@@ -141,11 +142,11 @@ def _open(path: Path) -> Iterator[_Video]:
                 container = av.open(
                     file, "r", container_options=_OPEN_OPTIONS, metadata_errors="replace"
                 )
-            except (av.FFmpegError, OSError) as error:
+            except (FFmpegError, OSError) as error:
                 raise _truncated(path) if looks_like_video else _no_video(path) from error
             stack.enter_context(container)
             yield stack.enter_context(closing(_Video(path, container, status.st_size)))
-        except (av.FFmpegError, OSError) as error:
+        except (FFmpegError, OSError) as error:
             raise _damaged(path) from error
 
 
@@ -207,8 +208,9 @@ class _Video:
     def to_picture(self, frame: av.VideoFrame) -> Picture:
         shrink = math.ceil(max(frame.width, frame.height) / MAX_CONVERTED_SIDE)
         stored = np.maximum([frame.width // shrink, frame.height // shrink], 1)
+        width, height = stored.tolist()
         rgb = self._reformatter.reformat(
-            frame, *stored.tolist(), "rgb24", src_color_range=frame.color_range, threads=1
+            frame, width, height, "rgb24", src_color_range=frame.color_range, threads=1
         ).to_ndarray()
         matrix = np.eye(3)
         matrix[:2, :2] = stored[:, None] * self._upright_from_stored.T / self.info.size
@@ -277,7 +279,7 @@ class _Video:
                 continue
             try:
                 frames = self._stream.decode(packet)
-            except av.InvalidDataError:
+            except InvalidDataError:
                 bad_packets += 1
                 if bad_packets > MAX_BAD_PACKETS:
                     raise

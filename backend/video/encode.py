@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import av
 import numpy as np
+from av.error import FFmpegError
 
 from ..errors import HumorError
 from ..formats.atomic import atomic_write
@@ -41,7 +42,7 @@ def write_video(
                     frame.pts, frame.time_base = round(time / _TICK), _TICK
                     container.mux(stream.encode(frame))
                 container.mux(stream.encode(None))
-        except av.FFmpegError as error:
+        except FFmpegError as error:
             raise HumorError(
                 f"{path}: cannot be written ({error.strerror}). Check that the disk has room."
             ) from error

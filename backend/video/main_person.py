@@ -29,7 +29,7 @@ def main_track(follow: Callable[[Track | None], Track]) -> tuple[Track, bool]:
 
 
 def _one_person(track: Track) -> tuple[Track, bool]:
-    """Without false finds and the visits of people in other clothes; and whether there were such."""
+    """Without false finds and the visits of people in other clothes; and whether any came."""
     visits = _visits(track)
     colours = [np.median([s.colours for s in visit.values()], axis=0) for visit in visits]
     people = [

@@ -87,7 +87,7 @@ class _Tracker:
         return self._track
 
     def _expected(self, time: float) -> Region:
-        """The recent regions' mean, carried on at their speed. It also ties both threads together."""
+        """The recent regions' mean, carried on at their speed. It ties both threads together."""
         times = np.array([seen for seen, _ in self._recent])
         regions = [sighting.region for _, sighting in self._recent]
         centres = np.array([region.centre for region in regions])
