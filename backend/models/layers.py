@@ -48,3 +48,9 @@ def six_to_matrix(six: Float[Tensor, "*batch 6"]) -> Float[Tensor, "*batch 3 3"]
     x = functional.normalize(six[..., :3] + identity[0], dim=-1)
     z = functional.normalize(torch.linalg.cross(x, six[..., 3:] + identity[1]), dim=-1)
     return torch.stack([x, torch.linalg.cross(z, x), z], -1)
+
+
+def nearest_rotation(matrices: Float[Tensor, "*batch 3 3"]) -> Float[Tensor, "*batch 3 3"]:
+    """For matrices that are nearly rotations, such as means of some."""
+    identity = torch.eye(3, device=matrices.device, dtype=matrices.dtype)
+    return six_to_matrix((matrices - identity).mT[..., :2, :].flatten(-2))

@@ -28,7 +28,7 @@ from .portraits import random_backdrop, random_outfit
 
 SIDE = 384
 SCENES_PER_ROLL = 200
-ROLLS = 24
+ROLLS = 16
 LAGS = (0, 1, 10)  # the frames of the scenes that show how long an error lasts
 _SHOULDERS = [KEYPOINT["left_shoulder"], KEYPOINT["right_shoulder"]]
 
@@ -37,7 +37,7 @@ Measures = Float[Tensor, "*batch 23 7"]
 
 
 class DetectorErrorsRecipe(Recipe):
-    steps = 1500
+    steps = 700
     learning_rate = 2e-3
     weight_decay = 1.0
 
@@ -106,7 +106,9 @@ def _scene(
         posed = forward_kinematics(rotations, motion.root[0, frame].numpy(), joints)
         keypoints = attached_points(*posed, KEYPOINT_JOINTS, keypoint_offsets(joints))
         camera = _aimed_camera(place, level, keypoints[HIPS].mean(0))
-        image = render(skin(vertices, joints, *posed), triangles, outfit, camera, backdrop, light=light)
+        image = render(
+            skin(vertices, joints, *posed), triangles, outfit, camera, backdrop, light=light
+        )
         measures.append(_measure(image, camera, keypoints))
     return np.stack(measures)
 

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from ..body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
 from ..body.kinematics import attached_points
+from ..body.markers import KEYPOINT_MARKERS, MARKER_JOINTS, marker_offsets
 from ..body.skeleton import KEYPOINT_NAMES, mirror_order
 from ..models.aimed_view import Depths, Sighting, aim
 from ..models.detector_errors import HIPS, DetectorErrors
@@ -61,8 +62,16 @@ def detect(
     """Keypoints with BlazePose's measured errors, or those of some other detector or tracker."""
     count, frames = positions.shape[:2]
     blaze, measured = ((kind == k)[:, None, None] for k in (Depths.BLAZEPOSE, Depths.MEASURED))
-    offsets = keypoint_offsets(rest_joints) + _placement(count)
+    placement = _placement(count)
+    offsets = keypoint_offsets(rest_joints) + placement
     world = attached_points(positions, world_rotations, KEYPOINT_JOINTS, offsets)
+    tracked = kind == Depths.MEASURED
+    offsets = marker_offsets(rest_joints[tracked])[:, :, KEYPOINT_MARKERS]
+    offsets = offsets + placement[tracked] * chance(0.6, len(offsets), 1, 1, 1)
+    carriers = [MARKER_JOINTS[marker] for marker in KEYPOINT_MARKERS]
+    world[tracked] = attached_points(
+        positions[tracked], world_rotations[tracked], carriers, offsets
+    )
     points = tripods.to_camera(world)
     hips = points[:, :, HIPS].mean(2)
     camera_from_view = aim(hips[..., :2] / hips[..., 2:])
@@ -72,6 +81,7 @@ def detect(
     noise = _detector_noise(detector, count, frames) * errors.spread
     noise = noise + errors.bias * uniform(0.5, 1.2, count, 1, 1, 1) * blaze[..., None]
     tracker_noise = torch.randn_like(noise) * log_uniform(0.002, 0.05, count, 1, 1, 1)
+    tracker_noise = tracker_noise + noise * uniform(-1.5, 1, count, 1, 1, 1).clamp_min(0)
     viewed = viewed + torch.where(measured[..., None], tracker_noise, noise + _guesses(noise))
     # The depth that a detector reports is wrong by itself: it moves no pixel.
     depths = viewed[..., 2] - hips.norm(dim=-1, keepdim=True)
@@ -138,13 +148,18 @@ def _missing(
     def often(probability: float) -> Bool[Tensor, "B 1 1"]:
         return chance(probability, count, 1, 1)
 
-    unknown = (often(0.35) & _FEET) | (often(0.15) & _FACE) | (often(0.2) & _group("small_toe"))
-    unknown |= (often(0.15) & chance(0.15, count, 1, _COUNT)) | (often(0.6) & measured & _FACE)
-    unknown |= often(0.2) & chance(0.05, count, frames, _COUNT)
+    unknown = (
+        (often(0.35) & _FEET & ~(measured & often(0.7)))
+        | (often(0.15) & _FACE)
+        | (often(0.2) & _group("small_toe"))
+    )
+    unknown |= often(0.15) & chance(0.15, count, 1, _COUNT)
+    unknown |= measured & ((often(0.6) & _FACE) | (often(0.6) & _group("heel", "small_toe")))
+    unknown = unknown | (often(0.2) & chance(0.05, count, frames, _COUNT))
     down = viewed[..., 1]
     cropped = often(0.12) & (down > uniform(-0.15, 0.85, count, 1, 1))
     cropped |= often(0.06) & (down < uniform(-0.7, -0.45, count, 1, 1))
-    low = often(0.5) & measured & (world[..., 2] < uniform(0.5, 1.05, count, 1, 1))
+    low = often(0.4) & measured & (world[..., 2] < uniform(0.5, 1.05, count, 1, 1))
     limb = _LIMBS[torch.randint(len(_LIMBS), (count,))]
     hidden = stretch(0.15, 120, count, frames)[..., None] & limb[:, None]
     nobody = stretch(0.15, 40, count, frames)[..., None]

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from ..formats.atomic import atomic_write
 from ..models.store import save_network
+from .soap import Soap
 
 SECONDS_BETWEEN_CHECKPOINTS = 90
 WARM_UP_STEPS = 100
@@ -41,6 +42,7 @@ def train(
 ) -> Path:
     """Train, or carry on from the checkpoint in `folder`. Returns the weights file."""
     steps = steps or recipe.steps
+    folder.mkdir(parents=True, exist_ok=True)
     optimisers = _optimisers(recipe)
     parts = [recipe.trained, *optimisers]
     checkpoint = folder / f"{type(recipe.network).__name__.lower()}.checkpoint"
@@ -66,21 +68,18 @@ def train(
 
 
 def low_precision(device: torch.device) -> torch.autocast:
-    """bfloat16 where the processor has it, which doubles the speed there and halves it elsewhere."""
+    """bfloat16 where the processor has it: it doubles the speed there and halves it elsewhere."""
     native = device.type == "cuda" or torch.cpu.get_capabilities().get("avx512_bf16", False)
     return torch.autocast(device.type, torch.bfloat16, enabled=bool(native))
 
 
 def _optimisers(recipe: Recipe) -> list[torch.optim.Optimizer]:
-    """Muon reaches a given error in far fewer steps than AdamW, but serves only matrices."""
     parameters = list(recipe.trained.parameters())
-    is_matrix = [p.ndim == 2 and min(p.shape) >= 64 for p in parameters]
+    is_matrix = [p.ndim == 2 and min(p.shape) >= 16 for p in parameters]
     return [
-        torch.optim.Muon(
+        Soap(
             [p for p, matrix in zip(parameters, is_matrix, strict=True) if matrix],
-            weight_decay=recipe.weight_decay,
-            momentum=0.9,
-            adjust_lr_fn="match_rms_adamw",
+            recipe.weight_decay,
         ),
         torch.optim.AdamW(
             [p for p, matrix in zip(parameters, is_matrix, strict=True) if not matrix],

@@ -23,14 +23,17 @@ from .filming import detect, random_tripods
 from .loop import Recipe, low_precision
 from .mocap import load_clips
 from .motion_bank import MotionBank
+from .stances import restanced
 
 BATCH = 64
 CRITIC_BATCH = 8
-SOURCE_SHARES = {Depths.NONE: 0.3, Depths.BLAZEPOSE: 0.58, Depths.MEASURED: 0.12}
+SOURCE_SHARES = {Depths.NONE: 0.22, Depths.BLAZEPOSE: 0.6, Depths.MEASURED: 0.18}
 FOCAL_DOUBT = 0.2  # the spread of a guessed focal length's logarithm
 _FEET = [JOINT["left_foot"], JOINT["right_foot"]]
 _LIMBS = ("hip", "knee", "ankle", "foot", "shoulder", "elbow", "wrist")
-_JOINT_WEIGHTS = torch.tensor([1.0 if n.endswith(_LIMBS) else 0.4 for n in JOINT_NAMES[:BODY_JOINTS]])
+_JOINT_WEIGHTS = torch.tensor(
+    [1.0 if n.endswith(_LIMBS) else 0.4 for n in JOINT_NAMES[:BODY_JOINTS]]
+)
 
 
 class Batch(NamedTuple):
@@ -42,11 +45,12 @@ class Batch(NamedTuple):
 
 class MotioNetRecipe(Recipe):
     steps = 8000
-    learning_rate = 3e-3
+    learning_rate = 2.5e-3
 
     def __init__(self, data: Path, device: torch.device) -> None:
         self.device = device
-        self.bank = MotionBank(load_clips(data, "train"))
+        clips = load_clips(data, "train")
+        self.bank = MotionBank(clips + restanced(clips))
         self.validation = MotionBank(load_clips(data, "validation"))
         self.detector = load_network(DetectorErrors)
         self.network, self.critic = MotioNet(), VelocityCritic()
@@ -79,7 +83,9 @@ class MotioNetRecipe(Recipe):
         made, real = made[:CRITIC_BATCH], real[:CRITIC_BATCH]
         frozen = {name: value.detach() for name, value in self.critic.named_parameters()}
         fooled = (functional_call(self.critic, frozen, made) - 1).square().mean()
-        critic = (self.critic(real) - 1).square().mean() + self.critic(made.detach()).square().mean()
+        critic = (self.critic(real) - 1).square().mean() + self.critic(
+            made.detach()
+        ).square().mean()
         return {"adversarial": 0.02 * fooled, "critic": 0.1 * critic}
 
     @torch.no_grad()
@@ -110,7 +116,9 @@ class MotioNetRecipe(Recipe):
         joints = (positions - motions.root[:, :, None]) @ view_from_world.mT
         weights = valid * (confidence.amax((1, 2)) > 0)[:, None].float()
         truth = Prediction(*(part.to(self.device) for part in truth))
-        return Batch(features.to(self.device), truth, joints.to(self.device), weights.to(self.device))
+        return Batch(
+            features.to(self.device), truth, joints.to(self.device), weights.to(self.device)
+        )
 
 
 def supervised_losses(predicted: Prediction, batch: Batch) -> dict[str, Tensor]:

@@ -33,7 +33,11 @@ def random_outfit(rng: np.random.Generator) -> Float[np.ndarray, "V 3"]:
     for centre, size, colour in (
         (eye, (0.013, 0.03, 0.007), 0.15 * skin),
         (eye + np.array([0, -0.005, 0.02]), (0.022, 0.03, 0.005), hair),
-        (_face("nose") + np.array([0, 0.012, -0.036]), (0.024, 0.02, 0.008), skin * [0.8, 0.5, 0.5]),
+        (
+            _face("nose") + np.array([0, 0.012, -0.036]),
+            (0.024, 0.02, 0.008),
+            skin * [0.8, 0.5, 0.5],
+        ),
     ):
         colours[np.linalg.norm((folded - centre) / size, axis=-1) < 1] = colour
     creases = 1 + 0.1 * rng.uniform() * np.sin(vertices @ rng.normal(0, 40, (3, 3))).sum(1)

@@ -1,0 +1,105 @@
+"""HuMoR (Rempe et al. 2021): a conditional VAE of the step from one frame to the next.
+
+The decoder is linear in the latent, with an offset and gains that depend on the state. So the
+latent can be integrated out, and a fit scores a transition by one Gaussian, without a rollout.
+"""
+
+from typing import NamedTuple
+
+import torch
+from jaxtyping import Float
+from torch import Tensor, nn
+
+from ..body.kinematics import CONTACT_JOINTS
+from .layers import mlp
+from .mixture import GaussianMixture
+from .motion_state import COORDINATES, STATE
+
+LATENT = 48
+SMALLEST_NOISE = 0.05  # of a coordinate's usual change
+
+
+class Gaussian(NamedTuple):
+    mean: Float[Tensor, "*batch N"]
+    spread: Float[Tensor, "*batch N"]
+
+    def sample(self, noise: Float[Tensor, "*batch N"]) -> Float[Tensor, "*batch N"]:
+        return self.mean + self.spread * noise
+
+
+class Outlook(NamedTuple):
+    """All that follows from a state."""
+
+    prior: Gaussian  # of the latent
+    offset: Float[Tensor, "*batch 129"]
+    gain: Float[Tensor, "*batch 129"]
+    noise: Float[Tensor, "*batch 129"]  # the spread of what the latent leaves unexplained
+    contact_logits: Float[Tensor, "*batch 8"]
+
+
+class Humor(nn.Module):
+    state_mean: Float[Tensor, " 258"]
+    state_scale: Float[Tensor, " 258"]
+    change_scale: Float[Tensor, " 129"]
+
+    def __init__(self, width: int = 256) -> None:
+        super().__init__()
+        self.mean = mlp(STATE, width, width, COORDINATES)
+        self.outputs = (LATENT, LATENT, COORDINATES, COORDINATES)
+        self.conditions = mlp(STATE, width, width, width, sum(self.outputs))
+        self.contacts = mlp(3 * len(CONTACT_JOINTS), 64, 64, len(CONTACT_JOINTS))
+        self.encoder = mlp(2 * COORDINATES, width, 2 * LATENT)
+        self.encoder_skip = nn.Linear(COORDINATES, LATENT, bias=False)
+        self.factors = nn.Linear(LATENT, COORDINATES, bias=False)
+        self.first_states = GaussianMixture(12, STATE)
+        self.register_buffer("state_mean", torch.zeros(STATE))
+        self.register_buffer("state_scale", torch.ones(STATE))
+        self.register_buffer("change_scale", torch.ones(COORDINATES))
+
+    def standardised(self, state: Float[Tensor, "*batch 258"]) -> Float[Tensor, "*batch 258"]:
+        return (state - self.state_mean) / self.state_scale
+
+    def forward(self, state: Float[Tensor, "*batch 258"]) -> Outlook:
+        pose, step = self.standardised(state).chunk(2, -1)
+        # Whether a foot stands or creeps lies in steps far smaller than the usual ones.
+        features = torch.cat([pose, torch.asinh(5 * step) / 2], -1)
+        mean, spread, gain, noise = self.conditions(features).split(self.outputs, -1)
+        return Outlook(
+            prior=Gaussian(0.1 * mean, _positive(spread)),
+            offset=self.offset(state),
+            gain=self.change_scale * _positive(gain),
+            noise=self.change_scale * (SMALLEST_NOISE + 0.5 * _positive(noise)),
+            contact_logits=self.contact_logits(state),
+        )
+
+    def contact_logits(self, state: Float[Tensor, "*batch 258"]) -> Float[Tensor, "*batch 8"]:
+        """From heights and speeds alone. Shown the pose, it learns which poses the data has."""
+        place, step = state.unflatten(-1, (2, -1, 3))[..., CONTACT_JOINTS, :].unbind(-3)
+        features = [place[..., 2] / 0.03, step[..., 2] / 0.003, step[..., :2].norm(dim=-1) / 0.003]
+        return 4 * self.contacts(torch.asinh(torch.cat(features, -1)) - 1)
+
+    def offset(self, state: Float[Tensor, "*batch 258"]) -> Float[Tensor, "*batch 129"]:
+        return self.change_scale * self.mean(self.standardised(state))
+
+    def decode(
+        self, outlook: Outlook, latent: Float[Tensor, "*batch 48"]
+    ) -> Float[Tensor, "*batch 129"]:
+        return outlook.offset + outlook.gain * self.factors(latent)
+
+    def encode(self, outlook: Outlook, change: Float[Tensor, "*batch 129"]) -> Gaussian:
+        """The latent's posterior. It reads the state through what the state leads one to expect."""
+        surprise = ((change - self.decode(outlook, outlook.prior.mean)) / outlook.gain).clamp(-9, 9)
+        features = torch.cat([torch.asinh(surprise), (outlook.noise / outlook.gain).log()], -1)
+        shift, spread = self.encoder(features).chunk(2, -1)
+        mean = outlook.prior.mean + shift + self.encoder_skip(surprise)
+        return Gaussian(mean, outlook.prior.spread * _positive(spread - 1))
+
+    def covariance(self, outlook: Outlook) -> Float[Tensor, "*batch 129 129"]:
+        """That of the change over all latents, in units of `change_scale`."""
+        gain, noise = outlook.gain / self.change_scale, outlook.noise / self.change_scale
+        loadings = gain[..., None] * self.factors.weight * outlook.prior.spread[..., None, :]
+        return loadings @ loadings.mT + noise.square().diag_embed()
+
+
+def _positive(values: Float[Tensor, "*batch"]) -> Float[Tensor, "*batch"]:
+    return (4 * torch.tanh(values / 4)).exp()

@@ -1,0 +1,104 @@
+"""What HuMoR knows of a body: its coordinates, and their state in the canonical frame."""
+
+from typing import NamedTuple
+
+import roma
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from ..body.kinematics import forward_kinematics
+from ..body.skeleton import BODY_JOINTS, JOINT_NAMES
+from .layers import six_to_matrix
+
+# The joints that bend. Toes do not: they follow from the floor.
+BENDING = [j for j in range(1, BODY_JOINTS) if not JOINT_NAMES[j].endswith("foot")]
+# Coordinates are triples: the joints' positions, the pelvis's X and Y axes, the rotation vectors.
+POSITIONS, AXES = slice(BODY_JOINTS), slice(BODY_JOINTS, BODY_JOINTS + 2)
+ANGLES = slice(AXES.stop, AXES.stop + len(BENDING))
+COORDINATES = 3 * ANGLES.stop
+STATE = 2 * COORDINATES
+
+
+class Pose(NamedTuple):
+    root: Float[Tensor, "*batch 3"]
+    pelvis: Float[Tensor, "*batch 3 3"]  # world_from_pelvis
+    angles: Float[Tensor, "*batch 19 3"]  # rotation vectors of BENDING, each in its parent's frame
+
+    @staticmethod
+    def from_rotations(
+        root: Float[Tensor, "*batch 3"], rotations: Float[Tensor, "*batch J 3 3"]
+    ) -> "Pose":
+        angles = roma.rotmat_to_rotvec(rotations[..., BENDING, :, :])
+        return Pose(root, rotations[..., 0, :, :], angles)
+
+    @staticmethod
+    def from_coordinates(coordinates: Float[Tensor, "*batch 43 3"]) -> "Pose":
+        """The nearest pose. Of the joints' positions it keeps the root's."""
+        axes = coordinates[..., AXES, :] - torch.eye(2, 3, device=coordinates.device)
+        pelvis = six_to_matrix(axes.flatten(-2))
+        return Pose(coordinates[..., 0, :], pelvis, coordinates[..., ANGLES, :])
+
+    def select(self, index: slice | Tensor | int) -> "Pose":
+        return Pose(*(part[index] for part in self))
+
+    def rotations(self) -> Float[Tensor, "*batch 22 3 3"]:
+        angles = self.angles.new_zeros(*self.root.shape[:-1], BODY_JOINTS, 3)
+        angles[..., BENDING, :] = self.angles
+        bends = roma.rotvec_to_rotmat(angles[..., 1:, :])
+        return torch.cat([self.pelvis[..., None, :, :], bends], -3)
+
+    def coordinates(
+        self, rest_joints: Float[Tensor, "*#batch 52 3"]
+    ) -> Float[Tensor, "*batch 43 3"]:
+        positions, _ = forward_kinematics(self.rotations(), self.root, rest_joints)
+        return torch.cat([positions, self.pelvis.mT[..., :2, :], self.angles], -2)
+
+
+def heading(coordinates: Float[Tensor, "*batch 43 3"]) -> Float[Tensor, "*batch"]:
+    """The pelvis's turn about Z, which is defined unless it is exactly upside down."""
+    x, y = coordinates[..., AXES, :].unbind(-2)
+    return torch.atan2(x[..., 1] - y[..., 0], x[..., 0] + y[..., 1])
+
+
+def turned(
+    coordinates: Float[Tensor, "*batch 43 3"], angle: Float[Tensor, "*#batch"]
+) -> Float[Tensor, "*batch 43 3"]:
+    """Coordinates, or their differences, turned about Z."""
+    x, y, z = coordinates[..., : ANGLES.start, :].unbind(-1)
+    cos, sin = angle.cos()[..., None], angle.sin()[..., None]
+    vectors = torch.stack([cos * x - sin * y, sin * x + cos * y, z], -1)
+    return torch.cat([vectors, coordinates[..., ANGLES, :]], -2)
+
+
+def canonical_state(
+    before: Float[Tensor, "*batch 43 3"],
+    now: Float[Tensor, "*batch 43 3"],
+    facing: Float[Tensor, "*#batch"],
+) -> Float[Tensor, "*batch 258"]:
+    """Coordinates and their last step, seen from the floor under the root along `facing`."""
+    centred = now.clone()
+    centred[..., POSITIONS, :2] -= now[..., :1, :2]
+    return torch.cat([turned(centred, -facing), turned(now - before, -facing)], -2).flatten(-2)
+
+
+def canonical_change(
+    before: Float[Tensor, "*batch 43 3"],
+    now: Float[Tensor, "*batch 43 3"],
+    after: Float[Tensor, "*batch 43 3"],
+    facing: Float[Tensor, "*#batch"],
+) -> Float[Tensor, "*batch 129"]:
+    """How the next step differs from the last. With the state, it settles the next state."""
+    return turned(after - 2 * now + before, -facing).flatten(-2)
+
+
+def advance(
+    before: Float[Tensor, "*batch 43 3"],
+    now: Float[Tensor, "*batch 43 3"],
+    change: Float[Tensor, "*batch 129"],
+    facing: Float[Tensor, "*#batch"],
+    rest_joints: Float[Tensor, "*#batch 52 3"],
+) -> Float[Tensor, "*batch 43 3"]:
+    """The next frame. Its joints come from its rotations, so that bones keep their lengths."""
+    after = 2 * now - before + turned(change.unflatten(-1, (-1, 3)), facing)
+    return Pose.from_coordinates(after).coordinates(rest_joints)

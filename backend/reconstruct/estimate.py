@@ -1,0 +1,62 @@
+"""The fit's state between steps, and the take that it ends in."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from torch import Tensor
+
+from ..body.kinematics import contact_points, forward_kinematics
+from ..body.mesh import with_relaxed_hands
+from ..body.shape import HEIGHT_RANGE, Shape, standing_height
+from ..models.layers import nearest_rotation
+from ..models.motion_state import Pose
+from ..take import Take
+from . import floor_costs
+from .ground import supports
+from .solver import Term
+from .unknowns import Setting
+
+
+class Estimate(NamedTuple):
+    pose: Pose
+    setting: Setting
+    contacts: Float[Tensor, "T 8"]
+
+    def contact_heights(self) -> Float[np.ndarray, "T 8"]:
+        """How far each contact point would have to sink to touch Z = 0."""
+        rest = self.setting.rest_joints
+        posed = forward_kinematics(self.pose.rotations(), self.pose.root, rest)
+        heights = contact_points(*posed, rest)[..., 2] - floor_costs.touching_heights(rest)
+        return as_array(heights)
+
+    def supports(self) -> tuple[Float[Tensor, "T 8"], Float[Tensor, " T"]]:
+        under_points, ground = supports(self.contact_heights(), as_array(self.contacts))
+        return self.contacts.new_tensor(under_points), self.contacts.new_tensor(ground)
+
+    def floor_terms(
+        self, under_points: Float[Tensor, "T 8"], ground: Float[Tensor, " T"]
+    ) -> list[Term]:
+        return [
+            Term(floor_costs.contact_stillness, [self.contacts]),
+            Term(floor_costs.contact_height, [self.contacts, under_points]),
+            Term(floor_costs.sinking, [ground]),
+        ]
+
+    def to_take(self, times: Float[np.ndarray, " T"], scale: float) -> Take:
+        """`scale` is the real size of the fit's metre."""
+        rotations = nearest_rotation(self.pose.rotations().cpu().double())
+        rest = as_array(self.setting.rest_joints)
+        height = np.clip(scale * standing_height(Shape(), rest), *HEIGHT_RANGE)
+        return Take(
+            times=times,
+            rotations=with_relaxed_hands(rotations.numpy()),
+            root=scale * as_array(self.pose.root),
+            contacts=as_array(self.contacts),
+            rest_joints=scale * rest,
+            shape=Shape(height=round(float(height), 4)),
+        )
+
+
+def as_array(tensor: Tensor) -> np.ndarray:
+    return tensor.cpu().double().numpy()

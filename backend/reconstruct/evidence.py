@@ -1,0 +1,140 @@
+"""Observations as the fit reads them: tensors in the sensor's frame, for a body of 1.72 m."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from jaxtyping import Bool, Float, Int
+from torch import Tensor
+
+from ..body.rotations import unit
+from ..body.shape import Shape, rest_joints
+from ..body.skeleton import BODY_JOINTS, JOINT, MARKER, SIDES
+from ..models.aimed_view import Depths, Sighting
+from ..observations import Keypoints, Markers, Observations
+from .sampling import visits
+
+USUAL_FOCAL = 0.8  # of the image's longer side: a phone's main camera
+CLOUD_POINTS = 200
+SMALLEST_MARKER_NOISE = 0.01  # metres: nobody's skeleton is quite ours
+_BONES = [
+    (MARKER[f"{side}_{first}"], MARKER[f"{side}_{second}"])
+    for side in SIDES
+    for first, second in (
+        ("hip", "knee"),
+        ("knee", "ankle"),
+        ("hip", "shoulder"),
+        ("shoulder", "elbow"),
+        ("elbow", "wrist"),
+    )
+]
+
+
+@dataclass(frozen=True, eq=False)
+class MarkerEvidence:
+    positions: Float[Tensor, "T 33 3"]
+    confidence: Float[Tensor, "T 33"]
+    noise: float  # along each axis
+    rough_up: Float[Tensor, " 3"]
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    visit: Int[Tensor, " T"]
+    scale: float  # the real size of the fit's metre
+    focal_px: float | None  # the one that the rays assume
+    focal_known: bool
+    sighting: Sighting | None  # one window, as long as the clip
+    markers: MarkerEvidence | None
+    cloud: tuple[Float[Tensor, "T N 3"], Bool[Tensor, "T N"]] | None
+    floor: Float[Tensor, " 4"] | None
+
+
+def gather_evidence(
+    observations: Observations, focal_px: float | None, device: torch.device
+) -> Evidence:
+    def tensor(values: np.ndarray) -> Tensor:
+        return torch.tensor(values, dtype=torch.float32, device=device)
+
+    keypoints, markers, floor = observations.keypoints, observations.markers, observations.floor
+    scale = _body_scale(markers) if markers else 1.0
+    sighting = tracked = cloud = None
+    focal_px = (focal_px or keypoints.focal_px) if keypoints else None
+    focal_known = focal_px is not None
+    if keypoints:
+        focal_px = focal_px or USUAL_FOCAL * max(keypoints.image_size)
+        sighting = _sighting(keypoints, focal_px, device)
+    if markers:
+        up = _upright(markers) if floor is None else floor[:3]
+        positions, confidence = tensor(markers.positions / scale), tensor(markers.confidence)
+        tracked = MarkerEvidence(positions, confidence, _noise(markers) / scale, tensor(up))
+    if observations.clouds:
+        points, valid = _thinned(observations.clouds)
+        cloud = tensor(points / scale), torch.tensor(valid, device=device)
+    return Evidence(
+        visit=torch.tensor(visits(observations.times), device=device),
+        scale=scale,
+        focal_px=focal_px,
+        focal_known=focal_known,
+        sighting=sighting,
+        markers=tracked,
+        cloud=cloud,
+        floor=None if floor is None else tensor(floor / [1, 1, 1, scale]),
+    )
+
+
+def _sighting(keypoints: Keypoints, focal_px: float, device: torch.device) -> Sighting:
+    rays = (keypoints.pixels - np.divide(keypoints.image_size, 2)) / focal_px
+    kind, depths = Depths.NONE, np.zeros_like(keypoints.confidence)
+    if keypoints.hint is not None:
+        kind, depths = Depths.BLAZEPOSE, keypoints.hint[..., 2]
+    rays, confidence, depths = (
+        torch.tensor(values[None], dtype=torch.float32, device=device)
+        for values in (rays, keypoints.confidence, depths)
+    )
+    return Sighting(rays, confidence, depths, torch.tensor([kind], device=device))
+
+
+def _body_scale(markers: Markers) -> float:
+    """How much longer the limbs and the trunk are than the default body's."""
+    rest, measured, own = rest_joints(Shape()), 0.0, 0.0
+    for first, second in _BONES:
+        seen = (markers.confidence[:, [first, second]] > 0).all(1)
+        if seen.any():
+            bones = markers.positions[seen, first] - markers.positions[seen, second]
+            measured += seen.mean() * np.median(np.linalg.norm(bones, axis=-1))
+            own += seen.mean() * np.linalg.norm(rest[first] - rest[second])
+    return float(measured / own) if measured else 1.0
+
+
+def _noise(markers: Markers) -> float:
+    """Read off the third differences, in which motion is small and white noise is large."""
+    seen = markers.confidence > 0
+    whole = seen[3:] & seen[2:-1] & seen[1:-2] & seen[:-3]
+    jerks = np.abs(np.diff(markers.positions, 3, axis=0)[whole]) if whole.any() else 0
+    return float(np.hypot(1.48 * np.median(jerks) / np.sqrt(20), SMALLEST_MARKER_NOISE))
+
+
+def _upright(markers: Markers) -> Float[np.ndarray, " 3"]:
+    """The direction in which the points that are high on a standing body mostly lie."""
+    heights = rest_joints(Shape())[:BODY_JOINTS, 2]
+    arms = [JOINT[f"{side}_{part}"] for side in SIDES for part in ("elbow", "wrist")]
+    weights = markers.confidence[:, :BODY_JOINTS].copy()
+    weights[:, arms] *= 0.01
+    middle = weights @ heights / np.maximum(weights.sum(1), 1e-9)
+    up = np.einsum(
+        "tj,tjc->c", weights * (heights - middle[:, None]), markers.positions[:, :BODY_JOINTS]
+    )
+    return unit(up) if up.any() else np.array([0.0, 0, 1])
+
+
+def _thinned(
+    clouds: tuple[Float[np.ndarray, "M 3"], ...],
+) -> tuple[Float[np.ndarray, "T N 3"], Bool[np.ndarray, "T N"]]:
+    rng = np.random.default_rng(0)
+    points = np.zeros((len(clouds), CLOUD_POINTS, 3), np.float32)
+    valid = np.zeros(points.shape[:2], bool)
+    for frame, cloud in enumerate(clouds):
+        chosen = cloud[rng.permutation(len(cloud))[:CLOUD_POINTS]]
+        points[frame, : len(chosen)], valid[frame, : len(chosen)] = chosen, True
+    return points, valid

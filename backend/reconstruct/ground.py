@@ -1,0 +1,42 @@
+"""What the feet stand on: mostly the floor, at times a step or a roof."""
+
+import numpy as np
+from jaxtyping import Float
+
+from ..timeline import stretches
+
+STEP_HEIGHT = 0.13  # a stance nearer to the floor than this is on it
+_SECOND_LEVEL_SHARE = 0.25
+
+
+def floor_height(heights: Float[np.ndarray, "T 8"], contacts: Float[np.ndarray, "T 8"]) -> float:
+    """The lowest level that much of the contact shares, or else where the body comes lowest."""
+    touching = heights[:, :4][contacts[:, :4] > 0.5]
+    if len(touching) < 3:
+        touching = heights.min(1)
+    low = np.quantile(touching, _SECOND_LEVEL_SHARE, method="lower")
+    return float(np.median(touching[np.abs(touching - low) < 1.5 * STEP_HEIGHT]))
+
+
+def supports(
+    heights: Float[np.ndarray, "T 8"], contacts: Float[np.ndarray, "T 8"]
+) -> tuple[Float[np.ndarray, "T 8"], Float[np.ndarray, " T"]]:
+    """The height of what each contact point rests on, and of the ground under each frame."""
+    frames = np.arange(len(heights))
+    levels = np.full((len(heights), 2), np.inf)
+    for side in range(2):
+        points = [side, side + 2]
+        touching = contacts[:, points] > 0.5
+        for first, end in stretches(touching.any(1)):
+            level = np.median(heights[first:end, points][touching[first:end]])
+            levels[first:end, side] = level if abs(level) > STEP_HEIGHT else 0
+    lowest = levels.min(1)
+    standing = np.isfinite(lowest)
+    ground = np.zeros(len(frames))
+    if standing.any():
+        # Between two stances the lower one counts: a jump's flight is not underground.
+        before = np.maximum.accumulate(np.where(standing, frames, frames[standing][0]))
+        after = np.minimum.accumulate(np.where(standing, frames, frames[standing][-1])[::-1])[::-1]
+        ground = np.minimum(lowest[before], lowest[after])
+    feet = np.where(np.isfinite(levels), levels, ground[:, None])
+    return np.hstack([feet, feet, np.tile(ground[:, None], 4)]), ground

@@ -1,0 +1,15 @@
+"""The main job: a file or folder in, a take out."""
+
+from pathlib import Path
+
+from ..devices import choose_device
+from ..formats.sources import read_observations
+from ..progress import Progress, silent
+from ..take import Take
+from .fit import fit_observations
+from .options import Options
+
+
+def reconstruct(path: Path, options: Options, progress: Progress = silent) -> Take:
+    choose_device(options.device)  # a wrong name should not cost the detector's time first
+    return fit_observations(read_observations(path, options, progress), options, progress)

@@ -1,0 +1,132 @@
+"""Costs that say how people move and are built, whatever was observed."""
+
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from ..body.shape import Shape, rest_joints
+from ..body.skeleton import JOINT
+from ..models.humor import Humor
+from ..models.motion_state import (
+    ANGLES,
+    AXES,
+    POSITIONS,
+    canonical_change,
+    canonical_state,
+    heading,
+    turned,
+)
+from ..models.store import load_network
+from .linear import Linear
+from .posed_body import PosedBody
+from .unknowns import FOCAL, SCALES
+
+TRANSITION_WEIGHT, TRANSITION_DOUBT = 1.0, 12.0
+FIRST_STATE_WEIGHT = 0.2
+# Of a step's change from one frame to the next.
+SMOOTH_POSITIONS, SMOOTH_TURNS, SMOOTH_DOUBT = 0.005, 0.02, 3.0
+SMOOTH_ROOT = 0.001
+SEGMENT_SPREAD, HEIGHT_SPREAD = 0.02, 0.002
+UP_SPREAD = 0.02
+ZOOM_SPREAD = 0.1
+THROUGH = True
+
+
+def states(
+    coordinates: Float[Tensor, "T 43 3"], ground: Float[Tensor, " T"]
+) -> Float[Tensor, "T-1 258"]:
+    """HuMoR's state in each frame but the first, with heights from that frame's ground."""
+    before, now = coordinates[:-1].clone(), coordinates[1:].clone()
+    for frames in (before, now):
+        frames[:, POSITIONS, 2] -= ground[1:, None]
+    return canonical_state(before, now, heading(now))
+
+
+def transition(body: PosedBody, ground: Float[Tensor, " T"]) -> Linear:
+    """How unlikely HuMoR finds each step, with the latent integrated out."""
+    coordinates, slopes = body.coordinates
+    humor = load_network(Humor, ground.device)
+    state, facing = states(coordinates, ground)[:-1], heading(coordinates[1:-1])
+    outlook = humor(state)
+    change = canonical_change(coordinates[:-2], coordinates[1:-1], coordinates[2:], facing)
+    surprise = change - humor.decode(outlook, outlook.prior.mean)
+    slope = turned(body.coordinates.combined(1, -2, 1).slope, -facing[:, None]).flatten(-2)
+    if THROUGH and len(state):
+        sensitivity = torch.func.vmap(torch.func.jacrev(humor.offset))(state)
+        slope[:, : 2 * body.unknowns] -= _state_slopes(slopes[:-1], facing) @ sensitivity.mT
+    factor = torch.linalg.cholesky_ex(humor.covariance(outlook)).L
+    both = torch.cat([surprise[:, None], slope], 1) / humor.change_scale
+    white = torch.linalg.solve_triangular(factor.mT, both, upper=True, left=False)
+    residual = Linear(white[:, :1], white[:, 1:, None])
+    return residual.weighted(ground.new_full((1, 1, 1), TRANSITION_WEIGHT), TRANSITION_DOUBT)
+
+
+def first_state(body: PosedBody, ground: Float[Tensor, " T"], opens: Float[Tensor, " T"]) -> Linear:
+    """How unlikely the mixture finds the state with which a visit opens."""
+    coordinates, slopes = body.coordinates
+    humor = load_network(Humor, ground.device)
+    mixture = humor.first_states
+    chosen = opens[:-1].cpu().nonzero()[:, 0].tolist()
+    count = max(chosen, default=-1) + 1
+    value = ground.new_zeros(count, 1, len(humor.state_mean))
+    slope = ground.new_zeros(count, 2 * body.unknowns, *value.shape[1:])
+    for frame in chosen:
+        pair = slice(frame, frame + 2)
+        state = humor.standardised(states(coordinates[pair], ground[pair]))
+        likeliest = mixture.log_densities(state).argmax(1)
+        whitening = FIRST_STATE_WEIGHT * mixture.whitening[likeliest].mT
+        value[frame] = ((state - mixture.means[likeliest]) @ whitening)[0]
+        moves = _state_slopes(slopes[pair], heading(coordinates[pair][1:])) / humor.state_scale
+        slope[frame, :, 0] = (moves @ whitening)[0]
+    return Linear(value, slope)
+
+
+def _state_slopes(
+    slopes: Float[Tensor, "T P 43 3"], facing: Float[Tensor, " T-1"]
+) -> Float[Tensor, "T-1 2*P 258"]:
+    zero = torch.zeros_like(slopes[1:])
+    before, now = torch.cat([slopes[:-1], zero], 1), torch.cat([zero, slopes[1:]], 1)
+    return canonical_state(before, now, facing[:, None])
+
+
+def smoothness(body: PosedBody) -> Linear:
+    """Small accelerations: what a fit can ask without a learned prior."""
+    weights = body.positions.new_full((1, ANGLES.stop, 1), 1 / SMOOTH_POSITIONS)
+    weights[:, AXES.start :] = 1 / SMOOTH_TURNS
+    return body.coordinates.combined(1, -2, 1).weighted(weights, SMOOTH_DOUBT)
+
+
+def root_smoothness(body: PosedBody) -> Linear:
+    """The same for a root that alone can move, and must not answer for the limbs."""
+    changes = body.joints.map(lambda points: points[..., :1, :]).combined(1, -2, 1)
+    return changes.weighted(changes.value.new_full((1, 1, 1), 1 / SMOOTH_ROOT), SMOOTH_DOUBT)
+
+
+def proportions(body: PosedBody, share: Float[Tensor, " T"], log_scales: Tensor) -> Linear:
+    """Bone lengths near MotioNet's. `share` spreads a cost of the whole clip over its frames."""
+    residual = body.constant(
+        (body.setting.log_scales - log_scales).expand(len(share), -1)[..., None]
+    )
+    residual.slope[:, SCALES, :, 0] = torch.eye(SCALES.stop, device=share.device)
+    return residual.times(share[:, None, None] / SEGMENT_SPREAD)
+
+
+def stature(body: PosedBody, share: Float[Tensor, " T"]) -> Linear:
+    """A picture shows no size, so the body keeps the default height."""
+    head = JOINT["head"]
+    excess = body.rest_joints[head, 2] - rest_joints(Shape())[head, 2]
+    residual = body.constant(excess.expand(len(share), 1, 1))
+    residual.slope[:, SCALES, 0, 0] = body.rest_slopes[:, head, 2]
+    return residual.times(share[:, None, None] / HEIGHT_SPREAD)
+
+
+def gravity(body: PosedBody, share: Float[Tensor, " T"], up: Float[Tensor, "T 3"]) -> Linear:
+    """The world's up, as the sensor sees it, near MotioNet's."""
+    vertical = body.constant(up.new_tensor([0, 0, 1]).expand(len(up), 1, 3))
+    return body.sensed_vectors(vertical).minus(up[:, None]).times(share[:, None, None] / UP_SPREAD)
+
+
+def usual_lens(body: PosedBody, share: Float[Tensor, " T"]) -> Linear:
+    residual = body.constant(body.setting.log_zoom.expand(len(share), 1, 1))
+    residual.slope[:, FOCAL] = 1
+    return residual.times(share[:, None, None] / ZOOM_SPREAD)

@@ -1,0 +1,90 @@
+"""The whole motion fitted under HuMoR, in sections of bounded size that join without a seam."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from jaxtyping import Float, Int
+from torch import Tensor
+
+from ..models.humor import Humor
+from ..models.motion_state import Pose
+from ..models.store import load_network
+from . import prior_costs
+from .estimate import Estimate
+from .solver import REACH, Freedom, Term, descend
+
+SECTION = 1500
+LOOK_AHEAD = 90  # frames past a section's end that are fitted with it, and again with the next
+OWN_CONTACT_SHARE = 0.5  # HuMoR's say in the contacts, beside the first guess's
+SMOOTH = False
+
+
+class Task(NamedTuple):
+    terms: Sequence[Term]  # the data's; the floor's and the prior's are added to them
+    freedom: Freedom
+    visit: Int[Tensor, " T"]
+    steps: int
+    on_floor: bool = False  # true if nothing can stand on a step
+    learned: bool = True  # false puts plain smoothness in HuMoR's place, to measure it against
+
+    def select(self, frames: slice, *, continued: bool) -> "Task":
+        """A continued section keeps the setting, and the frames that it shares with the last."""
+        free = self.freedom.frames[frames].clone()
+        free[: (REACH - 1) * continued] = False
+        return self._replace(
+            terms=[Term(cost, [values[frames] for values in data]) for cost, data in self.terms],
+            freedom=Freedom(True, self.freedom.shared & (not continued), free),
+            visit=self.visit[frames],
+        )
+
+
+def refine(start: Estimate, task: Task, progress: Callable[[float], None]) -> Estimate:
+    frames, setting = len(task.visit), start.setting
+    pose, contacts = Pose(*(part.clone() for part in start.pose)), start.contacts.clone()
+    firsts = range(0, max(frames - LOOK_AHEAD, 1), SECTION)
+    for number, first in enumerate(firsts):
+        part = slice(max(first - REACH + 1, 0), first + SECTION + LOOK_AHEAD)
+        section = _refine_section(
+            Estimate(pose.select(part), setting, start.contacts[part]),
+            task.select(part, continued=first > 0),
+            lambda done, number=number: progress((number + done) / len(firsts)),
+        )
+        for whole, fitted in zip(pose, section.pose, strict=True):
+            whole[part] = fitted
+        setting = section.setting
+        contacts[first : part.stop] = section.contacts[first - part.start :]
+    return Estimate(pose, setting, contacts)
+
+
+def _refine_section(start: Estimate, task: Task, progress: Callable[[float], None]) -> Estimate:
+    estimate = start
+    opens = (task.visit.diff(prepend=task.visit[:1] - 1) != 0) & task.freedom.frames
+    for step in range(task.steps):
+        under_points, ground = (heights * (not task.on_floor) for heights in estimate.supports())
+        prior = [Term(prior_costs.smoothness)]
+        # HuMoR knows real motion, so a rough start is smoothed once before it is asked.
+        if task.learned and step > 0:
+            prior = [
+                Term(prior_costs.transition, [ground]),
+                Term(prior_costs.first_state, [ground, opens]),
+            ] + prior * SMOOTH
+        pose, setting = descend(
+            estimate.pose,
+            estimate.setting,
+            [*task.terms, *estimate.floor_terms(under_points, ground), *prior],
+            task.freedom,
+            task.visit,
+            lambda step=step: progress(step / task.steps),
+        )
+        estimate = Estimate(pose, setting, estimate.contacts)
+        if task.learned and step >= 2:
+            logits = start.contacts.logit(1e-3)
+            logits[1:] = logits[1:].lerp(contact_logits(estimate, ground), OWN_CONTACT_SHARE)
+            estimate = estimate._replace(contacts=logits.sigmoid())
+    return estimate
+
+
+def contact_logits(estimate: Estimate, ground: Float[Tensor, " T"]) -> Float[Tensor, "T-1 8"]:
+    """HuMoR's, for each frame but the first."""
+    states = prior_costs.states(estimate.pose.coordinates(estimate.setting.rest_joints), ground)
+    return load_network(Humor, ground.device).contact_logits(states)

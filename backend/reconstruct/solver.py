@@ -1,0 +1,104 @@
+"""Damped Gauss-Newton. Costs couple three frames at most, so a step is one banded solve."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from jaxtyping import Bool, Float, Int
+from scipy.linalg import solveh_banded
+from torch import Tensor
+
+from ..models.motion_state import Pose
+from .linear import Linear
+from .posed_body import PosedBody
+from .unknowns import FOCAL, OWN, SHARED, TILT, Setting, moved_pose
+
+REACH = 3  # frames that one residual may span
+CHUNK = 48  # frames linearised at a time, so that their slopes stay in the processor's cache
+# A step of this size costs as much as a residual of 1: in metres for the root, else in radians.
+ROOT_STRIDE, TURN_STRIDE, SHARED_STRIDE = 3.0, 0.3, 0.3
+LARGEST_TURN, LARGEST_SHARED_STEP = 0.5, 0.15
+_HELD = 1e14
+
+
+class Term(NamedTuple):
+    """A cost, and the tensors that it takes after the body, each with one entry a frame."""
+
+    cost: Callable[..., Linear]
+    data: Sequence[Any] = ()
+
+
+class Freedom(NamedTuple):
+    bends: bool  # whether the joints turn, or only the root moves
+    shared: Bool[Tensor, " 13"]
+    frames: Bool[Tensor, " T"]
+
+
+def descend(
+    pose: Pose,
+    setting: Setting,
+    terms: Sequence[Term],
+    freedom: Freedom,
+    visit: Int[Tensor, " T"],
+    tick: Callable[[], None],
+) -> tuple[Pose, Setting]:
+    """One step. No cost joins frames whose `visit` differs."""
+    system = NormalEquations(len(pose.root), OWN if freedom.bends else 3)
+    for first in range(0, len(pose.root), CHUNK):
+        tick()
+        part = slice(first, first + CHUNK + REACH - 1)
+        body = PosedBody(pose.select(part), setting, bends=freedom.bends)
+        for cost, data in terms:
+            system.add(first, cost(body, *(values[part] for values in data)), visit[part].cpu())
+    shared, own = system.solve(freedom)
+    return moved_pose(pose, own.to(pose.root)), setting.moved(shared.to(pose.root))
+
+
+class NormalEquations:
+    """On the CPU, in double precision: stiff and slack costs differ by more than single holds."""
+
+    def __init__(self, frames: int, own: int) -> None:
+        self.own = own
+        # For each unknown: its products with those of this frame and the next two, then zeros.
+        self.band = torch.zeros(frames, own, (REACH + 1) * own, dtype=torch.float64)
+        # Products with the shared unknowns and, last, with the residuals.
+        self.border = torch.zeros(frames, own, SHARED + 1, dtype=torch.float64)
+        self.corner = torch.zeros(SHARED, SHARED + 1, dtype=torch.float64)
+
+    def add(self, first: int, residual: Linear, visit: Int[Tensor, " T"]) -> None:
+        value, slope = (part[:CHUNK].flatten(-2).cpu() for part in residual)
+        count, span, own = len(value), slope.shape[1] // (SHARED + self.own), self.own
+        if count == 0:
+            return
+        slope = slope.unflatten(1, (span, -1))
+        joined = visit[:count] == visit[span - 1 : span - 1 + count]
+        rows = [slope[:, :, SHARED:].flatten(1, 2), slope[:, :, :SHARED].sum(1), value[:, None]]
+        rows = (torch.cat(rows, 1) * joined[:, None, None]).double()
+        for lag in range(span):
+            products = rows[:, lag * own : (lag + 1) * own] @ rows[:, lag * own :].mT
+            frames, width = slice(first + lag, first + lag + count), (span - lag) * own
+            self.band[frames, :, :width] += products[..., :width]
+            self.border[frames] += products[..., width:]
+        shared = rows[:, span * own :]
+        self.corner += (shared[:, :SHARED] @ shared.mT).sum(0)
+
+    def solve(self, freedom: Freedom) -> tuple[Float[Tensor, " 13"], Float[Tensor, "T own"]]:
+        frames, own, width = self.band.shape
+        band = self.band.as_strided((frames, own, REACH * own), (own * width, width + 1, 1))
+        band = band.contiguous()
+        band[:, :3, 0] += ROOT_STRIDE**-2
+        band[:, 3:, 0] += TURN_STRIDE**-2
+        band[..., 0] += _HELD * ~freedom.frames.cpu()[:, None]
+        border = self.border.flatten(0, 1).numpy()
+        answers = solveh_banded(
+            band.flatten(0, 1).numpy().T, border, overwrite_ab=True, lower=True, check_finite=False
+        )
+        # Schur's complement: the shared unknowns' equations once the frames follow them.
+        reduced = self.corner.numpy() - border[:, :SHARED].T @ answers
+        damping = SHARED_STRIDE**-2 + _HELD * ~freedom.shared.cpu().numpy()
+        shared = -np.linalg.solve(reduced[:, :SHARED] + np.diag(damping), reduced[:, SHARED])
+        shared /= max(np.abs([*shared[TILT], shared[FOCAL]]).max() / LARGEST_SHARED_STEP, 1)
+        step = -(answers @ np.append(shared, 1)).reshape(frames, own)
+        step[:, 3:] = step[:, 3:].clip(-LARGEST_TURN, LARGEST_TURN)
+        return torch.from_numpy(shared), torch.from_numpy(step)

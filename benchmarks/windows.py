@@ -1,0 +1,79 @@
+"""Windows of motion capture, and what cameras and trackers would report of them."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import torch
+from humor_backend.body.shape import Shape, standing_height
+from humor_backend.body.skeleton import BODY_JOINTS, MARKER_NAMES
+from humor_backend.camera import Camera
+from humor_backend.models.aimed_view import Depths
+from humor_backend.models.detector_errors import DetectorErrors
+from humor_backend.models.store import load_network
+from humor_backend.observations import Keypoints, Markers, Observations
+from humor_backend.take import Take
+from humor_backend.timeline import RATE
+from humor_backend.training.filming import detect, random_tripods
+from humor_backend.training.mocap import Split, load_clips
+
+IMAGE_SIZE = (1920, 1080)
+FLOOR = np.array([0.0, 0, 1, 0])
+
+
+def windows(data: Path, split: Split, count: int | None, seconds: float = 3) -> list[Take]:
+    """Up to `count`, spread evenly over all that lie end to end in the clips on a level floor."""
+    frames = round(seconds * RATE)
+    found = [
+        (clip.take, first)
+        for clip in load_clips(data, split)
+        if clip.on_level_floor
+        for first in range(0, len(clip.take.times) - frames + 1, frames)
+    ]
+    chosen = np.linspace(0, len(found) - 1, min(count or len(found), len(found))).round()
+    return [
+        replace(take.resampled(take.times[first : first + frames]), times=np.arange(frames) / RATE)
+        for take, first in (found[int(number)] for number in chosen)
+    ]
+
+
+def filmed(take: Take, seed: int, kind: Depths = Depths.BLAZEPOSE) -> tuple[Observations, Take]:
+    """Keypoints with a detector's faults through a random camera and lens, and the truth.
+
+    The performer is brought to the default height, which is what a reconstruction assumes.
+    """
+    scale = Shape().height / standing_height(take.shape, take.rest_joints)
+    take = replace(
+        take, root=scale * take.root, rest_joints=scale * take.rest_joints, shape=Shape()
+    )
+    torch.manual_seed(seed)
+    positions, rotations = (
+        torch.tensor(part[None, :, :BODY_JOINTS]).float()
+        for part in (take.joints, take.world_rotations)
+    )
+    tripod = random_tripods(positions[:, :, 0])
+    rest = torch.tensor(take.rest_joints[None, None]).float()
+    seen = detect(
+        positions, rotations, rest, tripod, torch.tensor([kind]), load_network(DetectorErrors)
+    )
+    focal_px = max(IMAGE_SIZE) * float(0.8 * torch.exp(0.15 * torch.randn(())))
+    pixels = focal_px * seen.rays[0].double().numpy() + np.divide(IMAGE_SIZE, 2)
+    hint = seen.depths[0, ..., None].double().numpy() * [0, 0, 1]
+    keypoints = Keypoints(
+        pixels, seen.confidence[0].double().numpy(), IMAGE_SIZE, hint if kind else None
+    )
+    pose = np.eye(4)
+    pose[:3, :3], pose[:3, 3] = tripod.camera_from_world[0].T.numpy(), tripod.position[0].numpy()
+    truth = replace(take, camera=Camera(IMAGE_SIZE, focal_px, pose))
+    return Observations(take.times, keypoints), truth
+
+
+def tracked(take: Take, seed: int, noise: float = 0, hidden_below: float = -np.inf) -> Observations:
+    """The 22 joints with white noise along each axis, above a height, over a known floor."""
+    joints = take.joints[:, :BODY_JOINTS]
+    positions = np.zeros((len(joints), len(MARKER_NAMES), 3))
+    confidence = np.zeros(positions.shape[:2])
+    confidence[:, :BODY_JOINTS] = joints[..., 2] >= hidden_below
+    positions[:, :BODY_JOINTS] = joints + np.random.default_rng(seed).normal(0, noise, joints.shape)
+    markers = Markers(positions * confidence[..., None], confidence)
+    return Observations(take.times, markers=markers, floor=FLOOR)
