@@ -11,7 +11,7 @@ from ..errors import HumorError
 @contextmanager
 def atomic_write(path: Path) -> Iterator[Path]:
     """Yield a temporary path with the same suffix, which becomes `path` if the block succeeds."""
-    temporary = path.with_name(f".{uuid.uuid4().hex[:12]}.partial{path.suffix}")
+    temporary = path.parent / f".{uuid.uuid4().hex[:12]}.partial{path.suffix}"
     try:
         yield temporary
         temporary.replace(path)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tokenize
 import zipfile
 import zlib
 from dataclasses import asdict
@@ -11,7 +12,7 @@ import numpy as np
 
 from ..body.rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
 from ..body.shape import Shape
-from ..body.skeleton import CONTACT_NAMES, JOINT_NAMES
+from ..body.skeleton import CONTACT_NAMES, JOINT_NAMES, PARENTS
 from ..camera import Camera
 from ..errors import HumorError
 from ..take import Take
@@ -19,6 +20,12 @@ from .atomic import atomic_write
 
 FORMAT_VERSION = 1
 MAX_UNPACKED_BYTES = 2**30  # over six hours at 30 frames a second
+_MAX_VALUE = 1e10
+# RuntimeError is how zipfile refuses a password or an unknown compression.
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, RuntimeError, EOFError),
+    *(ValueError, SyntaxError, tokenize.TokenError, MemoryError),
+)
 
 Arrays = dict[str, np.ndarray]
 
@@ -44,7 +51,7 @@ def read_arrays(path: Path) -> Arrays:
             return {name: np.asarray(file[name]) for name in file.files}
     except OSError as error:
         raise HumorError(f"cannot be read ({error.strerror or error}). Check the path.") from error
-    except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, MemoryError) as error:
+    except _DAMAGE as error:
         raise HumorError("is damaged or is no take. Choose a take's .npz file.") from error
 
 
@@ -85,37 +92,63 @@ def arrays_to_take(arrays: Arrays) -> Take:
     if len(times) == 0 or (np.diff(times) <= 0).any():
         raise _damaged("times")
     frames, joints = len(times), len(JOINT_NAMES)
+    quaternions = _numbers(arrays, "rotations", (frames, joints, 4))
+    if np.linalg.norm(quaternions, axis=-1).min() < 1e-6:
+        raise _damaged("rotations")
+    rest_joints = _numbers(arrays, "rest_joints", (joints, 3))
+    if np.linalg.norm(rest_joints[1:] - rest_joints[list(PARENTS[1:])], axis=-1).min() < 1e-6:
+        raise _damaged("rest_joints")
     return Take(
         times=times,
-        rotations=quaternion_to_matrix(_numbers(arrays, "rotations", (frames, joints, 4))),
+        rotations=quaternion_to_matrix(quaternions),
         root=_numbers(arrays, "joints", (frames, joints, 3))[:, 0],
-        contacts=_numbers(arrays, "contacts", (frames, len(CONTACT_NAMES))),
-        rest_joints=_numbers(arrays, "rest_joints", (joints, 3)),
-        shape=Shape(*_numbers(arrays, "shape", (len(asdict(Shape())),)).tolist()),
+        contacts=_shares(arrays, "contacts", (frames, len(CONTACT_NAMES))),
+        rest_joints=rest_joints,
+        shape=_shape(arrays),
         camera=_camera(arrays) if "focal_px" in arrays else None,
         source=str(arrays.get("source", "")),
         method=str(arrays.get("method", "")),
         notes=tuple(str(note) for note in np.ravel(arrays.get("notes", ()))),
-        observed=_numbers(arrays, "observed", (frames,)) if "observed" in arrays else None,
+        observed=_shares(arrays, "observed", (frames,)) if "observed" in arrays else None,
     )
+
+
+def _shape(arrays: Arrays) -> Shape:
+    values = _numbers(arrays, "shape", (len(asdict(Shape())),))
+    try:
+        return Shape(*values.tolist())
+    except HumorError as error:
+        raise _damaged("shape") from error
 
 
 def _camera(arrays: Arrays) -> Camera:
     width, height = _numbers(arrays, "image_size", (2,))
     focal_px = float(_numbers(arrays, "focal_px", ()))
     if min(width, height, focal_px) < 1:
-        raise _damaged("focal_px")
+        raise _damaged("focal_px" if focal_px < 1 else "image_size")
     pose = _numbers(arrays, "world_from_camera", (4, 4))
+    if not np.allclose(pose[:3, :3] @ pose[:3, :3].T, np.eye(3), atol=1e-2):
+        raise _damaged("world_from_camera")
     return Camera((int(width), int(height)), focal_px, pose)
+
+
+def _shares(arrays: Arrays, key: str, shape: tuple[int, ...]) -> np.ndarray:
+    values = _numbers(arrays, key, shape)
+    if np.abs(values - 0.5).max() > 0.501:
+        raise _damaged(key)
+    return values.clip(0, 1)
 
 
 def _numbers(arrays: Arrays, key: str, shape: tuple[int, ...]) -> np.ndarray:
     if key not in arrays:
         raise HumorError(f"is no take: it lacks '{key}'. Choose a take's .npz file.")
     values = arrays[key]
-    if values.dtype.kind not in "fiub" or values.shape != shape or not np.isfinite(values).all():
+    if values.dtype.kind not in "fiub" or values.shape != shape:
         raise _damaged(key)
-    return values.astype(np.float64)
+    values = values.astype(np.float64)
+    if not (np.abs(values) < _MAX_VALUE).all():
+        raise _damaged(key)
+    return values
 
 
 def _damaged(key: str) -> HumorError:

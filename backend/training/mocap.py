@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import hashlib
 import io
+import re
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -104,37 +105,49 @@ def _unindexed(data: Path) -> list[Entry]:
 def _indexed(data: Path) -> list[Entry]:
     index = data / "index.csv"
     files = {entry.name: entry for entry in _unindexed(data)}
-    entries = []
+    entries: dict[str, Entry] = {}
     for row in _index_rows(index):
         name, split = row["clip"], row.get("split", "").lower() or "train"
         if name not in files:
             raise HumorError(f"{index}: lists {name!r}, which has no BVH file. Add or unlist it.")
         if split not in ("train", "validation", "test"):
             raise HumorError(f"{index}: {name!r} has the split {split!r}. Write train or test.")
-        frames = row.get("frames", "")
-        entries.append(
-            replace(
-                files[name],
-                subject=row.get("subject") or name,
-                family=row.get("skeleton", ""),
-                description=row.get("description", ""),
-                split=split,
-                size=int(frames) if frames.isdecimal() else files[name].size,
-            )
+        # A spreadsheet may write 1087 as 1,087 or 1 087.0.
+        frames = re.sub(r"[.,]0{1,2}$|[.,'\s]", "", row.get("frames", ""))
+        entry = replace(
+            files[name],
+            subject=row.get("subject") or name,
+            family=row.get("skeleton", ""),
+            description=row.get("description", ""),
+            split=split,
+            size=int(frames) if frames.isdecimal() else files[name].size,
         )
-    return entries
+        if entries.setdefault(name, entry) != entry:
+            raise HumorError(f"{index}: lists {name!r} twice, differently. Remove one row.")
+    splits: dict[str, str] = {}
+    for entry in entries.values():
+        if splits.setdefault(entry.subject, entry.split) != entry.split:
+            raise HumorError(
+                f"{index}: the subject {entry.subject!r} is in both {entry.split} and "
+                f"{splits[entry.subject]}. Give all of a subject's clips one split."
+            )
+    return list(entries.values())
 
 
 def _index_rows(index: Path) -> list[dict[str, str]]:
     text = read_text(index)
-    for delimiter in ",;\t":
+    for delimiter in ",;\t|":
         with suppress(csv.Error):
             table = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
             rows = iter([[cell.strip() for cell in row] for row in table])
             for row in rows:
                 if "clip" in (header := [cell.lower() for cell in row]):
                     named = (dict(zip(header, cells, strict=False)) for cells in rows)
-                    return [cells for cells in named if cells.get("clip")]
+                    return [
+                        cells
+                        for cells in named
+                        if cells.get("clip", "").lower() not in ("", "clip")
+                    ]
     raise HumorError(f"{index}: has no column named 'clip'. Add it, or remove the file.")
 
 
