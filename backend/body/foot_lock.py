@@ -27,7 +27,7 @@ _FLIGHT_SECONDS = 0.8
 _YIELD_SECONDS = 0.09  # the blur of giving way to the floor or to a leg's reach
 _NEAR_SECONDS = 0.1
 # A knee snaps as it straightens, so a leg may use only this share of the length that it has left.
-_SPARE_REACH = 0.6
+_SPARE_REACH = 0.3
 _OVERSHOOT = 1.25  # so that a leg that was straight does not bounce off its limit
 _HEEL_RAISE_LIMIT = 0.35  # radians
 _WEAK_LEVER = 0.03  # metres a radian: a heel that shortens the leg by less is hardly raised
