@@ -26,6 +26,7 @@ REACH = 0.35  # but an arm may show this far from the body that hides its should
 SAME_PLACE = 0.06
 SIZE_RANGE = (0.5, 3.2)  # the diagonal of a person's box
 MIN_POINTS = 30
+SPECK_HEIGHT, SPECK_REACH = 0.08, 0.16
 TOUCHING = 0.15
 FLAT = 0.012  # a patch of furniture, as wide as a hand is long, is thinner than this
 
@@ -39,11 +40,16 @@ class Room:
     def person_in(self, scan: Cloud, last_seen: Cloud | None = None) -> Cloud:
         """The person's points, or none. Of several people, the one who was seen last."""
         points = at_most(thinned(_clear_of(self.planes, scan), FINE_SPACING), 5 * MAX_ROOM_POINTS)
-        points = points[~_near(points, self.furniture, SAME_PLACE)]
+        points = self._without_specks(points[~_near(points, self.furniture, SAME_PLACE)])
         weights = np.ones(len(points))
         if last_seen is not None:
             weights += 10 * _near(points, KDTree(last_seen), REACH)
         return at_most(points[_person(points, weights)], MAX_POINTS).astype(np.float32)
+
+    def _without_specks(self, points: Cloud) -> Cloud:
+        """Noise lifts bits of floor and wall off their planes. Unlike a foot, they lead nowhere."""
+        clear = _clear_of(self.planes, points, SPECK_HEIGHT)
+        return points[_near(points, KDTree(clear), SPECK_REACH)] if self.planes else points
 
 
 def coarse(scan: Cloud) -> Cloud:
@@ -76,9 +82,9 @@ def _mostly_apart(furniture: list[Cloud]) -> Cloud:
     return points[votes >= len(furniture) / 4]
 
 
-def _clear_of(planes: list[Plane], points: Cloud) -> Cloud:
+def _clear_of(planes: list[Plane], points: Cloud, margin: float = THICKNESS) -> Cloud:
     for plane in planes:
-        points = points[heights(points, plane) > THICKNESS]
+        points = points[heights(points, plane) > margin]
     return points
 
 

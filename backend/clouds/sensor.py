@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +11,9 @@ import numpy as np
 from ..body.ik import X, Y, Z, length
 from ..body.kinematics import rotate
 from ..body.rotations import swing, unit
+from ..observations import Observations
 from .neighbours import at_most, local_planes
+from .planes import heights
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -22,6 +25,22 @@ MIN_POINTS = 100  # in a frame that is worth a look
 USUAL_DISTANCE = 3.5
 NEAREST = 0.7  # metres from the person's middle
 SINGLE_LAYER = 0.008  # the share of points that may hide others at the true place
+
+
+def from_the_sensor(observations: Observations) -> Observations:
+    """With clouds and floor shifted so that the sensor lies at the origin."""
+    if not observations.clouds or observations.keypoints:
+        return observations
+    sensor, floor = find_sensor(observations.clouds), observations.floor
+    if not sensor.any():
+        return observations
+    return replace(
+        observations,
+        clouds=tuple(cloud - sensor.astype(cloud.dtype) for cloud in observations.clouds),
+        floor=None if floor is None else np.append(floor[:3], heights(sensor, floor)),
+        markers=observations.markers
+        and replace(observations.markers, positions=observations.markers.positions - sensor),
+    )
 
 
 def find_sensor(clouds: Sequence[Cloud]) -> Place:
