@@ -61,9 +61,8 @@ def footprints(take: Take, side: str) -> Footprints:
     ball = rest[JOINT[f"{side}_foot"]]
     pivots = np.array([ball - rest[joint], contact_offsets(rest)[columns[1]]])
     ankle, turns = take.joints[:, joint], take.world_rotations[:, joint]
-    seen = Footprints(
-        *(take.contacts[:, columns].T > 0.5), ankle, turns, pivots, np.array([ball[2], 0])
-    )
+    toe, heel = take.contacts[:, columns].T > 0.5
+    seen = Footprints(toe, heel, ankle, turns, pivots, np.array([ball[2], 0]))
     heights = seen.sole_heights(ankle)
 
     toe, heel = _believed(seen, times, size)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -35,7 +35,8 @@ KEYPOINT_JOINTS = [
 def keypoint_offsets(joints: Float[Array, "*batch J 3"]) -> Float[Array, "*batch 23 3"]:
     """Each keypoint's offset from its entry in KEYPOINT_JOINTS, on a skeleton of about 1.72 m."""
     gaps = _gaps() if isinstance(joints, np.ndarray) else joints.new_tensor(_gaps())
-    return joints[..., _NEAREST_JOINTS, :] + gaps - joints[..., KEYPOINT_JOINTS, :]
+    offsets: Any = joints[..., _NEAREST_JOINTS, :] + gaps - joints[..., KEYPOINT_JOINTS, :]
+    return offsets
 
 
 @cache

@@ -224,12 +224,9 @@ def _body(
     """Our body of the performer's height, stretched to the performer's lengths."""
     lengths = lengths | {"hip_width": float(np.median(length(motion.leftward("hip"))))}
     for limbs, upper, lower in ((LEGS, "thigh", "shin"), (ARMS, "upper_arm", "forearm")):
-        lengths[upper] = np.mean(
-            [np.median(length(motion.between(b.upper, b.middle))) for b in limbs]
-        )
-        lengths[lower] = np.mean(
-            [np.median(length(motion.between(b.middle, b.end))) for b in limbs]
-        )
+        uppers = [np.median(length(motion.between(b.upper, b.middle))) for b in limbs]
+        lowers = [np.median(length(motion.between(b.middle, b.end))) for b in limbs]
+        lengths[upper], lengths[lower] = float(np.mean(uppers)), float(np.mean(lowers))
 
     def stretched(shape: Shape) -> np.ndarray:
         own, log_scales = rest_joints(shape), np.zeros(len(SEGMENTS))
