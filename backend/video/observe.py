@@ -14,6 +14,7 @@ from ..errors import HumorError
 from ..observations import Keypoints, Observations
 from ..progress import Progress, silent
 from . import cache
+from .absences import without_entrances
 from .decode import Frame, check_span, probe, read_frames
 from .main_person import main_track
 from .tracking import Track, follow_person
@@ -49,7 +50,7 @@ def observe_video(
         )
         if entry:
             cache.store(entry, observations)
-    return replace(observations, source=str(path.absolute()))
+    return replace(without_entrances(observations), source=str(path.absolute()))
 
 
 def _follow(

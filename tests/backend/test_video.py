@@ -16,8 +16,10 @@ from humor_backend.environment.detector_files import holds_detector, read_detect
 from humor_backend.environment.folders import models_folder
 from humor_backend.errors import Cancelled, HumorError
 from humor_backend.formats.sources import read_observations
+from humor_backend.observations import Keypoints, Observations
 from humor_backend.reconstruct.options import Options
 from humor_backend.video import blazepose, cache, decode
+from humor_backend.video.absences import RETURNS_NOTE, without_entrances
 from humor_backend.video.decode import probe, read_frames
 from humor_backend.video.encode import write_video
 from humor_backend.video.observe import OTHERS_NOTE, observe_video
@@ -201,6 +203,15 @@ def test_the_larger_person_is_kept_through_an_absence(tmp_path, detector, walker
     assert seen.tolist() == [True] * 6 + [False] * 3 + [True] * 5
     assert (found.keypoints.pixels[seen][:, HIPS, 0] < 400).all()
     assert found.notes == (OTHERS_NOTE,)
+
+
+def test_weak_frames_are_dropped_only_beside_an_absence():
+    visit = [0.4, 0.3, 0.8, 0.8, 0.4, 0.8, 0.8, 0.8, 0.4]
+    confidence = np.repeat([[*visit, *[0] * 15, *visit]], 23, 0).T
+    keypoints = Keypoints(np.ones((33, 23, 2)), confidence, (64, 48))
+    found = without_entrances(Observations(np.arange(33) / 10, keypoints))
+    assert found.keypoints.confidence[:, 0].tolist() == [*visit[:-1], *[0] * 18, *visit[2:]]
+    assert found.notes == (RETURNS_NOTE,)
 
 
 def test_the_cache_goes_by_content_and_survives_damage(tmp_path, detector, walker):
