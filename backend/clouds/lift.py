@@ -53,6 +53,7 @@ _LINKS += [
 _ENDS = np.array([[KEYPOINT[link[end]] for link in _LINKS] for end in (0, 1)])
 _HINT_SPREADS, _FLESH = np.array([link[2:] for link in _LINKS]).T
 _LONG_BONES = slice(10)
+_OWN_BONES = (np.arange(len(KEYPOINT_NAMES))[:, None, None] == _ENDS[:, _LONG_BONES]).any(1)
 _LINKED = np.isin(np.arange(len(KEYPOINT_NAMES)), _ENDS)
 _FOREARMS = [index for index, link in enumerate(_LINKS) if "wrist" in link[1]]
 # Detectors are sure of the trunk and the face even where those are hidden.
@@ -91,7 +92,10 @@ def apparent_size(relief: Relief, sketch: Sketch) -> float:
 def lift(relief: Relief, sketch: Sketch, size: float) -> Lifted:
     skin, beside = _skin(relief, sketch)
     depths = skin[:, None] + size * _BEHIND
-    beliefs = _propagate(_in_view(sketch, beside), _agreement(relief, sketch, depths, size))
+    beliefs = _propagate(
+        _in_view(sketch, beside, _overlapped(relief, sketch, size)),
+        _agreement(relief, sketch, depths, size),
+    )
     depth = np.take_along_axis(depths, (beliefs.cumsum(1) < 0.5).sum(1)[:, None], 1)[:, 0]
     spread = (beliefs * np.abs(depths - depth[:, None])).sum(1)
     positions = relief.lift(sketch.pixels, depth)
@@ -110,13 +114,32 @@ def _skin(
     return depths, gaps[:, 0] * depths / relief.camera.focal_px
 
 
-def _in_view(sketch: Sketch, beside: Float[np.ndarray, " 23"]) -> Float[np.ndarray, "23 D"]:
+def _overlapped(relief: Relief, sketch: Sketch, size: float) -> Bool[np.ndarray, " 23"]:
+    """The keypoints that share their place in the picture with a long bone not their own."""
+    points = sketch.pixels * np.median(relief.depths) / relief.camera.focal_px
+    first, second = _ENDS[:, _LONG_BONES]
+    inside = _distances(points, points[first], points[second]) < size * _FLESH[_LONG_BONES]
+    return (inside & sketch.whole_links[_LONG_BONES] & ~_OWN_BONES).any(1)
+
+
+def _distances(
+    points: Float[np.ndarray, "N C"],
+    starts: Float[np.ndarray, "L C"],
+    ends: Float[np.ndarray, "L C"],
+) -> Float[np.ndarray, "N L"]:
+    offsets, bones = points[:, None] - starts, ends - starts
+    along = ((offsets * bones).sum(-1) / np.maximum((bones**2).sum(-1), 1e-9)).clip(0, 1)
+    return length(offsets - along[..., None] * bones)
+
+
+def _in_view(
+    sketch: Sketch, beside: Float[np.ndarray, " 23"], overlapped: Bool[np.ndarray, " 23"]
+) -> Float[np.ndarray, "23 D"]:
     """How likely each depth is for each keypoint alone."""
     spreads = (_RADIUS_SPREADS + beside)[:, None]
     shown = np.exp(-0.5 * ((_BEHIND - _RADII[:, None]) / spreads) ** 2)
-    hidden = (0.03 + 0.4 * (1 - sketch.confidence[:, None]) ** 2) * (_RADII[:, None] < _BEHIND)
-    hidden[_ALWAYS_SURE] *= 6
-    return shown + hidden + 1e-4
+    hiding = np.where(overlapped | _ALWAYS_SURE, 0.1, 0.02) + 0.4 * (1 - sketch.confidence) ** 2
+    return shown + hiding[:, None] * (_RADII[:, None] < _BEHIND) + 1e-4
 
 
 def _agreement(
@@ -163,9 +186,8 @@ def _misfit(
     whole = sketch.whole_links
     bones[_FOREARMS] *= 1 + HAND
     step = max(len(relief.depths) // 400, 1)
-    offsets = relief.lift(relief.pixels[::step], relief.depths[::step])[:, None] - starts
-    along = ((offsets * bones).sum(-1) / np.maximum((bones**2).sum(-1), 1e-9)).clip(0, 1)
-    bare = length(offsets - along[..., None] * bones) - size * _FLESH
+    points = relief.lift(relief.pixels[::step], relief.depths[::step])
+    bare = _distances(points, starts, starts + bones) - size * _FLESH
     misses = (
         (bare.min(1, where=whole, initial=FAR_OFF), 2),
         (np.where(whole[_LONG_BONES], stretch, LENGTH_SPREAD), 0.4),

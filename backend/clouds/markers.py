@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -27,10 +27,16 @@ if TYPE_CHECKING:
     from jaxtyping import Float, Int
 
 LOOKS_A_SECOND = 15
-GOOD_MISFIT, HOPELESS_MISFIT = 0.04, 0.12
+GOOD_MISFIT, LOST_MISFIT, HOPELESS_MISFIT = 0.04, 0.08, 0.12
 UPRIGHT = Region(SIDE / 2, SIDE / 2, 0.92 * SIDE)  # around a standing person in a relief
 TURNS = (0, math.pi / 2, -math.pi / 2, math.pi)
 STAGE = "Finding the joints in the clouds"
+
+
+class _Look(NamedTuple):
+    sketch: Sketch
+    lifted: Lifted
+    region: Region  # the one that suits the keypoints, for the next look
 
 
 def guess_markers(observations: Observations, progress: Progress = silent) -> Markers:
@@ -52,13 +58,13 @@ def guess_markers(observations: Observations, progress: Progress = silent) -> Ma
     guesses, region = [], UPRIGHT
     for frame, cloud in zip(frames, shown, strict=True):
         progress(STAGE, len(guesses) / len(shown))
-        relief, found = draw_relief(cloud, sensor, up, height), []
+        relief = draw_relief(cloud, sensor, up, height)
+        looks = _search(relief, region, size)
+        region = looks[0].region
+        guesses.append([look.lifted for look in looks])
         if keypoints and keypoints.focal_px and keypoints.confidence[frame].any():
-            found = [lift(relief, _given(keypoints, frame, relief), size)]
-        if not found or found[0].misfit > GOOD_MISFIT:
-            looks, region = _search(relief, region, size)
-            found += looks
-        guesses.append(found)
+            given = lift(relief, _given(keypoints, frame, relief, looks[0]), size)
+            guesses[-1] = [given] if given.misfit < GOOD_MISFIT else [given, *guesses[-1]]
     positions, confidence, misfits = consistent_path(times[frames], guesses)
     confidence *= np.interp(misfits, [GOOD_MISFIT, HOPELESS_MISFIT], [1, 0])[:, None]
     if not confidence.any():
@@ -116,7 +122,7 @@ def _probe(
         for cloud in probed:
             progress(STAGE, 0.0)
             relief = draw_relief(cloud, sensor, way, height)
-            sketch = _look(relief, UPRIGHT)[0]
+            sketch = _detect(relief, UPRIGHT)[0]
             size = apparent_size(relief, sketch)
             found.append((lift(relief, sketch, size).misfit, size))
         results.append((sorted(found)[: len(found) // 2 + 1], way))
@@ -125,7 +131,7 @@ def _probe(
     return up, float(np.median(sizes)) if sizes else height / Shape().height
 
 
-def _look(relief: Relief, region: Region) -> tuple[Sketch, Region]:
+def _detect(relief: Relief, region: Region) -> tuple[Sketch, Region]:
     """BlazePose's keypoints, and the region that suits them."""
     found = find_landmarks(relief.image, region)
     # It places even a point that it cannot see, which is better than none.
@@ -133,29 +139,30 @@ def _look(relief: Relief, region: Region) -> tuple[Sketch, Region]:
     return Sketch(found.pixels, confidence, found.hint[:, 2]), found.region
 
 
-def _given(keypoints: Keypoints, frame: int, relief: Relief) -> Sketch:
-    """The sensor's own keypoints, in the relief's picture."""
-    rays = (keypoints.pixels[frame] - np.divide(keypoints.image_size, 2)) / keypoints.focal_px
-    pixels = relief.camera.project(np.column_stack([rays, np.ones(len(rays))]))
-    return Sketch(pixels, keypoints.confidence[frame])
-
-
-def _search(relief: Relief, expected: Region, size: float) -> tuple[list[Lifted], Region]:
-    """As many looks at one picture as it takes to explain the cloud, and the best one's region."""
-    looks: list[tuple[Lifted, Region]] = []
+def _search(relief: Relief, expected: Region, size: float) -> list[_Look]:
+    """As many looks at one picture as it takes to explain the cloud, best first."""
+    looks: list[_Look] = []
 
     def explained_from(region: Region) -> bool:
-        sketch, region = _look(relief, region)
-        looks.append((lift(relief, sketch, size), region))
-        looks.sort(key=lambda look: look[0].misfit)
-        return looks[0][0].misfit < GOOD_MISFIT
+        sketch, region = _detect(relief, region)
+        looks.append(_Look(sketch, lift(relief, sketch, size), region))
+        looks.sort(key=lambda look: look.lifted.misfit)
+        return looks[0].lifted.misfit < GOOD_MISFIT
 
-    if not (explained_from(expected) or explained_from(looks[0][1])):
-        lost = looks[0][0].misfit > 2 * GOOD_MISFIT
+    if not (explained_from(expected) or explained_from(looks[0].region)):
+        lost = looks[0].lifted.misfit > LOST_MISFIT
         turns = TURNS if lost else TURNS[:1]
         if not any(explained_from(replace(UPRIGHT, angle=turn)) for turn in turns) and lost:
-            explained_from(looks[0][1])
-    return [lifted for lifted, _ in looks], looks[0][1]
+            explained_from(looks[0].region)
+    return looks
+
+
+def _given(keypoints: Keypoints, frame: int, relief: Relief, look: _Look) -> Sketch:
+    """The sensor's own keypoints in the relief's picture, with the look's hint if that is sound."""
+    rays = (keypoints.pixels[frame] - np.divide(keypoints.image_size, 2)) / keypoints.focal_px
+    pixels = relief.camera.project(np.column_stack([rays, np.ones(len(rays))]))
+    hint = look.sketch.hint if look.lifted.misfit < LOST_MISFIT else None
+    return Sketch(pixels, keypoints.confidence[frame], hint)
 
 
 def _at_all_times(
