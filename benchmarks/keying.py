@@ -5,6 +5,7 @@ blender -b -P benchmarks/keying.py [-- --slow-frames N]
 Both sides key the pelvis's location, 52 rotations and 8 contacts, all of them changing. The bulk
 side's time includes working out the values. The slow side keys only the first N frames and is
 scaled up in proportion, which flatters it: an insert costs more the longer its curve is.
+The times are the processor's, so other work on the machine does not count.
 """
 
 import argparse
@@ -46,9 +47,9 @@ def new_armature(take: Any) -> Any:
 
 def seconds_in_bulk(take: Any) -> float:
     armature, key_motion = new_armature(take), module("humor_blender.scene.motion").key_motion
-    began = time.perf_counter()
+    began = time.process_time()
     key_motion(armature, bpy.data.actions.new("bulk"), np.arange(len(take.times)), take)
-    return time.perf_counter() - began
+    return time.process_time() - began
 
 
 def seconds_key_by_key(take: Any) -> float:
@@ -59,7 +60,7 @@ def seconds_key_by_key(take: Any) -> float:
     quaternions = np.stack([values[track] for track in motion.ROTATIONS], 1)
     bones = [armature.pose.bones[name] for name in skeleton.JOINT_NAMES]
     rows = list(zip(locations.tolist(), quaternions.tolist(), take.contacts.tolist(), strict=True))
-    began = time.perf_counter()
+    began = time.process_time()
     for frame, (location, rotations, contacts) in enumerate(rows):
         bones[0].location = location
         bones[0].keyframe_insert("location", frame=frame)
@@ -69,7 +70,7 @@ def seconds_key_by_key(take: Any) -> float:
         for name, contact in zip(skeleton.CONTACT_NAMES, contacts, strict=True):
             armature[name] = contact
             armature.keyframe_insert(f'["{name}"]', frame=frame)
-    return time.perf_counter() - began
+    return time.process_time() - began
 
 
 def main() -> None:

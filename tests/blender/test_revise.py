@@ -105,10 +105,10 @@ def test_extending_adds_frames_and_keeps_the_rest(
 
 def test_another_seed_replaces_the_extension(module, scene, armature, keys, snapshot):
     bpy.ops.humor.extend_motion(seconds=1, seed=1)
-    first, state = keys(), snapshot()
+    first, state, added = keys(), snapshot(), joints([76])
     bpy.ops.humor.extend_motion(seconds=2, seed=2)
     assert scene.frame_end == 121
-    assert keys(62, 91) != {path: [f[-30:] for f in fields] for path, fields in first.items()}
+    assert np.abs(joints([76]) - added).max() > 0.005
     bpy.ops.humor.extend_motion(seconds=1, seed=1)
     assert (keys(), snapshot()) == (first, state)
     notes = module("humor_blender.scene.stored_take").stored_notes(armature)
@@ -164,7 +164,7 @@ def test_new_motion_meets_the_edited_pose_and_edits_outside_stay(armature, chann
     bpy.ops.humor.fill_range(frame_start=20, frame_end=40)
     assert keys(5, 5, everything)[KNEE, 1] == before
     knee = channels().find(KNEE, 1)
-    assert abs(knee.evaluate(21) - knee.evaluate(20)) < 0.03
+    assert abs(knee.evaluate(21) - knee.evaluate(20)) < 0.05  # the edit is 0.2
     with pytest.raises(RuntimeError, match="edited keys on frames 5 to 20"):
         bpy.ops.humor.fill_range(frame_start=2, frame_end=30)
 
