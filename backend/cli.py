@@ -11,16 +11,14 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich import progress as bars
-from rich.console import Console
 from typer import Argument, Option
 
 from .errors import HumorError
 from .formats.npz import read_take, write_take
 from .messages import MAX_SEED
-from .progress import Progress, silent
 from .reconstruct.options import METHODS, Options
 from .take import Take
+from .terminal import progress_bar, without_library_chatter
 from .training.recipes import MODELS, train_model
 
 BAD_INPUT = 2
@@ -84,7 +82,7 @@ def reconstruct(
     if not os.path.lexists(source):
         raise HumorError(f"{source}: does not exist. Check the path.")
     _check_outputs(output, preview, [source])
-    with _progress_bar() as progress:
+    with without_library_chatter(), progress_bar() as progress:
         progress("Loading", 0.0)
         from .reconstruct import job
 
@@ -106,7 +104,7 @@ def generate(
     """Make up motion with the HuMoR prior, from nothing or from the end of a take."""
     begun = read_take(source) if source else None
     _check_outputs(output, preview, [source, Path(begun.source)] if source and begun else [])
-    with _progress_bar() as progress:
+    with progress_bar() as progress:
         progress("Loading", 0.0)
         from .reconstruct import generate as prior
 
@@ -146,7 +144,7 @@ def setup(
     from .environment.folders import models_folder
     from .environment.setup import set_up
 
-    with _progress_bar() as progress:
+    with progress_bar() as progress:
         set_up(wheels=wheels, progress=progress)
     print(f"HuMoR is set up. The detector is in {models_folder()}.")
 
@@ -228,29 +226,6 @@ def _save(take: Take, output: Path, preview: Path | None) -> None:
     if preview:
         from .video.preview import write_preview
 
-        with _progress_bar() as progress:
+        with progress_bar() as progress:
             write_preview(take, preview, progress)
         print(f"Wrote {preview}")
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Progress]:
-    """On a terminal only, and erased at the end, so that stderr holds errors alone."""
-    if not sys.stderr.isatty():
-        yield silent
-        return
-    columns = (
-        bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
-        bars.TaskProgressColumn(),
-        bars.TimeRemainingColumn(),
-    )
-    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("", total=1)
-
-        def show(stage: str, fraction: float) -> None:
-            if stage != bar.tasks[0].description:
-                bar.reset(task, description=stage)
-            bar.update(task, completed=fraction)
-
-        yield show

@@ -149,7 +149,7 @@ def test_a_terminal_shows_the_stage(monkeypatch, capsys):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
-    with cli._progress_bar() as progress:
+    with cli.progress_bar() as progress:
         progress("Finding [the] person", 0.25)
     shown = capsys.readouterr().err
     assert "Finding [the] person" in shown
