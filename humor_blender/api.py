@@ -116,7 +116,7 @@ def start_extend_motion(
 ) -> Job[bpy.types.Object]:
     """Make up motion after the take's end, in place of the last extension or `further` on."""
     revision = extension(armature, seconds, further=further, overwrite=overwrite)
-    return _start_revision("extend", revision, seed, seconds=revision.end - revision.start)
+    return _start_revision("extend", revision, seed, seconds=revision.seconds)
 
 
 def start_fill_range(

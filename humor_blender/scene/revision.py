@@ -62,7 +62,9 @@ class Revision:
         ]
         self._origin = shown[0]
         self.given = keyed_take(armature, shown, self._times(shown), stored_take(armature))
-        self.start, self.end = self._times(np.array([first, last])).tolist()
+        self.seconds = (last - first) / self._rate
+        # In the given take's times: the first and last of the frames between the two ends.
+        self.start, self.end = self._times(np.array([first + 1, last - 1])).tolist()
 
     def apply(self, answer: Take) -> bpy.types.Object:
         """Key the prior's answer. A failure leaves the scene as it was."""

@@ -56,7 +56,9 @@ def extend(progress, source, output, seconds, seed):
 
 
 def fill(progress, source, output, start, end, seed):
-    write_take(made_up(read_take(Path(source)), np.linspace(start, end, 200), seed), Path(output))
+    take = read_take(Path(source))
+    before, after = take.times[take.times < start][-1], take.times[take.times > end][0]
+    write_take(made_up(take, np.linspace(before, after, 200), seed), Path(output))
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from dataclasses import replace
 import bpy
 import numpy as np
 import pytest
+from environments import ROOT
 
 KNEE = 'pose.bones["left_knee"].rotation_quaternion'
 
@@ -279,3 +280,22 @@ def test_the_body_stands_for_its_armature(armature):
     bpy.context.view_layer.objects.active = armature.children[0]
     bpy.ops.humor.extend_motion(seconds=1)
     assert bpy.context.active_object == armature
+
+
+@pytest.mark.usefixtures("backend_python")
+def test_the_real_backend_fills_and_extends_without_a_jump(api, scene):
+    scene.render.fps = 24
+    bpy.ops.humor.reconstruct(filepath=str(ROOT / "samples" / "walk.mp4"), method="MOTIONET")
+    last = scene.frame_end
+    before = joints(range(1, last + 1))
+    bpy.ops.humor.fill_range(frame_start=20, frame_end=40, seed=1)
+    bpy.ops.humor.extend_motion(seconds=1, seed=1)
+    after = joints(range(1, last + 25))
+    changed = np.flatnonzero(np.abs(after[:last] - before).max((1, 2)) > 1e-6) + 1
+    assert changed.tolist() == list(range(21, 40))
+    steps = np.linalg.norm(np.diff(after, axis=0), axis=-1).max(1)
+    usual = np.linalg.norm(np.diff(before, axis=0), axis=-1).max()
+    assert steps[[19, 38, last - 1]].max() < 1.5 * usual
+    assert steps[last - 1 : last + 3].min() > 0.01
+    assert after[..., 2].min() > -0.03
+    assert api.doubtful_stretches(bpy.context.active_object)[-1].frame_end == last + 24
