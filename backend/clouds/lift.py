@@ -44,7 +44,7 @@ _PAIRS = (
     ("{}_ankle", "{}_heel", 0.04, 0.04),
     ("{}_ankle", "{}_big_toe", 0.07, 0.05),
 )
-_LINKS = [(a.format(side), b.format(side), *rest) for a, b, *rest in _PAIRS for side in SIDES]
+_LINKS = [(a.format(s), b.format(s), hint, flesh) for a, b, hint, flesh in _PAIRS for s in SIDES]
 _LINKS += [
     ("left_shoulder", "right_shoulder", 0.07, 0.09),
     ("left_hip", "right_hip", 0.035, 0.12),
@@ -72,7 +72,7 @@ class Sketch(NamedTuple):
 
     @property
     def whole_links(self) -> Bool[np.ndarray, " L"]:
-        return (self.confidence[_ENDS] > 0).all(0)
+        return self.confidence[_ENDS].min(0) > 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,7 +45,7 @@ def guess_markers(observations: Observations, progress: Progress = silent) -> Ma
     They are in the clouds' frame, at the observations' times. Keypoints that come with a focal
     length are used wherever they explain the cloud.
     """
-    times, clouds = observations.times, observations.clouds or ()
+    times, clouds = observations.times, list(observations.clouds or ())
     frames = _frames_to_look_at(observations)
     if not len(frames):
         raise _nobody(observations)

@@ -76,7 +76,7 @@ def read_clouds(folder: Path, options: Options, progress: Progress = silent) -> 
         )
     source, floor = str(folder.absolute()), room.floor
     if keypoints and last_seen[:, 2].mean() < 0:  # OpenGL's axes, as RealSense exports them
-        clouds = [cloud * np.float32([1, -1, -1]) for cloud in clouds]
+        clouds = [cloud * np.array([1, -1, -1], np.float32) for cloud in clouds]
         floor = None if floor is None else floor * [1, -1, -1, 1]
     return Observations(
         times[wanted], keypoints, source, tuple(notes), clouds=tuple(clouds), floor=floor

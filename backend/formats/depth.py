@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import av
 import numpy as np
+from av.error import FFmpegError
 
 from ..errors import HumorError
 from .text import read_text
@@ -101,7 +102,7 @@ def _decode(path: Path) -> np.ndarray:
     try:
         # OpenCV's PNG reader would print its own complaints.
         frames = av.CodecContext.create("png", "r").decode(av.Packet(path.read_bytes()))
-    except (OSError, av.FFmpegError):
+    except (OSError, FFmpegError):
         frames = []
     if not size or not frames:
         raise HumorError(f"{path}: is damaged, or not a 16-bit grey PNG. Copy it again.")
