@@ -50,7 +50,7 @@ _LINKS += [
     ("left_hip", "right_hip", 0.035, 0.12),
     ("left_ear", "right_ear", 0.04, 0.1),
 ]
-_ENDS = np.array([[KEYPOINT[link[end]] for link in _LINKS] for end in (0, 1)])
+_ENDS = np.array([[KEYPOINT[first], KEYPOINT[second]] for first, second, *_ in _LINKS]).T
 _HINT_SPREADS, _FLESH = np.array([link[2:] for link in _LINKS]).T
 _LONG_BONES = slice(10)
 _OWN_BONES = (np.arange(len(KEYPOINT_NAMES))[:, None, None] == _ENDS[:, _LONG_BONES]).any(1)
