@@ -3,7 +3,7 @@ import bpy
 from ..humor_blender import api
 from ..humor_blender.scene.revision import extended_from
 from ..humor_blender.settings import settings_of
-from .widgets import TakePanel, draw_error, draw_progress, idle_column
+from .widgets import TakePanel, draw_button, draw_error, draw_progress, idle_column
 
 
 class RevisePanel(TakePanel):
@@ -37,6 +37,11 @@ class HUMOR_PT_extend_motion(RevisePanel):
         if not draw_progress(self.layout, "extend"):
             column.operator("humor.extend_motion", icon="FORWARD")
             if extended_from(armature) is not None:
-                button = column.operator("humor.extend_motion", text="Keep and extend", icon="ADD")
-                button.further = True
+                draw_button(
+                    column,
+                    "humor.extend_motion",
+                    {"further": True},
+                    text="Keep and extend",
+                    icon="ADD",
+                )
         draw_error(self.layout, "extend_motion")

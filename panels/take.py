@@ -2,7 +2,7 @@ import bpy
 
 from ..humor_blender import api
 from ..humor_blender.scene.stored_take import stored_notes, stored_object
-from .widgets import TakePanel, draw_error, draw_text
+from .widgets import TakePanel, draw_button, draw_error, draw_text
 
 _MOST_ROWS = 7
 
@@ -36,7 +36,7 @@ class HUMOR_PT_doubts(TakePanel):
         for start, end, observed in doubts[first : first + _MOST_ROWS]:
             frames = f"Frame {start}" if start == end else f"Frames {start} to {end}"
             text = f"{frames}: " + (f"{observed:.0%} seen" if observed >= 0.01 else "made up")
-            button = column.operator("humor.go_to_doubt", text=text, depress=start <= now <= end)
-            button.frame_start, button.frame_end = start, end
+            span = {"frame_start": start, "frame_end": end}
+            draw_button(column, "humor.go_to_doubt", span, text=text, depress=start <= now <= end)
         if (later := len(doubts) - first - _MOST_ROWS) > 0:
             column.label(text=f"{later} later")

@@ -1,6 +1,7 @@
 """The pieces that several panels draw."""
 
 import math
+from typing import Any
 
 import blf
 import bpy
@@ -38,6 +39,14 @@ def idle_column(layout: bpy.types.UILayout) -> bpy.types.UILayout:
     column = layout.column()
     column.enabled = not session.running_job()
     return column
+
+
+def draw_button(
+    layout: bpy.types.UILayout, operator: str, values: dict[str, Any], **look: Any
+) -> None:
+    button = layout.operator(operator, **look)
+    for name, value in values.items():
+        setattr(button, name, value)
 
 
 def draw_text(layout: bpy.types.UILayout, text: str, icon: str = "NONE") -> None:
@@ -95,8 +104,9 @@ def draw_set_up(layout: bpy.types.UILayout) -> None:
         draw_text(layout, "HuMoR downloads its backend once. Your videos stay on this computer.")
         if not bpy.app.online_access:
             draw_text(layout, "Online access is off. Allow it, or choose a wheel folder.", "INFO")
-            button = layout.operator("screen.userpref_show", text="Network preferences")
-            button.section = "SYSTEM"
+            draw_button(
+                layout, "screen.userpref_show", {"section": "SYSTEM"}, text="Network preferences"
+            )
     row = idle_column(layout)
     row.scale_y = 1.5
     row.operator("humor.set_up", icon="IMPORT")

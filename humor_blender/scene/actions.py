@@ -66,7 +66,8 @@ class Channels:
         for index in range(values.shape[1]):
             curve = self.add(data_path, index, group)
             points[:, 1] = values[:count, index]
-            curve.keyframe_points.add(count)
-            curve.keyframe_points.foreach_set("co", points.ravel())
-            curve.keyframe_points.foreach_set("interpolation", modes)
+            keys: Any = curve.keyframe_points
+            keys.add(count)
+            keys.foreach_set("co", points.ravel())
+            keys.foreach_set("interpolation", modes)
             curve.update()

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from jaxtyping import Int
 
 _BLENDER_TURNS_VIDEOS = bpy.app.version >= (4, 4)
+_MOVIE_SUFFIXES = bpy.path.extensions_movie  # pyright: ignore[reportAttributeAccessIssue]
 
 
 def add_background(
@@ -26,7 +27,7 @@ def add_background(
 ) -> list[str]:
     """Show the take's source behind `camera`, if it is a video. Returns notes for the user."""
     path = Path(take.source)
-    if take.camera is None or path.suffix.lower() not in bpy.path.extensions_movie:
+    if take.camera is None or path.suffix.lower() not in _MOVIE_SUFFIXES:
         return []
     if not (facts := _rate_and_size(path)):
         return [f"Blender cannot find or play {path.name}, so the camera has no background."]

@@ -1,5 +1,7 @@
 """The floor under the take."""
 
+from typing import Any
+
 import bpy
 import numpy as np
 
@@ -25,7 +27,8 @@ def widen_ground(
     changes: Changes, ground: bpy.types.Object, armature: bpy.types.Object, take: Take
 ) -> None:
     """Push the edges out to lie around more motion, unless the animator has remodelled it."""
-    corners = ground.data.vertices
+    mesh: Any = ground.data
+    corners = mesh.vertices
     if len(corners) != 4 or ground.mode != "OBJECT":
         return
     ground_from_take = np.array(ground.matrix_world.inverted_safe() @ armature.matrix_world)
@@ -39,4 +42,4 @@ def widen_ground(
         old = corner.co[:]
         changes.on_failure(lambda corner=corner, old=old: setattr(corner, "co", old))
         corner.co = (*np.where(place < 0, low, high).tolist(), corner.co.z)
-    ground.data.update()
+    mesh.update()

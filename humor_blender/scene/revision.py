@@ -158,7 +158,7 @@ def _obstacle(armature: bpy.types.Object) -> str | None:
     animation: Any = armature.animation_data
     if not len(keyed_frames(armature)):
         return "has no action with keys for its pose. Assign its action again"
-    blocks = (armature, armature.data, animation.action, bpy.context.scene)
+    blocks: Any = (armature, armature.data, animation.action, bpy.context.scene)
     if any(block.library or block.override_library for block in blocks):
         return "is linked from another file. Make it local"
     if animation.use_tweak_mode:

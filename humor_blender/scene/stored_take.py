@@ -22,7 +22,8 @@ def store_take(
     np.savez_compressed(file, **take_to_arrays(take))  # pyright: ignore[reportArgumentType]
     record = {"format_version": FORMAT_VERSION, "npz": file.getvalue(), "notes": "\n".join(notes)}
     # A part's data and not its object, which this link would keep from being deleted.
-    armature.data[_KEY] = record | {name: part.data for name, part in parts.items() if part}
+    data: Any = armature.data
+    data[_KEY] = record | {name: part.data for name, part in parts.items() if part}
 
 
 def update_record(changes: Changes, armature: bpy.types.Object, **entries: Any) -> None:
@@ -38,7 +39,7 @@ def update_record(changes: Changes, armature: bpy.types.Object, **entries: Any) 
 
 def take_armature(chosen: bpy.types.Object | None) -> bpy.types.Object | None:
     """The take's armature, if `chosen` is that or its body."""
-    candidates = (chosen, chosen.parent) if chosen else ()
+    candidates: Any = (chosen, chosen.parent) if chosen else ()
     return next((c for c in candidates if c and c.type == "ARMATURE" and _KEY in c.data), None)
 
 
@@ -70,6 +71,7 @@ def stored_object(
 
 
 def record_of(armature: bpy.types.Object) -> Any:
-    if not (found := take_armature(armature)):
+    found: Any = take_armature(armature)
+    if not found:
         raise HumorError(f"{armature.name}: is no take. Select a take's armature.")
     return found.data[_KEY]
