@@ -38,6 +38,7 @@ class JobOperator(bpy.types.Operator):
     """
 
     clicked = False
+    _drawn = None
 
     def start_job(self) -> Job[Any]:
         raise NotImplementedError
@@ -58,8 +59,13 @@ class JobOperator(bpy.types.Operator):
     def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> Status:
         if event.type != "TIMER":
             return {"PASS_THROUGH"}
-        _redraw_progress(context)
-        if not self._job.poll() or _user_is_dragging(context):
+        ended = self._job.poll()
+        # Without a graphics card, needless redraws would take a core from the job.
+        state = (self._job.stage, round(self._job.fraction, 2), int(self._job.seconds_left or 0))
+        if state != self._drawn:
+            self._drawn = state
+            _redraw_progress(context)
+        if not ended or _user_is_dragging(context):
             return {"PASS_THROUGH"}
         context.window_manager.event_timer_remove(self._timer)
         status = attempt(self, self._job.finish)
