@@ -1,6 +1,7 @@
 """Rules about the tree as a whole."""
 
 import ast
+import re
 import subprocess
 import sys
 import tomllib
@@ -78,6 +79,13 @@ def test_set_up_and_the_workers_start_need_the_standard_library_alone():
     assert not packages_reached([ROOT / "backend/worker.py"], at_load_only=True)
     command = [sys.executable, "-S", "-m", "backend.environment", "--help"]
     assert subprocess.run(command, cwd=ROOT, capture_output=True).returncode == 0
+
+
+def test_the_backend_requires_all_that_it_imports():
+    lines = (ROOT / "backend/environment/requirements.txt").read_text(encoding="utf-8")
+    required = {name.replace("-", "_") for name in re.findall(r"^[\w-]+", lines, re.MULTILINE)}
+    renamed = {"cv2": "opencv_python_headless"}
+    assert {renamed.get(name, name) for name in packages_reached(sources("backend"))} <= required
 
 
 def read_toml(name):

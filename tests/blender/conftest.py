@@ -3,8 +3,7 @@
 import os
 import sys
 import tempfile
-from importlib import import_module
-from importlib.util import find_spec
+from importlib import import_module, metadata
 from pathlib import Path
 
 import pytest
@@ -13,7 +12,8 @@ from made_takes import swaying_take
 
 EXTENSION = "bl_ext.user_default.humor_blender"
 
-if find_spec("bpy"):
+# By distribution, since the stubs for pyright can be imported as bpy too.
+if any(metadata.distributions(name="bpy")):
     profile = tempfile.TemporaryDirectory(prefix="humor-")
     copy_extension(Path(profile.name))
     os.environ["BLENDER_USER_RESOURCES"] = profile.name
