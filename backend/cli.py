@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Annotated
@@ -112,7 +113,7 @@ def generate(
             take = prior.extend(begun, seconds, seed, device=device, progress=progress)
         else:
             take = prior.generate(seconds, seed, device=device, progress=progress)
-    _save(take, output, preview)
+    _save(take, output, preview, footage=False)  # which would end before the new motion begins
 
 
 @app.command()
@@ -212,7 +213,7 @@ def _writing(path: Path) -> Iterator[None]:
         ) from error
 
 
-def _save(take: Take, output: Path, preview: Path | None) -> None:
+def _save(take: Take, output: Path, preview: Path | None, *, footage: bool = True) -> None:
     """The take comes first, so that stopping the slower preview does not lose it."""
     if output.suffix.lower() == ".bvh":
         from .formats.bvh_writer import write_bvh
@@ -227,5 +228,5 @@ def _save(take: Take, output: Path, preview: Path | None) -> None:
         from .video.preview import write_preview
 
         with progress_bar() as progress:
-            write_preview(take, preview, progress)
+            write_preview(take if footage else replace(take, source=""), preview, progress)
         print(f"Wrote {preview}")

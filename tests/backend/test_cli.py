@@ -182,6 +182,14 @@ def test_generate_follows_its_seed_and_carries_a_take_on():
     assert read_take(Path("b.npz")).times[-1] == pytest.approx(first.times[-1] + 1, abs=0.02)
 
 
+def test_the_preview_of_an_extension_outlasts_the_video(monkeypatch):
+    write_video(((n / 30, np.zeros((18, 32, 3), np.uint8)) for n in range(3)), 30, Path("clip.mp4"))
+    longer = swaying_take("humor_backend", np.arange(9) / 30, "clip.mp4", image_size=(32, 18))
+    monkeypatch.setattr("humor_backend.reconstruct.generate.extend", lambda *_, **__: longer)
+    assert cli.main(["generate", "-o", "a.npz", "--from", "take.npz", "--preview", "a.mp4"]) == 0
+    assert probe(Path("a.mp4")).duration == pytest.approx(0.3, abs=0.04)
+
+
 @needs_detector
 def test_a_video_of_nobody_gets_one_line_whatever_the_libraries_print():
     write_video(((n / 30, np.zeros((64, 64, 3), np.uint8)) for n in range(9)), 30, Path("dark.mp4"))
