@@ -46,6 +46,7 @@ def filmed(take: Take, seed: int, kind: Depths = Depths.BLAZEPOSE) -> tuple[Obse
     take = replace(
         take, root=scale * take.root, rest_joints=scale * take.rest_joints, shape=Shape()
     )
+    detector = load_network(DetectorErrors)  # before the seed: making it draws numbers
     torch.manual_seed(seed)
     positions, rotations = (
         torch.tensor(part[None, :, :BODY_JOINTS]).float()
@@ -53,9 +54,7 @@ def filmed(take: Take, seed: int, kind: Depths = Depths.BLAZEPOSE) -> tuple[Obse
     )
     tripod = random_tripods(positions[:, :, 0])
     rest = torch.tensor(take.rest_joints[None, None]).float()
-    seen = detect(
-        positions, rotations, rest, tripod, torch.tensor([kind]), load_network(DetectorErrors)
-    )
+    seen = detect(positions, rotations, rest, tripod, torch.tensor([kind]), detector)
     focal_px = max(IMAGE_SIZE) * float(0.8 * torch.exp(0.15 * torch.randn(())))
     pixels = focal_px * seen.rays[0].double().numpy() + np.divide(IMAGE_SIZE, 2)
     hint = seen.depths[0, ..., None].double().numpy() * [0, 0, 1]

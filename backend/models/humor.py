@@ -16,6 +16,7 @@ from .mixture import GaussianMixture
 from .motion_state import COORDINATES, STATE
 
 LATENT = 48
+WILDEST = 12  # spreads from the mean; a state further out would only be extrapolated
 SMALLEST_NOISE = 0.05  # of a coordinate's usual change
 
 
@@ -60,13 +61,14 @@ class Humor(nn.Module):
         return (state - self.state_mean) / self.state_scale
 
     def forward(self, state: Float[Tensor, "*batch 258"]) -> Outlook:
-        pose, step = self.standardised(state).chunk(2, -1)
+        standard = self.standardised(state).clamp(-WILDEST, WILDEST)
+        pose, step = standard.chunk(2, -1)
         # Whether a foot stands or creeps lies in steps far smaller than the usual ones.
         features = torch.cat([pose, torch.asinh(5 * step) / 2], -1)
         mean, spread, gain, noise = self.conditions(features).split(self.outputs, -1)
         return Outlook(
             prior=Gaussian(0.1 * mean, _positive(spread)),
-            offset=self.offset(state),
+            offset=self.change_scale * self.mean(standard),
             gain=self.change_scale * _positive(gain),
             noise=self.change_scale * (SMALLEST_NOISE + 0.5 * _positive(noise)),
             contact_logits=self.contact_logits(state),
@@ -77,9 +79,6 @@ class Humor(nn.Module):
         place, step = state.unflatten(-1, (2, -1, 3))[..., CONTACT_JOINTS, :].unbind(-3)
         features = [place[..., 2] / 0.03, step[..., 2] / 0.003, step[..., :2].norm(dim=-1) / 0.003]
         return 4 * self.contacts(torch.asinh(torch.cat(features, -1)) - 1)
-
-    def offset(self, state: Float[Tensor, "*batch 258"]) -> Float[Tensor, "*batch 129"]:
-        return self.change_scale * self.mean(self.standardised(state))
 
     def decode(
         self, outlook: Outlook, latent: Float[Tensor, "*batch 48"]
@@ -99,6 +98,14 @@ class Humor(nn.Module):
         gain, noise = outlook.gain / self.change_scale, outlook.noise / self.change_scale
         loadings = gain[..., None] * self.factors.weight * outlook.prior.spread[..., None, :]
         return loadings @ loadings.mT + noise.square().diag_embed()
+
+    def whitened(
+        self, outlook: Outlook, changes: Float[Tensor, "*batch N 129"]
+    ) -> Float[Tensor, "*batch N 129"]:
+        """Differences between changes, in units in which the expected ones scatter by 1."""
+        factor = torch.linalg.cholesky_ex(self.covariance(outlook)).L
+        scaled = changes / self.change_scale
+        return torch.linalg.solve_triangular(factor.mT, scaled, upper=True, left=False)
 
 
 def _positive(values: Float[Tensor, "*batch"]) -> Float[Tensor, "*batch"]:

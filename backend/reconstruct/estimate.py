@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from torch import Tensor
 
 from ..body.kinematics import contact_points, forward_kinematics
@@ -30,8 +30,12 @@ class Estimate(NamedTuple):
         heights = contact_points(*posed, rest)[..., 2] - floor_costs.touching_heights(rest)
         return as_array(heights)
 
-    def supports(self) -> tuple[Float[Tensor, "T 8"], Float[Tensor, " T"]]:
-        under_points, ground = supports(self.contact_heights(), as_array(self.contacts))
+    def supports(
+        self, feet_seen: Bool[Tensor, " T"]
+    ) -> tuple[Float[Tensor, "T 8"], Float[Tensor, " T"]]:
+        """Feet that nothing saw are taken to be on the floor."""
+        heights = self.contact_heights() * as_array(feet_seen)[:, None]
+        under_points, ground = supports(heights, as_array(self.contacts))
         return self.contacts.new_tensor(under_points), self.contacts.new_tensor(ground)
 
     def floor_terms(

@@ -8,11 +8,11 @@ from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
 from ..body.rotations import unit
-from ..body.shape import Shape, rest_joints
 from ..body.skeleton import BODY_JOINTS, JOINT, MARKER, SIDES
 from ..models.aimed_view import Depths, Sighting
 from ..observations import Keypoints, Markers, Observations
-from .sampling import visits
+from .sampling import feet_seen, visits
+from .unknowns import DEFAULT_JOINTS
 
 USUAL_FOCAL = 0.8  # of the image's longer side: a phone's main camera
 CLOUD_POINTS = 200
@@ -41,6 +41,7 @@ class MarkerEvidence:
 @dataclass(frozen=True, eq=False)
 class Evidence:
     visit: Int[Tensor, " T"]
+    feet_seen: Bool[Tensor, " T"]
     scale: float  # the real size of the fit's metre
     focal_px: float | None  # the one that the rays assume
     focal_known: bool
@@ -51,13 +52,18 @@ class Evidence:
 
 
 def gather_evidence(
-    observations: Observations, focal_px: float | None, device: torch.device
+    observations: Observations,
+    focal_px: float | None,
+    device: torch.device,
+    skeleton: Float[np.ndarray, "52 3"] = DEFAULT_JOINTS,
 ) -> Evidence:
+    """Markers and clouds are scaled to the size of `skeleton`."""
+
     def tensor(values: np.ndarray) -> Tensor:
         return torch.tensor(values, dtype=torch.float32, device=device)
 
     keypoints, markers, floor = observations.keypoints, observations.markers, observations.floor
-    scale = _body_scale(markers) if markers else 1.0
+    scale = _body_scale(markers, skeleton) if markers else 1.0
     sighting = tracked = cloud = None
     focal_px = (focal_px or keypoints.focal_px) if keypoints else None
     focal_known = focal_px is not None
@@ -73,6 +79,7 @@ def gather_evidence(
         cloud = tensor(points / scale), torch.tensor(valid, device=device)
     return Evidence(
         visit=torch.tensor(visits(observations.times), device=device),
+        feet_seen=torch.tensor(feet_seen(observations), device=device),
         scale=scale,
         focal_px=focal_px,
         focal_known=focal_known,
@@ -95,9 +102,9 @@ def _sighting(keypoints: Keypoints, focal_px: float, device: torch.device) -> Si
     return Sighting(rays, confidence, depths, torch.tensor([kind], device=device))
 
 
-def _body_scale(markers: Markers) -> float:
-    """How much longer the limbs and the trunk are than the default body's."""
-    rest, measured, own = rest_joints(Shape()), 0.0, 0.0
+def _body_scale(markers: Markers, rest: Float[np.ndarray, "52 3"]) -> float:
+    """How much longer the limbs and the trunk are than the skeleton's."""
+    measured, own = 0.0, 0.0
     for first, second in _BONES:
         seen = (markers.confidence[:, [first, second]] > 0).all(1)
         if seen.any():
@@ -117,7 +124,7 @@ def _noise(markers: Markers) -> float:
 
 def _upright(markers: Markers) -> Float[np.ndarray, " 3"]:
     """The direction in which the points that are high on a standing body mostly lie."""
-    heights = rest_joints(Shape())[:BODY_JOINTS, 2]
+    heights = DEFAULT_JOINTS[:BODY_JOINTS, 2]
     arms = [JOINT[f"{side}_{part}"] for side in SIDES for part in ("elbow", "wrist")]
     weights = markers.confidence[:, :BODY_JOINTS].copy()
     weights[:, arms] *= 0.01

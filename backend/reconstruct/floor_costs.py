@@ -5,16 +5,16 @@ from jaxtyping import Float
 from torch import Tensor
 
 from ..body.kinematics import CONTACT_JOINTS, contact_offsets
-from ..body.shape import Shape, rest_joints
 from ..body.skeleton import BODY_JOINTS, JOINT
 from .linear import Linear
 from .posed_body import PosedBody
+from .unknowns import DEFAULT_JOINTS
 
 STILL_SPREAD, STILL_DOUBT = 0.003, 2.0  # metres a frame
 HEIGHT_SPREAD, HEIGHT_DOUBT = 0.01, 3.0
 SINK_SPREAD, SINK_DOUBT = 0.01, 5.0
 # For toes, heels, knees and hands: how far above the ground they touch it, and how exactly.
-_TOUCHING = (float(rest_joints(Shape())[JOINT["left_foot"], 2]), 0.0, 0.07, 0.05)
+_TOUCHING = (float(DEFAULT_JOINTS[JOINT["left_foot"], 2]), 0.0, 0.07, 0.05)
 _EXACTNESS = (1.0, 0.7, 0.3, 0.3)
 
 

@@ -12,7 +12,7 @@ from ..body.easing import frame_rate, smoothstep
 from ..body.foot_lock import lock_feet
 from ..body.ik import inverse, part_of
 from ..body.proportions import SEGMENTS, measure_log_scales
-from ..body.shape import Shape, rest_joints, standing_height
+from ..body.shape import Shape, standing_height
 from ..body.skeleton import BODY_JOINTS
 from ..devices import on_device
 from ..errors import HumorError
@@ -25,7 +25,7 @@ from .estimate import Estimate
 from .refining import Task, contact_logits, refine
 from .rollout import first_frames, roll_out
 from .solver import Freedom, Term
-from .unknowns import SHARED, Setting
+from .unknowns import DEFAULT_JOINTS, SHARED, Setting
 
 LONGEST_SECONDS = 600
 JOIN_SECONDS = 0.25  # over which a new part takes up what is left between it and the old
@@ -45,7 +45,7 @@ def generate(
         start = first_frames(setting.rest_joints, chance)
         # The first half second is dropped: in it the drawn state settles into real motion.
         count = frames + RATE // 2
-        path = roll_out(start, count, setting.rest_joints, chance, _stage(progress))[-frames:]
+        path = roll_out(start, count, setting, chance, _stage(progress))[-frames:]
         path[:, POSITIONS, :2] -= path[0, 0, :2].clone()
         estimate = _cleaned(path, setting, (0, 0), progress)
         return lock_feet(estimate.to_take(np.arange(frames) / RATE, 1.0))
@@ -82,7 +82,7 @@ def fill(
             f"Choose one between {take.times[0]:g} and {take.times[-1]:g} s."
         )
     _frame_count(take.times[inside[-1]] - take.times[inside[0] - 1])
-    return _renewed(take, inside[0], inside[-1] + 1, seed, device, progress)
+    return _renewed(take, int(inside[0]), int(inside[-1]) + 1, seed, device, progress)
 
 
 def _renewed(
@@ -101,13 +101,13 @@ def _renewed(
 
     @torch.no_grad()
     def work(where: torch.device) -> Take:
-        setting = _setting(measure_log_scales(rest_joints(Shape()), old.rest_joints / scale), where)
+        setting = _setting(measure_log_scales(DEFAULT_JOINTS, old.rest_joints / scale), where)
         rest = setting.rest_joints
         root, rotations = rest.new_tensor((old.root - lift) / scale), rest.new_tensor(old.rotations)
         path = Pose.from_rotations(root, rotations).coordinates(rest)
         new, goal = slice(2, -2 if closed else None), path[-2:] if closed else None
         count = len(path[new])
-        path[new] = roll_out(path[:2], count, rest, _generator(seed), _stage(progress), goal)
+        path[new] = roll_out(path[:2], count, setting, _generator(seed), _stage(progress), goal)
         made = _cleaned(path, setting, (2, 2 * closed), progress).to_take(times, scale)
         return lock_feet(replace(made, root=made.root + lift, rest_joints=take.rest_joints))
 
@@ -131,7 +131,7 @@ def _cleaned(
     index = torch.arange(frames, device=path.device)
     free = (index >= held[0]) & (index < frames - held[1])
     freedom = Freedom(True, torch.zeros(SHARED, dtype=torch.bool), free)
-    task = Task(terms, freedom, 0 * index, CLEAN_UP_STEPS, on_floor=True)
+    task = Task(terms, freedom, 0 * index, index < 0, CLEAN_UP_STEPS)
     estimate = estimate._replace(contacts=torch.cat([contacts[:1], contacts]))
     return refine(estimate, task, lambda done: progress("Planting the feet", done))
 

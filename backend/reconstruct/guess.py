@@ -11,7 +11,6 @@ from torch.nn import functional
 from ..body.kinematics import forward_kinematics, rotate
 from ..body.markers import KEYPOINT_MARKERS
 from ..body.proportions import stretched_joints
-from ..body.shape import Shape, rest_joints
 from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT_NAMES, KEYPOINT_NAMES, mirror_order
 from ..models.aimed_view import Depths, Sighting, aim, aimed_features
 from ..models.layers import nearest_rotation
@@ -19,6 +18,7 @@ from ..models.motion_state import Pose
 from ..models.motionet import WINDOW, MotioNet
 from ..models.store import load_network
 from .evidence import Evidence, MarkerEvidence
+from .unknowns import DEFAULT_JOINTS
 
 STRIDE = 16
 WINDOWS_AT_ONCE = 32
@@ -39,7 +39,7 @@ class Guess(NamedTuple):
 
     @property
     def rest_joints(self) -> Float[Tensor, "52 3"]:
-        return stretched_joints(rest_joints(Shape()), self.log_scales)
+        return stretched_joints(DEFAULT_JOINTS, self.log_scales)
 
     def posed(self) -> tuple[Float[Tensor, "T 22 3"], Float[Tensor, "T 22 3 3"]]:
         return forward_kinematics(self.pose.rotations(), self.pose.root, self.rest_joints)
@@ -156,15 +156,16 @@ def _read_both_ways(sighting: Sighting, sensor_from_camera: Float[Tensor, "3 3"]
 
 def _read(sighting: Sighting) -> _Reading:
     features, centre = aimed_features(sighting)
-    found = load_network(MotioNet, features.device)(features)
+    # Keypoints that are no body must not throw the network, and the fit after it, out of range.
+    found = load_network(MotioNet, features.device)(features.clamp(-10, 10))
     return _Reading(
         rotations=found.rotations,
-        log_scales=found.log_scales[:, None].expand(-1, WINDOW, -1),
+        log_scales=found.log_scales.clamp(-0.6, 0.6)[:, None].expand(-1, WINDOW, -1),
         up=found.up,
-        velocity=found.velocity,
+        velocity=found.velocity.clamp(-15, 15),
         contact_logits=found.contact_logits,
         view=aim(centre),
-        log_errors=found.log_errors,
+        log_errors=found.log_errors.clamp(-5.3, 0),
     )
 
 

@@ -41,7 +41,7 @@ def place(evidence: Evidence, guess: Guess, progress: Callable[[float], None]) -
             estimate = _lowered_to_floor(estimate)
         floor = [Term(floor_costs.contact_stillness, [estimate.contacts])]
         if step >= STEPS_WITHOUT_FLOOR:
-            under_points, ground = estimate.supports()
+            under_points, ground = estimate.supports(evidence.feet_seen)
             # At first a stance that seems raised is more likely misplaced.
             settled = step == steps - 1
             floor = estimate.floor_terms(under_points * settled, ground.clamp_max(0) * settled)

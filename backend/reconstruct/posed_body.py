@@ -10,11 +10,10 @@ from torch import Tensor
 
 from ..body.kinematics import attached_points, forward_kinematics, rotate
 from ..body.proportions import stretch_basis
-from ..body.shape import Shape, rest_joints
 from ..body.skeleton import BODY_JOINTS, PARENTS
 from ..models.motion_state import BENDING, Pose
 from .linear import Linear
-from .unknowns import LIFT, OWN, SCALES, SHARED, TILT, Setting
+from .unknowns import DEFAULT_JOINTS, LIFT, OWN, SCALES, SHARED, TILT, Setting
 
 _TURNING = [0, *BENDING]
 _ROOT, _TURNS = slice(SHARED, SHARED + 3), slice(SHARED + 3, None)
@@ -39,7 +38,7 @@ class PosedBody:
         )
         self._identity = torch.eye(3, device=pose.root.device)
         self._ancestry = pose.root.new_tensor(_ancestry())
-        basis = pose.root.new_tensor(stretch_basis(rest_joints(Shape())))
+        basis = pose.root.new_tensor(stretch_basis(DEFAULT_JOINTS))
         self.rest_slopes = setting.log_scales.exp()[:, None, None] * basis
 
     def constant(self, value: Float[Tensor, "T N C"]) -> Linear:

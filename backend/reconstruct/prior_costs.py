@@ -4,7 +4,6 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from ..body.shape import Shape, rest_joints
 from ..body.skeleton import JOINT
 from ..models.humor import Humor
 from ..models.motion_state import (
@@ -19,17 +18,16 @@ from ..models.motion_state import (
 from ..models.store import load_network
 from .linear import Linear
 from .posed_body import PosedBody
-from .unknowns import FOCAL, SCALES
+from .unknowns import DEFAULT_JOINTS, FOCAL, SCALES
 
-TRANSITION_WEIGHT, TRANSITION_DOUBT = 1.0, 12.0
+TRANSITION_WEIGHT, TRANSITION_DOUBT = 0.3, 12.0
 FIRST_STATE_WEIGHT = 0.2
 # Of a step's change from one frame to the next.
-SMOOTH_POSITIONS, SMOOTH_TURNS, SMOOTH_DOUBT = 0.005, 0.02, 3.0
-SMOOTH_ROOT = 0.001
-SEGMENT_SPREAD, HEIGHT_SPREAD = 0.02, 0.002
-UP_SPREAD = 0.02
-ZOOM_SPREAD = 0.1
-THROUGH = True
+SMOOTH_POSITIONS, SMOOTH_TURNS, SMOOTH_DOUBT = 0.012, 0.04, 3.0
+SMOOTH_ROOT = 0.0015
+SEGMENT_SPREAD, HEIGHT_SPREAD = 0.04, 0.002
+UP_SPREAD = 0.01
+ZOOM_SPREAD = 0.03
 
 
 def states(
@@ -43,20 +41,18 @@ def states(
 
 
 def transition(body: PosedBody, ground: Float[Tensor, " T"]) -> Linear:
-    """How unlikely HuMoR finds each step, with the latent integrated out."""
-    coordinates, slopes = body.coordinates
+    """How unlikely HuMoR finds each step, with the latent integrated out.
+
+    What it expects is held still within a step: slopes through the network gain no accuracy.
+    """
+    coordinates = body.coordinates.value
     humor = load_network(Humor, ground.device)
     state, facing = states(coordinates, ground)[:-1], heading(coordinates[1:-1])
     outlook = humor(state)
     change = canonical_change(coordinates[:-2], coordinates[1:-1], coordinates[2:], facing)
     surprise = change - humor.decode(outlook, outlook.prior.mean)
     slope = turned(body.coordinates.combined(1, -2, 1).slope, -facing[:, None]).flatten(-2)
-    if THROUGH and len(state):
-        sensitivity = torch.func.vmap(torch.func.jacrev(humor.offset))(state)
-        slope[:, : 2 * body.unknowns] -= _state_slopes(slopes[:-1], facing) @ sensitivity.mT
-    factor = torch.linalg.cholesky_ex(humor.covariance(outlook)).L
-    both = torch.cat([surprise[:, None], slope], 1) / humor.change_scale
-    white = torch.linalg.solve_triangular(factor.mT, both, upper=True, left=False)
+    white = humor.whitened(outlook, torch.cat([surprise[:, None], slope], 1))
     residual = Linear(white[:, :1], white[:, 1:, None])
     return residual.weighted(ground.new_full((1, 1, 1), TRANSITION_WEIGHT), TRANSITION_DOUBT)
 
@@ -114,7 +110,7 @@ def proportions(body: PosedBody, share: Float[Tensor, " T"], log_scales: Tensor)
 def stature(body: PosedBody, share: Float[Tensor, " T"]) -> Linear:
     """A picture shows no size, so the body keeps the default height."""
     head = JOINT["head"]
-    excess = body.rest_joints[head, 2] - rest_joints(Shape())[head, 2]
+    excess = body.rest_joints[head, 2] - DEFAULT_JOINTS[head, 2]
     residual = body.constant(excess.expand(len(share), 1, 1))
     residual.slope[:, SCALES, 0, 0] = body.rest_slopes[:, head, 2]
     return residual.times(share[:, None, None] / HEIGHT_SPREAD)

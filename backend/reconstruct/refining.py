@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
 from ..models.humor import Humor
@@ -16,15 +16,14 @@ from .solver import REACH, Freedom, Term, descend
 SECTION = 1500
 LOOK_AHEAD = 90  # frames past a section's end that are fitted with it, and again with the next
 OWN_CONTACT_SHARE = 0.5  # HuMoR's say in the contacts, beside the first guess's
-SMOOTH = False
 
 
 class Task(NamedTuple):
     terms: Sequence[Term]  # the data's; the floor's and the prior's are added to them
     freedom: Freedom
     visit: Int[Tensor, " T"]
+    feet_seen: Bool[Tensor, " T"]
     steps: int
-    on_floor: bool = False  # true if nothing can stand on a step
     learned: bool = True  # false puts plain smoothness in HuMoR's place, to measure it against
 
     def select(self, frames: slice, *, continued: bool) -> "Task":
@@ -35,6 +34,7 @@ class Task(NamedTuple):
             terms=[Term(cost, [values[frames] for values in data]) for cost, data in self.terms],
             freedom=Freedom(True, self.freedom.shared & (not continued), free),
             visit=self.visit[frames],
+            feet_seen=self.feet_seen[frames],
         )
 
 
@@ -60,14 +60,14 @@ def _refine_section(start: Estimate, task: Task, progress: Callable[[float], Non
     estimate = start
     opens = (task.visit.diff(prepend=task.visit[:1] - 1) != 0) & task.freedom.frames
     for step in range(task.steps):
-        under_points, ground = (heights * (not task.on_floor) for heights in estimate.supports())
+        under_points, ground = estimate.supports(task.feet_seen)
         prior = [Term(prior_costs.smoothness)]
         # HuMoR knows real motion, so a rough start is smoothed once before it is asked.
         if task.learned and step > 0:
             prior = [
                 Term(prior_costs.transition, [ground]),
                 Term(prior_costs.first_state, [ground, opens]),
-            ] + prior * SMOOTH
+            ]
         pose, setting = descend(
             estimate.pose,
             estimate.setting,

@@ -9,24 +9,31 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from ..models.humor import LATENT, Humor
+from ..models.humor import LATENT, Humor, Outlook
 from ..models.motion_state import (
     AXES,
+    COORDINATES,
     POSITIONS,
     STATE,
     Pose,
-    advance,
     canonical_state,
     heading,
     turned,
 )
 from ..models.store import load_network
+from . import floor_costs
+from .posed_body import PosedBody
+from .unknowns import OWN, SHARED, Setting, moved_pose
 
-CANDIDATES = 32
+CANDIDATES = 8
 FRAMES_BETWEEN_CHOICES = 6
-TEMPERATURE = 0.8
-USUAL_STRANGENESS = 0.7  # a state's squared distance from the mixture, for each of its numbers
-LOWEST_JOINT = (0.0, 0.08)  # metres; outside this a body has sunk or floats
+TEMPERATURE = 0.9
+# A state's squared distance from the mixture, for each of its numbers. Real motion has 0.1 to 0.25.
+USUAL_DISTANCE, FAR_DISTANCE = 0.25, 0.35
+SPRING, DAMPER = 0.05, 0.3  # shares of the way back in a frame, of place and of speed
+PACE_RETURN, FASTEST_PACE = 0.06, 0.1  # a share in each frame; metres a frame
+FLOATING_ABOVE = 0.08  # metres
+SINKING_WEIGHT, STEP_SPREAD = 3.0, 0.1
 ARRIVAL_FRAMES = 15  # over which the pose is led to the goal's
 
 
@@ -48,7 +55,7 @@ def first_frames(
 def roll_out(
     start: Float[Tensor, "2 43 3"],
     frames: int,
-    rest_joints: Float[Tensor, "52 3"],
+    setting: Setting,
     chance: torch.Generator,
     progress: Callable[[float], None],
     goal: Float[Tensor, "2 43 3"] | None = None,
@@ -64,12 +71,15 @@ def roll_out(
         outlook = humor(state)
         noise = TEMPERATURE * torch.randn(CANDIDATES, LATENT, generator=chance).to(start.device)
         change = humor.decode(outlook, outlook.prior.sample(noise))
+        change = change + _homeward(humor, state)
         faults += _implausibility(humor, state, now)
-        if goal is not None:
+        if goal is None:
+            change.view_as(now)[:, POSITIONS, :2] += _pace_keeping(state, start)[:, None]
+        else:
             push = turned(_steering(before, now, change, goal, frames - frame + 1), -facing)
             change = change + push.flatten(1)
             faults += (push.flatten(1) / humor.change_scale).square().mean(1)
-        before, now = now, advance(before, now, change, facing, rest_joints)
+        before, now = now, _next_frame(humor, outlook, before, now, change, setting)
         kept = torch.arange(CANDIDATES, device=start.device)
         if (frame + 1) % FRAMES_BETWEEN_CHOICES == 0 or frame == frames - 1:
             shares = (-faults.nan_to_num(1e9)).softmax(0).cpu()
@@ -84,14 +94,57 @@ def roll_out(
     return torch.cat(path[::-1])
 
 
+def _next_frame(
+    humor: Humor,
+    outlook: Outlook,
+    before: Float[Tensor, "K 43 3"],
+    now: Float[Tensor, "K 43 3"],
+    change: Float[Tensor, "K 129"],
+    setting: Setting,
+) -> Float[Tensor, "K 43 3"]:
+    """The decoder moves joints and angles each for itself. This is the likeliest pose for both."""
+    facing = heading(now)
+    wanted = 2 * now - before + turned(change.view_as(now), facing)
+    body = PosedBody(Pose.from_coordinates(wanted), setting, bends=True)
+    value, slope = body.coordinates.minus(wanted)
+    both = turned(torch.cat([value[:, None], slope[:, SHARED:]], 1), -facing[:, None]).flatten(2)
+    white = humor.whitened(outlook, both)
+    value, slope = floor_costs.sinking(body, 0 * facing)
+    sunk = SINKING_WEIGHT * torch.cat([value[:, None], slope[:, SHARED:]], 1).flatten(2)
+    rows = torch.cat([white, sunk], -1)
+    products = rows[:, 1:] @ rows.mT
+    damped = products[..., 1:] + torch.eye(OWN, device=now.device) / STEP_SPREAD**2
+    step = -torch.linalg.solve_ex(damped, products[..., 0]).result
+    return moved_pose(body.pose, step).coordinates(body.rest_joints)
+
+
+def _homeward(humor: Humor, state: Float[Tensor, "K 258"]) -> Float[Tensor, "K 129"]:
+    """A damped spring to the mixture's nearest part, for states that lie further out than usual."""
+    mixture, standard = humor.first_states, humor.standardised(state)
+    distance, nearest = mixture.squared_distances(standard).min(1)
+    excess = (1 - (FAR_DISTANCE * STATE / distance).sqrt()).relu()
+    place, step = ((mixture.means[nearest] - standard) * humor.state_scale).chunk(2, -1)
+    return excess[:, None] * (SPRING * place + DAMPER * step)
+
+
+def _pace_keeping(
+    state: Float[Tensor, "K 258"], start: Float[Tensor, "2 43 3"]
+) -> Float[Tensor, "K 2"]:
+    """A push along the root's way to the speed of the start. Left alone, any walk peters out."""
+    step = state[:, COORDINATES : COORDINATES + 2]
+    speed = step.norm(dim=-1, keepdim=True)
+    pace = (start[1, 0, :2] - start[0, 0, :2]).norm().clamp_max(FASTEST_PACE)
+    return PACE_RETURN * (pace - speed).relu() * step / (speed + 0.005)
+
+
 def _implausibility(
     humor: Humor, state: Float[Tensor, "K 258"], now: Float[Tensor, "K 43 3"]
 ) -> Float[Tensor, " K"]:
-    """Zero for all usual motion, so that choosing by it does not favour standing still."""
+    """Near zero for any usual pose with a planted foot: standing still is not favoured."""
     distance = humor.first_states.squared_distances(humor.standardised(state)).amin(1) / STATE
-    lowest = now[:, POSITIONS, 2].amin(1)
-    sunk, floating = (LOWEST_JOINT[0] - lowest).relu(), (lowest - LOWEST_JOINT[1]).relu()
-    return 3 * (distance - USUAL_STRANGENESS).relu() + 30 * sunk + 3 * floating
+    floating = (now[:, POSITIONS, 2].amin(1) - FLOATING_ABOVE).relu()
+    unsupported = (-humor.contact_logits(state).amax(1)).sigmoid()
+    return 3 * (distance - USUAL_DISTANCE).relu() + 3 * floating + unsupported
 
 
 def _steering(

@@ -44,12 +44,21 @@ def visits(times: Float[np.ndarray, " T"]) -> Int[np.ndarray, " T"]:
 
 def how_well_observed(observations: Observations) -> Float[np.ndarray, " T"]:
     """The share of the twelve limb joints that some source saw; a doubtful one counts in part."""
+    return np.minimum(2 * _best_confidence(observations)[:, _LIMBS], 1).mean(1)
+
+
+def feet_seen(observations: Observations) -> Bool[np.ndarray, " T"]:
+    ankles = [KEYPOINT["left_ankle"], KEYPOINT["right_ankle"]]
+    return _best_confidence(observations)[:, ankles].max(1) > 0.3
+
+
+def _best_confidence(observations: Observations) -> Float[np.ndarray, "T 23"]:
     best = np.zeros((len(observations.times), len(KEYPOINT_NAMES)))
     if observations.keypoints:
         best = observations.keypoints.confidence
     if observations.markers:
         best = np.maximum(best, observations.markers.confidence[:, KEYPOINT_MARKERS])
-    return np.minimum(2 * best[:, _LIMBS], 1).mean(1)
+    return best
 
 
 def _present(observations: Observations) -> Bool[np.ndarray, " T"]:

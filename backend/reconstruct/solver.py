@@ -12,10 +12,10 @@ from torch import Tensor
 from ..models.motion_state import Pose
 from .linear import Linear
 from .posed_body import PosedBody
-from .unknowns import FOCAL, OWN, SHARED, TILT, Setting, moved_pose
+from .unknowns import LIFT, OWN, SHARED, Setting, moved_pose
 
 REACH = 3  # frames that one residual may span
-CHUNK = 48  # frames linearised at a time, so that their slopes stay in the processor's cache
+SLOPES_AT_ONCE = 3600  # frames times unknowns linearised at a time, to stay in the CPU's cache
 # A step of this size costs as much as a residual of 1: in metres for the root, else in radians.
 ROOT_STRIDE, TURN_STRIDE, SHARED_STRIDE = 3.0, 0.3, 0.3
 LARGEST_TURN, LARGEST_SHARED_STEP = 0.5, 0.15
@@ -45,9 +45,9 @@ def descend(
 ) -> tuple[Pose, Setting]:
     """One step. No cost joins frames whose `visit` differs."""
     system = NormalEquations(len(pose.root), OWN if freedom.bends else 3)
-    for first in range(0, len(pose.root), CHUNK):
+    for first in range(0, len(pose.root), system.chunk):
         tick()
-        part = slice(first, first + CHUNK + REACH - 1)
+        part = slice(first, first + system.chunk + REACH - 1)
         body = PosedBody(pose.select(part), setting, bends=freedom.bends)
         for cost, data in terms:
             system.add(first, cost(body, *(values[part] for values in data)), visit[part].cpu())
@@ -59,7 +59,7 @@ class NormalEquations:
     """On the CPU, in double precision: stiff and slack costs differ by more than single holds."""
 
     def __init__(self, frames: int, own: int) -> None:
-        self.own = own
+        self.own, self.chunk = own, SLOPES_AT_ONCE // (SHARED + own)
         # For each unknown: its products with those of this frame and the next two, then zeros.
         self.band = torch.zeros(frames, own, (REACH + 1) * own, dtype=torch.float64)
         # Products with the shared unknowns and, last, with the residuals.
@@ -67,7 +67,7 @@ class NormalEquations:
         self.corner = torch.zeros(SHARED, SHARED + 1, dtype=torch.float64)
 
     def add(self, first: int, residual: Linear, visit: Int[Tensor, " T"]) -> None:
-        value, slope = (part[:CHUNK].flatten(-2).cpu() for part in residual)
+        value, slope = (part[: self.chunk].flatten(-2).cpu() for part in residual)
         count, span, own = len(value), slope.shape[1] // (SHARED + self.own), self.own
         if count == 0:
             return
@@ -87,6 +87,7 @@ class NormalEquations:
         frames, own, width = self.band.shape
         band = self.band.as_strided((frames, own, REACH * own), (own * width, width + 1, 1))
         band = band.contiguous()
+        band[..., 0] *= 1 + 1e-12  # positive definite in spite of rounding, however wild the data
         band[:, :3, 0] += ROOT_STRIDE**-2
         band[:, 3:, 0] += TURN_STRIDE**-2
         band[..., 0] += _HELD * ~freedom.frames.cpu()[:, None]
@@ -98,7 +99,8 @@ class NormalEquations:
         reduced = self.corner.numpy() - border[:, :SHARED].T @ answers
         damping = SHARED_STRIDE**-2 + _HELD * ~freedom.shared.cpu().numpy()
         shared = -np.linalg.solve(reduced[:, :SHARED] + np.diag(damping), reduced[:, SHARED])
-        shared /= max(np.abs([*shared[TILT], shared[FOCAL]]).max() / LARGEST_SHARED_STEP, 1)
+        shared /= max(np.abs(np.delete(shared, LIFT)).max() / LARGEST_SHARED_STEP, 1)
         step = -(answers @ np.append(shared, 1)).reshape(frames, own)
+        step[:, :3] = step[:, :3].clip(-ROOT_STRIDE, ROOT_STRIDE)
         step[:, 3:] = step[:, 3:].clip(-LARGEST_TURN, LARGEST_TURN)
         return torch.from_numpy(shared), torch.from_numpy(step)

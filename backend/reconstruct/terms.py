@@ -7,7 +7,7 @@ from torch import Tensor
 
 from ..body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
 from ..body.kinematics import attached_points
-from ..body.skeleton import JOINT_NAMES
+from ..body.skeleton import BODY_JOINTS, JOINT_NAMES
 from ..models.aimed_view import Depths, Sighting
 from ..models.detector_errors import DetectorErrors
 from ..models.motion_state import BENDING
@@ -18,14 +18,13 @@ from .guess import Guess
 from .solver import Term
 
 # Errors of a detector and of MotioNet last for many frames, so a frame counts for less than one.
-KEYPOINT_WEIGHT = 0.7
-JOINT_WEIGHT = 0.5
-JOINT_WEIGHT_BESIDE_MARKERS = 0.2
-ANGLE_SPREAD, HINGE_SPREAD, PELVIS_SPREAD = 0.15, 0.03, 0.15
-VELOCITY_SPREAD = 6.0  # metres a second, for each metre of the joints' spread
+KEYPOINT_WEIGHT = 0.85
+JOINT_WEIGHT = 0.4
+HIDDEN_JOINT_WEIGHT = 0.5
+ANGLE_SPREAD, HINGE_SPREAD, PELVIS_SPREAD = 0.4, 0.03, 0.4
+VELOCITY_SPREAD = 4.0  # metres a second, for each metre of the joints' spread
 # Beyond this many frames, more of them tell no more about lens, build and gravity.
 TELLING_FRAMES = 60
-BIAS = 1.0
 
 
 def observation_terms(evidence: Evidence, guess: Guess) -> list[Term]:
@@ -42,8 +41,9 @@ def path_terms(evidence: Evidence, guess: Guess) -> list[Term]:
     """What MotioNet says of the root's path, and all that holds for the whole clip."""
     frames = len(evidence.visit)
     share = guess.up.new_full((frames,), min(frames, TELLING_FRAMES) ** -0.5)
+    spread = VELOCITY_SPREAD * (10 if evidence.markers else 1)  # markers show the path themselves
     terms = [
-        Term(data_costs.guessed_velocity, [guess.velocity, 1 / (VELOCITY_SPREAD * _doubt(guess))]),
+        Term(data_costs.guessed_velocity, [guess.velocity, 1 / (spread * _doubt(guess))]),
         Term(partial(prior_costs.proportions, log_scales=guess.log_scales), [share]),
         Term(prior_costs.gravity, [share, guess.up.expand(frames, 3)]),
         Term(prior_costs.usual_lens, [share]),
@@ -53,8 +53,12 @@ def path_terms(evidence: Evidence, guess: Guess) -> list[Term]:
 
 def pose_terms(evidence: Evidence, guess: Guess) -> list[Term]:
     """What MotioNet says of each frame's pose."""
-    weight = JOINT_WEIGHT_BESIDE_MARKERS if evidence.markers else JOINT_WEIGHT
-    joints = [guess.posed()[0], guess.sensor_from_view, weight / guess.spreads.clamp_min(0.005)]
+    weight = JOINT_WEIGHT
+    if evidence.markers:
+        # Of a tracked joint the guess knows nothing that the marker does not.
+        hidden = evidence.markers.confidence[:, :BODY_JOINTS, None] == 0
+        weight = HIDDEN_JOINT_WEIGHT * (hidden | hidden[:, :1])
+    joints = [guess.posed()[0], guess.sensor_from_view, weight / guess.spreads]
     spreads = guess.up.new_full((len(BENDING), 3), ANGLE_SPREAD)
     for index, joint in enumerate(BENDING):
         if JOINT_NAMES[joint].endswith("knee"):
@@ -75,7 +79,7 @@ def _keypoint_term(sighting: Sighting, guess: Guess) -> Term:
     points = attached_points(*guess.posed(), KEYPOINT_JOINTS, offsets)
     errors = load_network(DetectorErrors, points.device)(points @ guess.sensor_from_view)
     bias = errors.bias[..., :2] @ guess.sensor_from_view.mT[:, :2]
-    bias = BIAS * bias * (sighting.kind == Depths.BLAZEPOSE)
+    bias = bias * (sighting.kind == Depths.BLAZEPOSE)
     # The spread grows already where a point is hidden, so its confidence need not count in full.
     weights = KEYPOINT_WEIGHT * sighting.confidence[0, ..., None].sqrt() / errors.spread[..., :1]
     return Term(data_costs.reprojection, [sighting.rays[0], bias, weights])

@@ -17,6 +17,7 @@ TILT = slice(SCALES.stop, SCALES.stop + 2)
 LIFT, FOCAL = TILT.stop, TILT.stop + 1
 SHARED = FOCAL + 1
 OWN = 6 + 3 * len(BENDING)
+DEFAULT_JOINTS = rest_joints(Shape())  # the skeleton that the scales stretch
 
 
 class Setting(NamedTuple):
@@ -29,12 +30,12 @@ class Setting(NamedTuple):
 
     @property
     def rest_joints(self) -> Float[Tensor, "52 3"]:
-        return stretched_joints(rest_joints(Shape()), self.log_scales)
+        return stretched_joints(DEFAULT_JOINTS, self.log_scales)
 
     def moved(self, step: Float[Tensor, " 13"]) -> "Setting":
         zero = step.new_zeros(1)
         return Setting(
-            self.log_scales + step[SCALES],
+            (self.log_scales + step[SCALES]).clamp(-1, 1),
             roma.rotvec_to_rotmat(torch.cat([step[TILT], zero])) @ self.world_from_sensor,
             self.sensor + torch.cat([zero, zero, step[LIFT, None]]),
             self.log_zoom + step[FOCAL],

@@ -23,6 +23,7 @@ HEADING_JITTER = 0.1
 # How much of a rollout's error in velocity and in place the next step is asked to make up.
 VELOCITY_RETURN, PLACE_RETURN = 0.4, 0.08
 PUSH = 0.025  # metres or radians
+MIXTURE_BATCHES = 15
 TAIL = 5  # degrees of freedom of the decoder's Student's t: markers glitch
 
 
@@ -33,15 +34,14 @@ class Transitions(NamedTuple):
 
 
 class HumorRecipe(Recipe):
-    steps = 6000
+    steps = 3600
     learning_rate = 2e-3
 
     def __init__(self, data: Path, device: torch.device) -> None:
         self.device = device
         clips = _level_clips(data, "train")
-        self.bank = MotionBank(clips + restanced(clips[::2]))
+        self.bank = MotionBank(clips + restanced(clips[::5]))
         self.validation = MotionBank(_level_clips(data, "validation"))
-        self.captured = MotionBank(clips)
         self.network = self.trained = self.humor = Humor().to(device)
         state, change, _ = self._transitions(self.bank, 3000, 0)
         self.humor.state_mean = state.mean(0)
@@ -70,8 +70,7 @@ class HumorRecipe(Recipe):
 
     def finish(self) -> None:
         states = [
-            self._transitions(self.captured if n % 3 else self.bank, 2000, 0).state[:2000]
-            for n in range(15)
+            self._transitions(self.bank, 2000, 0).state[:2000] for _ in range(MIXTURE_BATCHES)
         ]
         self.humor.first_states.fit(self.humor.standardised(torch.cat(states)), 0.02)
 
@@ -94,7 +93,8 @@ class HumorRecipe(Recipe):
     @torch.no_grad()
     def _transitions(self, bank: MotionBank, count: int, own_share: float) -> Transitions:
         """Scheduled sampling: a share of the windows go on from the network's own frames."""
-        motions = bank.sample(count, TRANSITIONS + 2)
+        # No slow motion: a rollout that drifted into it would never leave.
+        motions = bank.sample(count, TRANSITIONS + 2, slow_share=0)
         rest = motions.rest_joints.to(self.device)
         pose = Pose.from_rotations(motions.root.to(self.device), motions.rotations.to(self.device))
         true = pose.coordinates(rest).unbind(1)

@@ -67,7 +67,9 @@ class MotionBank:
         root = self._read(self.roots, clips, position)
 
         upright = (root[..., 2].amin(1) > 0.45) & (contacts[..., _HANDS].amax((1, 2)) < 0.5)
-        other_arms = self._read(self.quaternions, *self._places(count, frames, 0.3)[:2])
+        other_arms = self._read(
+            self.quaternions, *self._places(count, frames, 2.5 * slow_share)[:2]
+        )
         swapped = (chance(0.25, count) & upright)[:, None, None, None] & _ARMS[:, None]
         quaternions = torch.where(swapped, other_arms, quaternions)
         habit = torch.randn(count, 1, BODY_JOINTS, 3) * _POSTURE * upright[:, None, None, None]

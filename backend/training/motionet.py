@@ -44,7 +44,7 @@ class Batch(NamedTuple):
 
 
 class MotioNetRecipe(Recipe):
-    steps = 8000
+    steps = 6000
     learning_rate = 2.5e-3
 
     def __init__(self, data: Path, device: torch.device) -> None:

@@ -1,6 +1,6 @@
 """SOAP (Vyas et al. 2024): AdamW in the eigenbasis of each weight matrix's gradients.
 
-A step costs more than AdamW's but gains several times as much, which decides on a small CPU.
+A step costs more than one of AdamW, but it is not slowed by inputs that go together, as joints do.
 """
 
 from collections.abc import Iterable

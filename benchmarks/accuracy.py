@@ -1,0 +1,95 @@
+"""The fit's errors on 3-second windows of motion capture, beside the same fit without HuMoR.
+
+python benchmarks/accuracy.py DATA EXPERIMENT... [--split validation] [--count N]
+
+Errors are mean distances with no alignment. `keypoints` measures the joints from the pelvis in the
+camera's frame, the others in the sensor's. A contact counts from 0.5.
+"""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from humor_backend.body.rotations import swing
+from humor_backend.body.skeleton import BODY_JOINTS, JOINT, SIDES
+from humor_backend.errors import HumorError
+from humor_backend.observations import Observations
+from humor_backend.reconstruct.fit import fit_observations
+from humor_backend.reconstruct.options import Options
+from humor_backend.take import Take
+from scans import scan_with_truth
+from windows import filmed, tracked, windows
+
+LEGS = [JOINT[f"{side}_{part}"] for side in SIDES for part in ("knee", "ankle", "foot")]
+FITS = {"motionet": ("motionet", False), "smoothness": ("humor", False), "humor": ("humor", True)}
+
+
+def scanned(take: Take, seed: int) -> tuple[Observations, Take]:
+    """The truth's joints are put in the frame that the fit chooses: the sensor's, levelled."""
+    observations, joints = scan_with_truth(take, np.random.default_rng(seed))
+    assert observations.floor is not None
+    level = swing(observations.floor[:3], np.eye(3)[2])
+    joints = joints @ level.T + [0, 0, observations.floor[3]]
+    made, true = (np.diff(path[..., [1, 2], :2], axis=-2)[0, 0] for path in (joints, take.joints))
+    rotations = take.rotations.copy()
+    rotations[:, 0] = swing(np.append(true, 0), np.append(made, 0)) @ rotations[:, 0]
+    return observations, replace(take, rotations=rotations, root=joints[:, 0])
+
+
+EXPERIMENTS: dict[str, Callable[[Take, int], tuple[Observations, Take]]] = {
+    "keypoints": filmed,
+    "noise": lambda take, seed: (tracked(take, seed, noise=0.04), take),
+    "hidden": lambda take, seed: (tracked(take, seed, hidden_below=0.9), take),
+    "clouds": scanned,
+}
+
+
+def compared(take: Take) -> np.ndarray:
+    joints = take.joints[:, :BODY_JOINTS]
+    if not take.camera:
+        return joints
+    return take.camera.to_camera(joints) - take.camera.to_camera(joints[:, :1])
+
+
+def figures(take: Take, truth: Take) -> dict[str, float]:
+    take = take.resampled(truth.times)
+    errors = 1000 * np.linalg.norm(compared(take) - compared(truth), axis=-1)
+    agree = (take.contacts > 0.5) == (truth.contacts > 0.5)
+    return {
+        "joints_mm": errors.mean(),
+        "legs_mm": errors[:, LEGS].mean(),
+        "contact_all_8": agree.mean(),
+        "contact_feet": agree[:, :4].mean(),
+    }
+
+
+def run(experiment: str, takes: list[Take]) -> None:
+    rows: dict[str, list[dict[str, float]]] = {name: [] for name in FITS}
+    for seed, take in enumerate(takes):
+        observations, truth = EXPERIMENTS[experiment](take, seed)
+        try:
+            for name, (method, learned) in FITS.items():
+                made = fit_observations(observations, Options(method), learned_prior=learned)
+                rows[name].append(figures(made, truth))
+        except HumorError as error:
+            print(f"{experiment}: window {seed} is left out. {error}")
+    for name, table in rows.items():
+        means = (f"{key}={np.mean([row[key] for row in table]):.3f}" for key in table[0])
+        print(f"{experiment} {name} ({len(table)} windows):", *means, flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("experiments", nargs="+", choices=EXPERIMENTS)
+    parser.add_argument("--split", choices=("validation", "test"), default="test")
+    parser.add_argument("--count", type=int, help="of windows; all by default")
+    arguments = parser.parse_args()
+    for experiment in arguments.experiments:
+        run(experiment, windows(arguments.data, arguments.split, arguments.count))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,55 @@
+"""How many generated motions are plausible, and how much they move and differ.
+
+python benchmarks/generation.py DATA [--count 100] [--seconds 10]
+
+A motion passes if in every frame its trunk is within 75 degrees of upright, no joint is 3 cm under
+the floor, and some joint is within 40 cm of it. Windows of the validation split stand beside them.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from humor_backend.body.rotations import unit
+from humor_backend.body.skeleton import BODY_JOINTS, JOINT
+from humor_backend.reconstruct.generate import generate
+from humor_backend.take import Take
+from humor_backend.timeline import RATE
+from scipy.spatial.distance import pdist
+from windows import windows
+
+
+def plausible(take: Take) -> bool:
+    trunk = unit(take.joints[:, JOINT["neck"]] - take.root)
+    lowest = take.joints[..., 2].min(1)
+    upright = trunk[:, 2].min() > np.cos(np.radians(75))
+    return bool(upright and lowest.min() > -0.03 and lowest.max() < 0.4)
+
+
+def describe(name: str, takes: list[Take]) -> None:
+    # Each frame's joints in its own pelvis's frame.
+    poses = np.stack(
+        [(t.joints[:, :BODY_JOINTS] - t.root[:, None]) @ t.rotations[:, 0] for t in takes]
+    )
+    paths = [np.linalg.norm(np.diff(t.root[::10, :2], axis=0), axis=1).sum() for t in takes]
+    apart = np.mean([pdist(poses[:, -1, joint]) for joint in range(BODY_JOINTS)])
+    speed = RATE * np.linalg.norm(np.diff(poses, axis=1), axis=-1).mean()
+    planted = np.mean([take.contacts[:, :4].max(1) > 0.5 for take in takes])
+    print(f"{name}: {sum(map(plausible, takes))} of {len(takes)} pass")
+    print("  path in metres, quartiles:", np.quantile(paths, [0.25, 0.5, 0.75]).round(1))
+    print(f"  joints' speed about the pelvis {speed:.2f} m/s; a foot planted {planted:.0%}")
+    print(f"  joints of two last poses lie {100 * apart:.1f} cm apart")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--count", type=int, default=100)
+    parser.add_argument("--seconds", type=float, default=10)
+    arguments = parser.parse_args()
+    describe("captured", windows(arguments.data, "validation", None, arguments.seconds))
+    describe("generated", [generate(arguments.seconds, seed) for seed in range(arguments.count)])
+
+
+if __name__ == "__main__":
+    main()

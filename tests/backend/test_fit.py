@@ -1,0 +1,147 @@
+"""From observations of a known walk to a take, with the shipped networks."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from humor_backend.body.rotations import rotvec_to_matrix
+from humor_backend.body.skeleton import JOINT
+from humor_backend.errors import Cancelled, HumorError
+from humor_backend.observations import Keypoints, Markers, Observations
+from humor_backend.reconstruct import refining
+from humor_backend.reconstruct.fit import fit_observations
+from humor_backend.reconstruct.options import METHODS, Options
+from humor_backend.take import DOUBTFUL_BELOW
+from walk_seen import error_in_view, filmed_walk, joint_error, largest_jerk, tracked_walk, true_walk
+
+BALLS = [JOINT["left_foot"], JOINT["right_foot"]]
+FAST = Options(method="motionet")
+
+
+def travel(take):
+    return np.linalg.norm(take.root[-1] - take.root[0])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_keypoints_give_the_walk_on_its_floor(method):
+    truth, take = true_walk(2.0), fit_observations(filmed_walk(), Options(method=method))
+    assert take.times == pytest.approx(truth.times)
+    assert error_in_view(take, truth) < 0.07
+    assert travel(take) == pytest.approx(travel(truth), rel=0.15)
+    assert ((take.contacts > 0.5) == (truth.contacts > 0.5))[:, :4].mean() > 0.85
+    planted = (take.contacts[1:, :2] > 0.9) & (take.contacts[:-1, :2] > 0.9)
+    assert np.linalg.norm(np.diff(take.joints[:, BALLS], axis=0), axis=-1)[planted].mean() < 1e-3
+    assert take.joints[1:, BALLS, 2][planted].max() < 0.04
+    shown, true = (each.camera.project(each.joints[:, :22]) for each in (take, truth))
+    assert np.abs(shown - true).mean() < 0.025 * np.ptp(true[..., 1], axis=1).mean()
+    assert take.method == method
+    assert take.observed.min() > DOUBTFUL_BELOW
+
+
+def test_a_given_height_and_lens_are_kept():
+    usual = fit_observations(filmed_walk(), replace(FAST, focal_px=700))
+    short = fit_observations(filmed_walk(), replace(FAST, focal_px=700, height=1.29))
+    assert short.camera.focal_px == pytest.approx(700)
+    assert short.shape.height == pytest.approx(1.29)
+    assert travel(short) == pytest.approx(0.75 * travel(usual), rel=0.02)
+    assert not short.notes
+    assert "1.72 m" in usual.notes[0]
+
+
+def test_the_same_input_gives_the_same_take():
+    first, second = (fit_observations(filmed_walk(0.5), Options()) for _ in range(2))
+    assert np.array_equal(first.joints, second.joints)
+
+
+def test_missing_frames_are_filled_and_marked():
+    take = fit_observations(filmed_walk(hide=slice(22, 38)), Options())
+    assert np.flatnonzero(take.observed < DOUBTFUL_BELOW).tolist() == list(range(22, 38))
+    assert error_in_view(take, true_walk(2.0)) < 0.09
+    assert largest_jerk(take).max() < 2 * largest_jerk(true_walk(2.0)).max()
+
+
+def test_a_long_absence_is_not_made_up():
+    seen = filmed_walk()
+    take = fit_observations(replace(seen, times=seen.times + 10 * (seen.times > 1) + 5), FAST)
+    away = (take.times > 6.01) & (take.times < 16.01)
+    assert (take.times[0], take.times[-1]) == pytest.approx((5, 15 + seen.times[-1]))
+    assert not take.observed[away].any()
+    assert not take.contacts[away].any()
+    assert take.observed[~away].min() > DOUBTFUL_BELOW
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("frames", [1, 2, 3, 48, 49])
+def test_any_length_works(method, frames):
+    take = fit_observations(filmed_walk(hide=slice(frames, None)), Options(method=method))
+    assert len(take.times) == frames
+    assert 0.7 < take.root[:, 2].min() <= take.root[:, 2].max() < 1.1
+
+
+def test_sections_join_without_a_seam(monkeypatch):
+    whole = fit_observations(tracked_walk(noise=0.02), Options())
+    monkeypatch.setattr(refining, "SECTION", 20)
+    monkeypatch.setattr(refining, "LOOK_AHEAD", 15)
+    parts = fit_observations(tracked_walk(noise=0.02), Options())
+    assert 0 < joint_error(parts, whole) < 0.01
+    assert np.abs(largest_jerk(parts) - largest_jerk(whole)).max() < 0.01
+
+
+def test_noisy_joints_are_cleaned_better_than_by_smoothness():
+    learned, plain = (
+        joint_error(
+            fit_observations(tracked_walk(noise=0.04), Options(), learned_prior=prior),
+            true_walk(2.0),
+        )
+        for prior in (True, False)
+    )
+    assert learned < min(plain, 0.025)
+
+
+def test_hidden_legs_walk_on():
+    take = fit_observations(tracked_walk(hidden_below=0.8), Options())
+    assert np.linalg.norm(take.joints - true_walk(2.0).joints, axis=-1)[:, BALLS].mean() < 0.15
+    assert take.observed.max() < DOUBTFUL_BELOW
+
+
+def test_markers_in_any_frame_and_size_find_up_and_the_floor():
+    seen, truth = tracked_walk(floor=None), true_walk(2.0)
+    turn = rotvec_to_matrix(np.array([-np.pi / 2, 0, 0]))
+    markers = Markers(0.7 * seen.markers.positions @ turn.T + [4, 2, 1], seen.markers.confidence)
+    take = fit_observations(replace(seen, markers=markers), Options())
+    assert np.abs(take.joints[:, :22, 2] - 0.7 * truth.joints[:, :22, 2]).mean() < 0.01
+    assert take.shape.height == pytest.approx(0.7 * truth.shape.height, abs=0.03)
+    assert take.camera is None
+
+
+@pytest.mark.parametrize("spread", [0, 1e4])
+def test_senseless_keypoints_still_give_finite_numbers(spread):
+    pixels = np.random.default_rng(0).normal(100, spread, (20, 23, 2))
+    seen = Observations(np.arange(20) / 30, Keypoints(pixels, np.ones((20, 23)), (640, 480)))
+    assert np.isfinite(fit_observations(seen, Options()).joints).all()
+
+
+def test_nobody_and_an_endless_clip_are_refused():
+    with pytest.raises(HumorError, match="no person"):
+        fit_observations(filmed_walk(hide=slice(None)), Options())
+    with pytest.raises(HumorError, match="over an hour"):
+        fit_observations(replace(filmed_walk(), times=1e5 * filmed_walk().times), Options())
+
+
+@pytest.mark.parametrize("stage", ["Reading the poses", "Finding the floor", "Fitting the motion"])
+def test_every_stage_can_be_cancelled(stage):
+    def progress(name, fraction):
+        if name == stage:
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        fit_observations(filmed_walk(0.5), Options(), progress)
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [{"method": "x"}, {"height": 172}, {"fps": 0}, {"focal_px": np.nan}, {"start": 2, "end": 1}],
+)
+def test_senseless_options_are_refused(wrong):
+    with pytest.raises(HumorError):
+        Options(**wrong)

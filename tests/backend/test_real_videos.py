@@ -1,0 +1,45 @@
+"""The shipped networks on real footage with a ground truth, by the shared scoring tool."""
+
+import runpy
+
+import numpy as np
+import pytest
+from humor_backend.formats.npz import take_to_arrays
+from humor_backend.reconstruct.job import reconstruct
+from humor_backend.reconstruct.options import Options
+
+LIMITS = {
+    "motionet": {"pose_mm": 55, "world_mm": 100, "accel": 4, "slide_mm": 1.5, "floor_mm": 5},
+    "humor": {"pose_mm": 42, "world_mm": 55, "accel": 2.8, "slide_mm": 0.8, "floor_mm": 3},
+}
+
+
+@pytest.fixture(scope="module")
+def scored(shared_data, tmp_path_factory):
+    tool = shared_data.parent / "tools" / "score.py"
+    if not tool.is_file():
+        pytest.skip("the scoring tool does not lie beside HUMOR_DATA")
+    score = runpy.run_path(str(tool))["score"]
+
+    def figures(video, method):
+        path = shared_data / "video" / video
+        take = reconstruct(path, Options(method=method))
+        return score(dict(np.load(path.parent / "truth.npz")), take_to_arrays(take))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("HUMOR_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield figures
+
+
+@pytest.mark.parametrize("method", LIMITS)
+def test_the_lab_clips(scored, method):
+    rows = [scored(f"{clip}/video.mp4", method) for clip in ("lab_walk", "lab_squat")]
+    means = {name: np.mean([row[name] for row in rows]) for name in rows[0]}
+    assert all(means[name] <= limit for name, limit in LIMITS[method].items()), means
+    assert means["contact"] >= 0.92
+
+
+def test_steep_and_tilted_cameras(scored):
+    rows = [scored(f"balance/{camera}.mp4", "humor") for camera in ("cam01", "cam03")]
+    assert np.mean([row["pose_mm"] for row in rows]) <= 70
+    assert np.mean([row["world_mm"] for row in rows]) <= 120
