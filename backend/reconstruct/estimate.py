@@ -38,6 +38,14 @@ class Estimate(NamedTuple):
         under_points, ground = supports(heights, as_array(self.contacts))
         return self.contacts.new_tensor(under_points), self.contacts.new_tensor(ground)
 
+    def with_floor_at(self, height: float) -> "Estimate":
+        """Body and sensor moved, so that what was at this height is at Z = 0."""
+        drop = self.pose.root.new_tensor([0, 0, height])
+        pose = self.pose._replace(root=self.pose.root - drop)
+        return self._replace(
+            pose=pose, setting=self.setting._replace(sensor=self.setting.sensor - drop)
+        )
+
     def floor_terms(
         self, under_points: Float[Tensor, "T 8"], ground: Float[Tensor, " T"]
     ) -> list[Term]:

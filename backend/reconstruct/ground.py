@@ -1,12 +1,14 @@
 """What the feet stand on: mostly the floor, at times a step or a roof."""
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
+from ..body.easing import windows
 from ..timeline import stretches
 
 STEP_HEIGHT = 0.13  # a stance nearer to the floor than this is on it
 _SECOND_LEVEL_SHARE = 0.25
+_STAY_FRAMES = 15
 
 
 def floor_height(heights: Float[np.ndarray, "T 8"], contacts: Float[np.ndarray, "T 8"]) -> float:
@@ -16,6 +18,13 @@ def floor_height(heights: Float[np.ndarray, "T 8"], contacts: Float[np.ndarray, 
         touching = heights.min(1)
     low = np.quantile(touching, _SECOND_LEVEL_SHARE, method="lower")
     return float(np.median(touching[np.abs(touching - low) < 1.5 * STEP_HEIGHT]))
+
+
+def lower_floor(heights: Float[np.ndarray, "T 8"], feet_seen: Bool[np.ndarray, " T"]) -> float:
+    """The height of a level well under the floor that the feet were seen to stay on, or 0."""
+    lowest = np.where(feet_seen, heights.min(1), np.inf)
+    level = float(windows(lowest, _STAY_FRAMES // 2).max(-1).min())
+    return level if level < -2 * STEP_HEIGHT else 0.0
 
 
 def supports(

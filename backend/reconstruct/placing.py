@@ -38,7 +38,8 @@ def place(evidence: Evidence, guess: Guess, progress: Callable[[float], None]) -
         shared = free_shared(evidence, guess) & (step >= STEPS_WITHOUT_FLOOR)
         shared[SCALES] = False
         if step == STEPS_WITHOUT_FLOOR and evidence.floor is None:
-            estimate = _lowered_to_floor(estimate)
+            heights, contacts = estimate.contact_heights(), as_array(estimate.contacts)
+            estimate = estimate.with_floor_at(floor_height(heights, contacts))
         floor = [Term(floor_costs.contact_stillness, [estimate.contacts])]
         if step >= STEPS_WITHOUT_FLOOR:
             under_points, ground = estimate.supports(evidence.feet_seen)
@@ -116,15 +117,3 @@ def _roots_behind(
     size, shown = ((shares * values**2).sum((1, 2)) for values in (across, rays - centre))
     depth = np.sqrt(size / np.maximum(shown, 1e-12)).clip(*DEPTH_RANGE)
     return depth[:, None] * np.c_[centre[:, 0], np.ones(len(rays))] - middle[:, 0]
-
-
-def _lowered_to_floor(estimate: Estimate) -> Estimate:
-    pose, setting, contacts = estimate
-    floor = pose.root.new_tensor(
-        [0, 0, floor_height(estimate.contact_heights(), as_array(contacts))]
-    )
-    return Estimate(
-        pose._replace(root=pose.root - floor),
-        setting._replace(sensor=setting.sensor - floor),
-        contacts,
-    )

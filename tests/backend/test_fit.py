@@ -114,6 +114,15 @@ def test_markers_in_any_frame_and_size_find_up_and_the_floor():
     assert take.camera is None
 
 
+def test_a_short_stay_on_the_ground_after_a_long_one_on_a_roof_sets_the_floor():
+    seen, truth = tracked_walk(4.0, floor=None), true_walk(4.0)
+    roof = np.interp(seen.times, [2.9, 3.3], [1.5, 0])
+    lifted = seen.markers.positions + roof[:, None, None] * [0, 0, 1]
+    seen = replace(seen, markers=Markers(lifted, seen.markers.confidence))
+    heights = fit_observations(seen, FAST).root[:, 2] - truth.root[:, 2]
+    assert heights[[30, -5]] == pytest.approx([1.5, 0], abs=0.08)
+
+
 @pytest.mark.parametrize("spread", [0, 1e4])
 def test_senseless_keypoints_still_give_finite_numbers(spread):
     pixels = np.random.default_rng(0).normal(100, spread, (20, 23, 2))
