@@ -17,10 +17,9 @@ from . import data_costs
 from .estimate import Estimate, as_array
 from .evidence import Evidence, gather_evidence
 from .finishing import locked, staged
-from .ground import lower_floor
 from .guess import Guess, read_motion
 from .options import Options
-from .placing import free_shared, place
+from .placing import free_shared, grounded, place
 from .refining import Task, refine
 from .sampling import how_well_observed, sampled
 from .solver import Freedom, Term
@@ -52,9 +51,7 @@ def fit_observations(
             evidence = gather_evidence(observations, options.focal_px, device, skeleton)
         estimate = _estimate(evidence, options.method, learned_prior, progress)
         if evidence.floor is None:
-            # The level that was stood on longest may have been a roof.
-            seen = evidence.feet_seen.cpu().numpy()
-            estimate = estimate.with_floor_at(lower_floor(estimate.contact_heights(), seen))
+            estimate = grounded(estimate, evidence)
         return _take(estimate, evidence, observations, options)
 
     return on_device(options.device, work)

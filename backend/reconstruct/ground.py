@@ -1,7 +1,7 @@
 """What the feet stand on: mostly the floor, at times a step or a roof."""
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from ..body.easing import windows
 from ..timeline import stretches
@@ -18,6 +18,21 @@ def floor_height(heights: Float[np.ndarray, "T 8"], contacts: Float[np.ndarray, 
         touching = heights.min(1)
     low = np.quantile(touching, _SECOND_LEVEL_SHARE, method="lower")
     return float(np.median(touching[np.abs(touching - low) < 1.5 * STEP_HEIGHT]))
+
+
+def visit_levels(
+    heights: Float[np.ndarray, "T 8"],
+    contacts: Float[np.ndarray, "T 8"],
+    visit: Int[np.ndarray, " T"],
+) -> Float[np.ndarray, " T"]:
+    """For each frame, how far its whole visit lies off the floor, if that is more than a step.
+
+    Whoever comes back is far more often misjudged, or somebody else, than on another level.
+    """
+    levels = np.array(
+        [floor_height(heights[visit == n], contacts[visit == n]) for n in range(visit[-1] + 1)]
+    )
+    return np.where((np.abs(levels) > STEP_HEIGHT) & (len(levels) > 1), levels, 0)[visit]
 
 
 def lower_floor(heights: Float[np.ndarray, "T 8"], feet_seen: Bool[np.ndarray, " T"]) -> float:

@@ -16,7 +16,7 @@ from ..timeline import resample
 from . import floor_costs, prior_costs
 from .estimate import Estimate, as_array
 from .evidence import Evidence
-from .ground import floor_height
+from .ground import floor_height, lower_floor, visit_levels
 from .guess import Guess
 from .sampling import FEWEST_POINTS
 from .solver import Freedom, Term, descend
@@ -56,6 +56,16 @@ def place(evidence: Evidence, guess: Guess, progress: Callable[[float], None]) -
         )
         estimate = Estimate(pose, setting, estimate.contacts)
     return estimate
+
+
+def grounded(estimate: Estimate, evidence: Evidence) -> Estimate:
+    """With every visit on the floor, and the floor under all: the usual level may be a roof."""
+    root, visit = estimate.pose.root.clone(), evidence.visit.cpu().numpy()
+    levels = visit_levels(estimate.contact_heights(), as_array(estimate.contacts), visit)
+    root[:, 2] -= root.new_tensor(levels)
+    estimate = estimate._replace(pose=estimate.pose._replace(root=root))
+    seen = evidence.feet_seen.cpu().numpy()
+    return estimate.with_floor_at(lower_floor(estimate.contact_heights(), seen))
 
 
 def free_shared(evidence: Evidence, guess: Guess) -> Tensor:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 from humor_backend.reconstruct import solver
-from humor_backend.reconstruct.ground import floor_height, supports
+from humor_backend.reconstruct.ground import floor_height, supports, visit_levels
 from humor_backend.reconstruct.linear import Linear
 from humor_backend.reconstruct.solver import Freedom, NormalEquations
 from humor_backend.reconstruct.unknowns import SHARED
@@ -52,6 +52,13 @@ def test_a_roof_carries_the_feet_and_a_flight_is_over_the_lower_ground():
     under_points, ground = supports(*jump_from_a_roof())
     assert under_points[:30] == pytest.approx(2.5, abs=0.02)
     assert (ground[30:] == 0).all()
+
+
+def test_a_visit_off_the_floor_is_found_but_a_jump_within_one_is_left():
+    heights, contacts = jump_from_a_roof()
+    assert not visit_levels(heights, contacts, np.zeros(60, int)).any()
+    levels = visit_levels(heights, contacts, (np.arange(60) >= 30).astype(int))
+    assert levels[[0, -1]] == pytest.approx([2.5, 0], abs=0.02)
 
 
 def test_without_contacts_the_floor_is_where_the_body_comes_lowest():

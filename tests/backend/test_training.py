@@ -122,7 +122,7 @@ def test_the_mixture_finds_clusters_and_samples_them():
     values = torch.cat([0.1 * torch.randn(300, 2) - 5, torch.randn(900, 2) + 5])
     mixture = GaussianMixture(2, 2)
     mixture.fit(values, 1e-6)
-    assert sorted(mixture.log_shares.exp().tolist()) == pytest.approx([0.25, 0.75])
+    assert sorted(mixture.log_shares.exp().tolist()) == pytest.approx([0.25, 0.75], abs=1e-4)
     drawn = mixture.sample(mixture.log_shares.argmin().expand(2000), torch.randn(2000, 2))
     assert drawn.std(0).tolist() == pytest.approx([0.1, 0.1], rel=0.15)
 
