@@ -81,7 +81,7 @@ def fill(
             f"The range from {start:g} to {end:g} s holds no frame to replace. "
             f"Choose one between {take.times[0]:g} and {take.times[-1]:g} s."
         )
-    _frame_count(take.times[inside[-1]] - take.times[inside[0] - 1])
+    _frame_count(float(take.times[inside[-1]] - take.times[inside[0] - 1]))
     return _renewed(take, int(inside[0]), int(inside[-1]) + 1, seed, device, progress)
 
 

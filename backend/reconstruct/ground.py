@@ -51,7 +51,7 @@ def supports(
     for side in range(2):
         points = [side, side + 2]
         touching = contacts[:, points] > 0.5
-        for first, end in stretches(touching.any(1)):
+        for first, end in stretches(touching.max(1)):
             level = np.median(heights[first:end, points][touching[first:end]])
             levels[first:end, side] = level if abs(level) > STEP_HEIGHT else 0
     lowest = levels.min(1)
