@@ -4,6 +4,7 @@ import runpy
 
 import numpy as np
 import pytest
+from humor_backend.environment.folders import models_folder
 from humor_backend.formats.npz import take_to_arrays
 from humor_backend.reconstruct.job import reconstruct
 from humor_backend.reconstruct.options import Options
@@ -27,6 +28,7 @@ def scored(shared_data, tmp_path_factory):
         return score(dict(np.load(path.parent / "truth.npz")), take_to_arrays(take))
 
     with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("HUMOR_MODELS", str(models_folder()))
         patch.setenv("HUMOR_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield figures
 
