@@ -8,7 +8,8 @@ from ..timeline import stretches
 
 STEP_HEIGHT = 0.13  # a stance nearer to the floor than this is on it
 _SECOND_LEVEL_SHARE = 0.25
-_STAY_FRAMES = 15
+# A new floor lifts the whole take, so a misjudged depth must not pass for one.
+_STAY_FRAMES, _DROP = 15, 0.5
 
 
 def floor_height(heights: Float[np.ndarray, "T 8"], contacts: Float[np.ndarray, "T 8"]) -> float:
@@ -32,14 +33,14 @@ def visit_levels(
     levels = np.array(
         [floor_height(heights[visit == n], contacts[visit == n]) for n in range(visit[-1] + 1)]
     )
-    return np.where((np.abs(levels) > STEP_HEIGHT) & (len(levels) > 1), levels, 0)[visit]
+    return np.where(np.abs(levels) > STEP_HEIGHT, levels, 0)[visit]
 
 
 def lower_floor(heights: Float[np.ndarray, "T 8"], feet_seen: Bool[np.ndarray, " T"]) -> float:
     """The height of a level well under the floor that the feet were seen to stay on, or 0."""
     lowest = np.where(feet_seen, heights.min(1), np.inf)
     level = float(windows(lowest, _STAY_FRAMES // 2).max(-1).min())
-    return level if level < -2 * STEP_HEIGHT else 0.0
+    return level if level < -_DROP else 0.0
 
 
 def supports(

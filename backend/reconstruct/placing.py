@@ -59,13 +59,13 @@ def place(evidence: Evidence, guess: Guess, progress: Callable[[float], None]) -
 
 
 def grounded(estimate: Estimate, evidence: Evidence) -> Estimate:
-    """With every visit on the floor, and the floor under all: the usual level may be a roof."""
-    root, visit = estimate.pose.root.clone(), evidence.visit.cpu().numpy()
-    levels = visit_levels(estimate.contact_heights(), as_array(estimate.contacts), visit)
-    root[:, 2] -= root.new_tensor(levels)
-    estimate = estimate._replace(pose=estimate.pose._replace(root=root))
-    seen = evidence.feet_seen.cpu().numpy()
-    return estimate.with_floor_at(lower_floor(estimate.contact_heights(), seen))
+    """With the floor under a lone visit, whose usual level may be a roof, or each visit on it."""
+    heights, visit = estimate.contact_heights(), evidence.visit.cpu().numpy()
+    if not visit.any():
+        return estimate.with_floor_at(lower_floor(heights, evidence.feet_seen.cpu().numpy()))
+    root = estimate.pose.root.clone()
+    root[:, 2] -= root.new_tensor(visit_levels(heights, as_array(estimate.contacts), visit))
+    return estimate._replace(pose=estimate.pose._replace(root=root))
 
 
 def free_shared(evidence: Evidence, guess: Guess) -> Tensor:

@@ -123,6 +123,14 @@ def test_a_short_stay_on_the_ground_after_a_long_one_on_a_roof_sets_the_floor():
     assert heights[[30, -5]] == pytest.approx([1.5, 0], abs=0.08)
 
 
+def test_a_fault_in_one_visit_does_not_lift_the_others():
+    seen = tracked_walk(4.0, floor=None)
+    sunk = seen.markers.positions - (seen.times > 3.3)[:, None, None] * np.array([0, 0, 0.8])
+    markers, times = Markers(sunk, seen.markers.confidence), seen.times + 10 * (seen.times > 1.5)
+    take = fit_observations(replace(seen, times=times, markers=markers), FAST)
+    assert take.joints[:45, :, 2].min(1).max() < 0.08
+
+
 @pytest.mark.parametrize("spread", [0, 1e4])
 def test_senseless_keypoints_still_give_finite_numbers(spread):
     pixels = np.random.default_rng(0).normal(100, spread, (20, 23, 2))
