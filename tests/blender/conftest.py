@@ -1,5 +1,6 @@
 """These tests run in a Python that has bpy, with the extension in a profile of its own."""
 
+import atexit
 import os
 import sys
 import tempfile
@@ -20,6 +21,16 @@ if any(metadata.distributions(name="bpy")):
     import bpy
 
     bpy.ops.preferences.addon_enable(module=EXTENSION)
+
+    def pytest_sessionfinish(session, exitstatus):
+        session.config.add_cleanup(lambda: atexit.register(_leave, int(session.exitstatus)))
+
+    def _leave(status):
+        """With pytest's status, before the bpy module frees its panels after Python has gone."""
+        profile.cleanup()
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
 else:
     collect_ignore_glob = ["*"]
 
