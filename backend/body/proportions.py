@@ -31,7 +31,7 @@ SEGMENTS = tuple(_SEGMENTS)
 def stretch_basis(rest_joints: Float[np.ndarray, "52 3"]) -> Float[np.ndarray, "9 52 3"]:
     """How the joints move when each segment doubles. The soles stay on the floor."""
     offsets = rest_joints - rest_joints[list(PARENTS)]
-    moves = _ancestors() @ (_segment_masks() * offsets)
+    moves = ancestors() @ (_segment_masks() * offsets)
     moves[..., 2] -= moves[:, JOINT["left_ankle"], None, 2].copy()
     return moves
 
@@ -64,7 +64,7 @@ def _segment_masks() -> Float[np.ndarray, "9 52 3"]:
 
 
 @cache
-def _ancestors() -> Float[np.ndarray, "52 52"]:
+def ancestors() -> Float[np.ndarray, "52 52"]:
     """Row j marks joint j and every joint above it."""
     marks = np.eye(len(PARENTS))
     for joint, parent in enumerate(PARENTS[1:], 1):

@@ -22,6 +22,7 @@ from ..take import Take
 from ..timeline import RATE
 from . import data_costs
 from .estimate import Estimate
+from .ground import STEP_HEIGHT
 from .refining import Task, contact_logits, refine
 from .rollout import first_frames, roll_out
 from .solver import Freedom, Term
@@ -97,7 +98,7 @@ def _renewed(
     scale = standing_height(take.shape, take.rest_joints) / Shape().height
     # HuMoR knows only the floor, so a start on a step or a roof is brought down to it.
     raised = old.joints[1, :, 2].min() * (old.contacts[1].max() > 0.5)
-    lift = np.array([0, 0, raised if raised > 0.13 * scale else 0])
+    lift = np.array([0, 0, raised if raised > STEP_HEIGHT * scale else 0])
 
     @torch.no_grad()
     def work(where: torch.device) -> Take:

@@ -8,7 +8,8 @@ from jaxtyping import Float, Int
 from torch import Tensor
 from torch.nn import functional
 
-from ..body.kinematics import forward_kinematics, rotate
+from ..body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
+from ..body.kinematics import attached_points, forward_kinematics, rotate
 from ..body.markers import KEYPOINT_MARKERS
 from ..body.proportions import stretched_joints
 from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT_NAMES, KEYPOINT_NAMES, mirror_order
@@ -43,6 +44,9 @@ class Guess(NamedTuple):
 
     def posed(self) -> tuple[Float[Tensor, "T 22 3"], Float[Tensor, "T 22 3 3"]]:
         return forward_kinematics(self.pose.rotations(), self.pose.root, self.rest_joints)
+
+    def keypoints(self) -> Float[Tensor, "T 23 3"]:
+        return attached_points(*self.posed(), KEYPOINT_JOINTS, keypoint_offsets(self.rest_joints))
 
 
 class _Reading(NamedTuple):

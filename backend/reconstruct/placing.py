@@ -8,7 +8,6 @@ from jaxtyping import Float
 from scipy.ndimage import median_filter
 from torch import Tensor
 
-from ..body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
 from ..body.kinematics import attached_points
 from ..body.markers import MARKER_JOINTS, marker_offsets
 from ..body.rotations import swing
@@ -106,8 +105,7 @@ def _rough_roots(evidence: Evidence, guess: Guess) -> Float[np.ndarray, "T 3"]:
         roots = (weights * shifts).sum(1) / np.maximum(weights.sum(1), 1e-9)
     else:
         assert evidence.sighting
-        offsets = keypoint_offsets(guess.rest_joints)
-        points = attached_points(*guess.posed(), KEYPOINT_JOINTS, offsets)
+        points = guess.keypoints()
         weights = as_array(evidence.sighting.confidence[0, ..., None])
         roots = _roots_behind(as_array(evidence.sighting.rays[0]), as_array(points), weights)
     frames = np.arange(len(roots))

@@ -3,13 +3,12 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
-import numpy as np
 import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
 from ..body.kinematics import attached_points, forward_kinematics, rotate
-from ..body.proportions import stretch_basis
+from ..body.proportions import ancestors, stretch_basis
 from ..body.skeleton import BODY_JOINTS, PARENTS
 from ..models.motion_state import BENDING, Pose
 from .linear import Linear
@@ -17,14 +16,6 @@ from .unknowns import DEFAULT_JOINTS, LIFT, OWN, SCALES, SHARED, TILT, Setting
 
 _TURNING = [0, *BENDING]
 _ROOT, _TURNS = slice(SHARED, SHARED + 3), slice(SHARED + 3, None)
-
-
-def _ancestry() -> Float[np.ndarray, "22 22"]:
-    """Row j marks joint j and every joint above it."""
-    marks = np.eye(BODY_JOINTS)
-    for joint in range(1, BODY_JOINTS):
-        marks[joint] += marks[PARENTS[joint]]
-    return marks
 
 
 class PosedBody:
@@ -37,7 +28,7 @@ class PosedBody:
             pose.rotations(), pose.root, self.rest_joints
         )
         self._identity = torch.eye(3, device=pose.root.device)
-        self._ancestry = pose.root.new_tensor(_ancestry())
+        self._ancestry = pose.root.new_tensor(ancestors()[:BODY_JOINTS, :BODY_JOINTS])
         basis = pose.root.new_tensor(stretch_basis(DEFAULT_JOINTS))
         self.rest_slopes = setting.log_scales.exp()[:, None, None] * basis
 

@@ -71,8 +71,10 @@ def roll_out(
         outlook = humor(state)
         noise = TEMPERATURE * torch.randn(CANDIDATES, LATENT, generator=chance).to(start.device)
         change = humor.decode(outlook, outlook.prior.sample(noise))
-        change = change + _homeward(humor, state)
-        faults += _implausibility(humor, state, now)
+        standard = humor.standardised(state)
+        distance, nearest = humor.first_states.squared_distances(standard).min(1)
+        change = change + _homeward(humor, humor.first_states.means[nearest] - standard, distance)
+        faults += _implausibility(outlook, distance, now)
         if goal is None:
             change.view_as(now)[:, POSITIONS, :2] += _pace_keeping(state, start)[:, None]
         else:
@@ -118,12 +120,12 @@ def _next_frame(
     return moved_pose(body.pose, step).coordinates(body.rest_joints)
 
 
-def _homeward(humor: Humor, state: Float[Tensor, "K 258"]) -> Float[Tensor, "K 129"]:
+def _homeward(
+    humor: Humor, way: Float[Tensor, "K 258"], distance: Float[Tensor, " K"]
+) -> Float[Tensor, "K 129"]:
     """A damped spring to the mixture's nearest part, for states that lie further out than usual."""
-    mixture, standard = humor.first_states, humor.standardised(state)
-    distance, nearest = mixture.squared_distances(standard).min(1)
     excess = (1 - (FAR_DISTANCE * STATE / distance).sqrt()).relu()
-    place, step = ((mixture.means[nearest] - standard) * humor.state_scale).chunk(2, -1)
+    place, step = (way * humor.state_scale).chunk(2, -1)
     return excess[:, None] * (SPRING * place + DAMPER * step)
 
 
@@ -138,13 +140,12 @@ def _pace_keeping(
 
 
 def _implausibility(
-    humor: Humor, state: Float[Tensor, "K 258"], now: Float[Tensor, "K 43 3"]
+    outlook: Outlook, distance: Float[Tensor, " K"], now: Float[Tensor, "K 43 3"]
 ) -> Float[Tensor, " K"]:
     """Near zero for any usual pose with a planted foot: standing still is not favoured."""
-    distance = humor.first_states.squared_distances(humor.standardised(state)).amin(1) / STATE
     floating = (now[:, POSITIONS, 2].amin(1) - FLOATING_ABOVE).relu()
-    unsupported = (-humor.contact_logits(state).amax(1)).sigmoid()
-    return 3 * (distance - USUAL_DISTANCE).relu() + 3 * floating + unsupported
+    unsupported = (-outlook.contact_logits.amax(1)).sigmoid()
+    return 3 * (distance / STATE - USUAL_DISTANCE).relu() + 3 * floating + unsupported
 
 
 def _steering(

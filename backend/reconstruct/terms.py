@@ -5,8 +5,6 @@ from functools import partial
 from jaxtyping import Float
 from torch import Tensor
 
-from ..body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
-from ..body.kinematics import attached_points
 from ..body.skeleton import BODY_JOINTS, JOINT_NAMES
 from ..models.aimed_view import Depths, Sighting
 from ..models.detector_errors import DetectorErrors
@@ -75,8 +73,7 @@ def pose_terms(evidence: Evidence, guess: Guess) -> list[Term]:
 
 
 def _keypoint_term(sighting: Sighting, guess: Guess) -> Term:
-    offsets = keypoint_offsets(guess.rest_joints)
-    points = attached_points(*guess.posed(), KEYPOINT_JOINTS, offsets)
+    points = guess.keypoints()
     errors = load_network(DetectorErrors, points.device)(points @ guess.sensor_from_view)
     bias = errors.bias[..., :2] @ guess.sensor_from_view.mT[:, :2]
     bias = bias * (sighting.kind == Depths.BLAZEPOSE)
