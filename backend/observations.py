@@ -32,6 +32,16 @@ class Markers:
 
 
 @dataclass(frozen=True, eq=False)
+class Hands:
+    """The left and the right hand: the wrist, then four points a finger from thumb to pinky."""
+
+    pixels: Float[np.ndarray, "T 2 21 2"] | None  # in the keypoints' image
+    confidence: Float[np.ndarray, "T 2 21"]  # 0 to 1; 0 where a point is missing
+    # Metres from any origin, along the image's right, down, away; beside markers, in their frame.
+    points: Float[np.ndarray, "T 2 21 3"] | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Observations:
     """Markers, clouds and floor share any right-handed frame; beside keypoints, the camera's."""
 
@@ -44,3 +54,5 @@ class Observations:
     clouds: tuple[Float[np.ndarray, "N 3"], ...] | None = None
     # If the floor is known: its upward unit normal n and offset d; p lies n·p + d above it.
     floor: Float[np.ndarray, " 4"] | None = None
+    hands: Hands | None = None
+    cuts: tuple[float, ...] = ()  # the time of the first frame of each shot but the first

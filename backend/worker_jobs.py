@@ -7,6 +7,7 @@ from typing import Any
 from .errors import HumorError
 from .messages import FULL_FRAME_MM
 from .progress import Progress
+from .take_jobs import TAKE_JOBS
 
 
 def warm_up(progress: Progress) -> None:
@@ -65,24 +66,6 @@ def reconstruct_options(
     return {name: value for name, value in options.items() if value is not None}
 
 
-def extend(progress: Progress, source: str, output: str, seconds: float, seed: int) -> None:
-    progress("Loading", 0.0)
-    from .formats.npz import read_take, write_take
-    from .reconstruct import generate
-
-    take = generate.extend(read_take(Path(source)), seconds, seed, progress=progress)
-    write_take(take, Path(output))
-
-
-def fill(progress: Progress, source: str, output: str, start: float, end: float, seed: int) -> None:
-    progress("Loading", 0.0)
-    from .formats.npz import read_take, write_take
-    from .reconstruct import generate
-
-    take = generate.fill(read_take(Path(source)), start, end, seed, progress=progress)
-    write_take(take, Path(output))
-
-
 JOBS: dict[str, Callable[..., Any]] = {
-    job.__name__: job for job in (warm_up, set_up, reconstruct, extend, fill)
+    job.__name__: job for job in (warm_up, set_up, reconstruct, *TAKE_JOBS)
 }

@@ -3,7 +3,7 @@ from bpy.props import IntProperty
 
 from ..humor_blender.scene.motion import keyed_frames
 from ..humor_blender.scene.stored_take import take_armature
-from ..humor_blender.settings import settings_of
+from ..humor_blender.settings.sidebar import settings_of
 from .base import Status
 
 

@@ -4,7 +4,12 @@ from bpy.props import BoolProperty, FloatProperty, IntProperty, IntVectorPropert
 from ..humor_blender import api, session
 from ..humor_blender.inputs import OTHER_SUFFIXES
 from ..humor_blender.job import Job
-from ..humor_blender.settings import PATH_OPTIONS, fit_scene_property, method_property, settings_of
+from ..humor_blender.settings.sidebar import (
+    PATH_OPTIONS,
+    fit_scene_property,
+    method_property,
+    settings_of,
+)
 from .base import JobOperator, Status
 
 

@@ -2,7 +2,7 @@ import bpy
 
 from ..humor_blender import api
 from ..humor_blender.scene.stored_take import take_armature
-from ..humor_blender.settings import HumorSettings, settings_of
+from ..humor_blender.settings.sidebar import HumorSettings, settings_of
 from .widgets import SidebarPanel, draw_error, draw_progress, draw_set_up, idle_column
 
 

@@ -2,7 +2,7 @@ import bpy
 
 from ..humor_blender import api
 from ..humor_blender.scene.revision import extended_from
-from ..humor_blender.settings import settings_of
+from ..humor_blender.settings.sidebar import settings_of
 from .widgets import TakePanel, draw_button, draw_error, draw_progress, idle_column
 
 
@@ -14,6 +14,7 @@ class RevisePanel(TakePanel):
 
 class HUMOR_PT_fill_range(RevisePanel):
     bl_label = "Fill"
+    bl_order = 50
 
     def draw_take(self, armature: bpy.types.Object, scene: bpy.types.Scene) -> None:
         settings, column = settings_of(scene), idle_column(self.layout)
@@ -28,6 +29,7 @@ class HUMOR_PT_fill_range(RevisePanel):
 
 class HUMOR_PT_extend_motion(RevisePanel):
     bl_label = "Extend"
+    bl_order = 51
 
     def draw_take(self, armature: bpy.types.Object, scene: bpy.types.Scene) -> None:
         settings, column = settings_of(scene), idle_column(self.layout)

@@ -9,6 +9,7 @@ _MOST_ROWS = 7
 
 class HUMOR_PT_take(TakePanel):
     bl_label = "Take"
+    bl_order = 10
 
     def draw_take(self, armature: bpy.types.Object, scene: bpy.types.Scene) -> None:
         layout = self.layout
@@ -22,6 +23,7 @@ class HUMOR_PT_take(TakePanel):
 
 class HUMOR_PT_doubts(TakePanel):
     bl_label = "Doubtful stretches"
+    bl_order = 20
 
     def draw_take(self, armature: bpy.types.Object, scene: bpy.types.Scene) -> None:
         doubts, now = api.doubtful_stretches(armature), scene.frame_current

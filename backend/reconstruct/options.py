@@ -27,6 +27,10 @@ class Options:
     end: float | None = None
     use_cache: bool = True
     device: str | None = None  # as torch names it; the best one by default
+    layout: str | None = None  # the joints' order in a keypoint file that leaves it open
+    person: int | None = None  # counted from 1, the most prominent first
+    camera: str = "auto"  # or static, or moving
+    hands: bool = False
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:

@@ -10,6 +10,8 @@ _RECIPES = {
     "detector-errors": "DetectorErrorsRecipe",
     "motionet": "MotioNetRecipe",
     "humor": "HumorRecipe",
+    "meva": "MevaRecipe",
+    "humos": "HumosRecipe",
 }
 MODELS = tuple(_RECIPES)
 

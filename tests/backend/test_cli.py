@@ -10,11 +10,13 @@ import numpy as np
 import pytest
 from environments import ROOT
 from humor_backend import cli
+from humor_backend.commands import train
 from humor_backend.environment.detector_files import holds_detector
 from humor_backend.environment.folders import models_folder
 from humor_backend.errors import HumorError
 from humor_backend.formats.npz import read_take, write_take
 from humor_backend.reconstruct.options import Options
+from humor_backend.terminal import progress_bar
 from humor_backend.video.decode import probe
 from humor_backend.video.encode import write_video
 from made_takes import swaying_take
@@ -149,7 +151,7 @@ def test_a_terminal_shows_the_stage(monkeypatch, capsys):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
-    with cli.progress_bar() as progress:
+    with progress_bar() as progress:
         progress("Finding [the] person", 0.25)
     shown = capsys.readouterr().err
     assert "Finding [the] person" in shown
@@ -158,7 +160,7 @@ def test_a_terminal_shows_the_stage(monkeypatch, capsys):
 
 def test_train_passes_its_arguments_on(monkeypatch, capsys):
     calls = []
-    monkeypatch.setattr(cli, "train_model", lambda *given: calls.append(given) or Path("a/b/w"))
+    monkeypatch.setattr(train, "train_model", lambda *given: calls.append(given) or Path("a/b/w"))
     assert cli.main(["train", "HuMoR", "--data", ".", "-o", "a/b", "--steps", "9"]) == 0
     assert calls == [("humor", Path(), Path("a/b"), 9, None)]
     assert "HUMOR_WEIGHTS" in capsys.readouterr().out

@@ -13,12 +13,12 @@ from bpy.props import (
     StringProperty,
 )
 
-from ..backend.body.shape import HEIGHT_RANGE
-from ..backend.messages import MAX_SEED
-from ..backend.reconstruct.options import FOCAL_RANGE, FPS_RANGE, LONGEST_SIDE, METHODS
-from . import session
-from .inputs import may_be_video
-from .preferences import absolute_path
+from ...backend.body.shape import HEIGHT_RANGE
+from ...backend.messages import MAX_SEED
+from ...backend.reconstruct.options import FOCAL_RANGE, FPS_RANGE, LONGEST_SIDE, METHODS
+from .. import session
+from ..inputs import may_be_video
+from ..preferences import absolute_path
 
 _METHOD_LABELS = {"motionet": "MotioNet", "humor": "HuMoR"}
 # A .blend stores the number, so it comes from the name and not from the place in the list.
@@ -209,10 +209,8 @@ def settings_of(scene: Any) -> HumorSettings:
 
 
 def register() -> None:
-    bpy.utils.register_class(HumorSettings)
     bpy.types.Scene.humor = bpy.props.PointerProperty(type=HumorSettings)  # pyright: ignore
 
 
 def unregister() -> None:
     del bpy.types.Scene.humor  # pyright: ignore
-    bpy.utils.unregister_class(HumorSettings)

@@ -1,0 +1,33 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ..formats.npz import read_take
+from ..messages import MAX_SEED
+from ..terminal import progress_bar
+from .outputs import Device, Output, Preview, check_outputs, save
+
+
+def generate(
+    output: Output,
+    seconds: Annotated[float, Option(help="How much motion to make up.")] = 5.0,
+    seed: Annotated[int, Option(min=0, max=MAX_SEED, help="Each gives another motion.")] = 0,
+    source: Annotated[
+        Path | None, Option("--from", metavar="TAKE", help="Carry on from the end of this .npz.")
+    ] = None,
+    device: Device = None,
+    preview: Preview = None,
+) -> None:
+    """Make up motion with the HuMoR prior, from nothing or from the end of a take."""
+    begun = read_take(source) if source else None
+    check_outputs(output, preview, [source, Path(begun.source)] if source and begun else [])
+    with progress_bar() as progress:
+        progress("Loading", 0.0)
+        from ..reconstruct import generate as prior
+
+        if begun:
+            take = prior.extend(begun, seconds, seed, device=device, progress=progress)
+        else:
+            take = prior.generate(seconds, seed, device=device, progress=progress)
+    save(take, output, preview, footage=False)  # which would end before the new motion begins

@@ -1,0 +1,69 @@
+"""What the commands share: their options for output, and checking and writing it."""
+
+import tempfile
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ..errors import HumorError
+from ..formats.npz import write_take
+from ..take import Take
+from ..terminal import progress_bar
+
+_TAKE_SUFFIXES = (".npz", ".bvh")
+
+Output = Annotated[Path, Option("--output", "-o", help="The take to write: .npz or .bvh.")]
+Preview = Annotated[Path | None, Option(help="Also draw the take into this .mp4 file.")]
+Device = Annotated[str | None, Option(help="cpu, cuda, cuda:1 or mps. Default: the best there is.")]
+
+
+def check_outputs(output: Path, preview: Path | None, inputs: Sequence[Path]) -> None:
+    check_output(output, _TAKE_SUFFIXES, inputs)
+    if preview:
+        check_output(preview, (".mp4",), inputs)
+
+
+def check_output(path: Path, suffixes: Collection[str], inputs: Sequence[Path]) -> None:
+    if path.suffix.lower() not in suffixes:
+        raise HumorError(f"{path}: is no format to write. End the name in {' or '.join(suffixes)}.")
+    with writing(path):
+        if path.exists() and not path.is_file():
+            raise HumorError(f"{path}: exists and is no ordinary file. Choose another name.")
+        tempfile.TemporaryFile(dir=path.parent).close()
+    for given in inputs:
+        with suppress(OSError, ValueError):
+            if path.samefile(given):
+                raise HumorError(f"{path}: is an input, which would be lost. Choose another name.")
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise HumorError(
+            f"{path}: cannot be written ({error.strerror}). Choose a writable folder that exists."
+        ) from error
+
+
+def save(take: Take, output: Path, preview: Path | None, *, footage: bool = True) -> None:
+    """The take comes first, so that stopping the slower preview does not lose it."""
+    if output.suffix.lower() == ".bvh":
+        from ..formats.bvh_writer import write_bvh
+
+        write_bvh(take, output)
+    else:
+        write_take(take, output)
+    for note in take.notes:
+        print(f"Note: {note}")
+    print(f"Wrote {output}: {len(take.times)} frames, {take.times[-1] - take.times[0]:.1f} s")
+    if preview:
+        from ..video.preview import write_preview
+
+        with progress_bar() as progress:
+            write_preview(take if footage else replace(take, source=""), preview, progress)
+        print(f"Wrote {preview}")

@@ -1,0 +1,28 @@
+import os
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..errors import HumorError
+from ..training.recipes import MODELS, train_model
+from .outputs import Device, writing
+
+
+def train(
+    model: Annotated[str, Argument(metavar="MODEL", help=f"One of {', '.join(MODELS)}.")],
+    data: Annotated[Path, Option(help="A folder of BVH motion capture.")],
+    folder: Annotated[
+        Path, Option("--output", "-o", help="The folder for the weights and the checkpoint.")
+    ] = Path("runs"),
+    steps: Annotated[int | None, Option(min=1, help="Default: as for the shipped weights.")] = None,
+    device: Device = None,
+) -> None:
+    """Train a network, or carry on from its checkpoint."""
+    if not os.path.lexists(data):
+        raise HumorError(f"{data}: does not exist. Give a folder of BVH motion capture.")
+    with writing(folder):
+        tempfile.TemporaryFile(dir=next(filter(Path.exists, [folder, *folder.parents]))).close()
+    weights = train_model(model.lower(), data, folder, steps, device)
+    print(f"Wrote {weights}. To use it, set HUMOR_WEIGHTS to {weights.parent}.")

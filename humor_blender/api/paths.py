@@ -1,0 +1,17 @@
+from pathlib import Path
+
+from ...backend.errors import HumorError
+from ..preferences import absolute_path
+
+
+def existing_path(filepath: str | Path) -> Path:
+    if not str(filepath):
+        raise HumorError("No file is given. Choose one.")
+    path = absolute_path(filepath)
+    try:
+        path.stat()
+    except FileNotFoundError as error:
+        raise HumorError(f"{path}: does not exist. Check the path.") from error
+    except OSError as error:
+        raise HumorError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+    return path
