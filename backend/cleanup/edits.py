@@ -1,0 +1,121 @@
+"""What an animator says about a take: when a foot is planted, and where a limb belongs."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..body.easing import frame_rate
+from ..body.skeleton import BODY_JOINTS, CONTACT, JOINT_NAMES, SIDES
+from ..errors import HumorError
+
+if TYPE_CHECKING:
+    from jaxtyping import Bool, Float
+
+    from ..take import Take
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class ContactEdit:
+    """A foot is planted, or free, from `start` to `end`: both included, in the take's times."""
+
+    side: str
+    start: float
+    end: float
+    planted: bool
+
+    def __post_init__(self) -> None:
+        if self.side not in SIDES:
+            raise HumorError(f"There is no {self.side!r} foot. Choose left or right.")
+        if not -math.inf < self.start <= self.end < math.inf:
+            raise HumorError("A contact edit ends before it starts. Give a later end.")
+
+    @property
+    def columns(self) -> list[int]:
+        """The foot's toe and heel among a take's contacts."""
+        return [CONTACT[f"{self.side}_toe"], CONTACT[f"{self.side}_heel"]]
+
+    def frames(self, times: Float[np.ndarray, " T"]) -> Bool[np.ndarray, " T"]:
+        slack = 0.499 / frame_rate(times)
+        return (times >= self.start - slack) & (times <= self.end + slack)
+
+
+@dataclass(frozen=True, eq=False)
+class Pin:
+    """At `time`, the bones named in `joints` lie in the world as they do in this pose."""
+
+    time: float
+    joints: tuple[str, ...]  # of the first 22
+    rotations: Float[np.ndarray, "J 3 3"]  # the whole pose, as in a take; 22 joints or more
+    root: Float[np.ndarray, " 3"]
+
+    def __post_init__(self) -> None:
+        if not self.joints or not set(self.joints) <= set(JOINT_NAMES[:BODY_JOINTS]):
+            raise HumorError("A pin holds bones of the trunk, arms or legs. Choose some of those.")
+        turns = self.rotations
+        if not (
+            turns.shape[1:] == (3, 3)
+            and len(turns) >= BODY_JOINTS
+            and self.root.shape == (3,)
+            and np.isfinite([self.time, *self.root]).all()
+            and np.allclose(turns @ turns.swapaxes(1, 2), np.eye(3), atol=1e-2)
+        ):
+            raise HumorError("A pin's pose is not one of this body. Pin the limb again.")
+
+
+@dataclass(frozen=True)
+class Edits:
+    """Where two disagree, the later one counts."""
+
+    contacts: tuple[ContactEdit, ...] = ()
+    pins: tuple[Pin, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.contacts or self.pins)
+
+    def to_json(self) -> str:
+        stored = {"format_version": FORMAT_VERSION, **asdict(self)}
+        return json.dumps(stored, default=lambda array: array.tolist())
+
+    @staticmethod
+    def from_json(text: str) -> Edits:
+        """An empty text holds no edits."""
+        try:
+            stored = json.loads(text.lstrip("\ufeff").strip() or "{}")
+            if stored.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
+                raise HumorError("The edits were made by a newer HuMoR. Update it.")
+            contacts = [
+                ContactEdit(row["side"], float(row["start"]), float(row["end"]), row["planted"])
+                for row in stored.get("contacts", ())
+            ]
+            pins = [
+                Pin(
+                    float(row["time"]),
+                    tuple(row["joints"]),
+                    np.array(row["rotations"], float),
+                    np.array(row["root"], float),
+                )
+                for row in stored.get("pins", ())
+            ]
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
+            raise HumorError("The stored edits are damaged. Clear them and edit again.") from error
+        return Edits(tuple(contacts), tuple(pins))
+
+
+def edited_contacts(take: Take, edits: Edits) -> Float[np.ndarray, "T 8"]:
+    """The take's contacts as the edits want them.
+
+    A foot that was planted already keeps its roll from heel to toe. A newly planted one is flat.
+    """
+    contacts = take.contacts.copy()
+    for edit in edits.contacts:
+        frames, own = edit.frames(take.times), take.contacts[:, edit.columns]
+        down = np.where(own.max(1, keepdims=True) > 0.5, own > 0.5, True)
+        contacts[np.ix_(frames, edit.columns)] = down[frames] & bool(edit.planted)
+    return contacts
