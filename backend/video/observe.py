@@ -22,6 +22,19 @@ from .tracking import Track, follow_person
 OTHERS_NOTE = "The video shows several people. The most prominent one was followed."
 
 
+def observe_people(
+    path: Path,
+    *,
+    start: float | None = None,
+    end: float | None = None,
+    fps: float | None = None,
+    use_cache: bool = True,
+    progress: Progress = silent,
+) -> list[Observations]:
+    """Everybody in the video, the most prominent first, all on the same times."""
+    return [observe_video(path, start=start, end=end, use_cache=use_cache, progress=progress)]
+
+
 def observe_video(
     path: Path,
     *,
