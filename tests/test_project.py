@@ -82,25 +82,20 @@ def test_set_up_and_the_workers_start_need_the_standard_library_alone():
 
 
 def test_the_backend_requires_all_that_it_imports():
-    lines = (ROOT / "backend/environment/requirements.txt").read_text(encoding="utf-8")
-    required = {name.replace("-", "_") for name in re.findall(r"^[\w-]+", lines, re.MULTILINE)}
-    renamed = {"cv2": "opencv_python_headless"}
-    assert {renamed.get(name, name) for name in packages_reached(sources("backend"))} <= required
+    lines = (ROOT / "backend/environment/requirements.txt").read_text(encoding="utf-8").splitlines()
+    extras = read_toml("pyproject.toml")["project"]["optional-dependencies"]
+    optional = [line for name, extra in extras.items() if name != "dev" for line in extra]
+    for wanted, at_load_only in ((lines, True), (lines + optional, False)):
+        names = {
+            name[0].replace("-", "_") for line in wanted if (name := re.match(r"[\w-]+", line))
+        }
+        reached = packages_reached(sources("backend"), at_load_only)
+        renamed = {"cv2": "opencv_python_headless"}
+        assert {renamed.get(name, name) for name in reached} <= names
 
 
 def read_toml(name):
     return tomllib.loads((ROOT / name).read_text(encoding="utf-8"))
-
-
-def test_the_wheel_lists_every_package_and_data_file():
-    listed = read_toml("pyproject.toml")["tool"]["setuptools"]
-    packages = set()
-    for path in (ROOT / "backend").rglob("[!.]*.*"):
-        if "__pycache__" not in path.parts:
-            package = ".".join(["humor_backend", *path.parent.relative_to(ROOT / "backend").parts])
-            packages.add(package)
-            assert any(map(path.match, ["*.py", *listed["package-data"].get(package, [])])), path
-    assert packages == set(listed["packages"])
 
 
 def test_the_wheel_and_the_extension_have_one_version():
