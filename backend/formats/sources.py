@@ -16,7 +16,23 @@ from .trc import is_trc, read_trc
 _INPUTS = "a video, OpenPose's JSON files, a TRC file, or a folder of PLY files or depth PNGs"
 
 
+def read_people(path: Path, options: Options, progress: Progress = silent) -> list[Observations]:
+    """Everybody in an input, the most prominent first. There is at least one."""
+    return [_read(path, options, progress)]
+
+
 def read_observations(path: Path, options: Options, progress: Progress = silent) -> Observations:
+    """The person that the options name, or else the most prominent one."""
+    people = read_people(path, options, progress)
+    number = options.person or 1
+    if not 1 <= number <= len(people):
+        raise HumorError(
+            f"{path}: has no person {number}. Choose one from 1 to {len(people)}, or another range."
+        )
+    return people[number - 1]
+
+
+def _read(path: Path, options: Options, progress: Progress) -> Observations:
     """A video, OpenPose keypoints, TRC markers or point clouds, cut to the options' range."""
     start = peek(path)
     if start is not None and (folder := cloud_folder(path)):
