@@ -23,4 +23,24 @@ def fill(progress: Progress, source: str, output: str, start: float, end: float,
     write_take(take, Path(output))
 
 
-TAKE_JOBS = (extend, fill)
+def retarget(
+    progress: Progress,
+    source: str,
+    output: str,
+    shape: dict[str, float],
+    joints: list[list[float]] | None = None,
+) -> None:
+    """`shape` holds the fields of a Shape; `joints` is another skeleton, such as a rig's."""
+    progress("Loading", 0.0)
+    import numpy as np
+
+    from .body.shape import Shape
+    from .formats.npz import read_take, write_take
+    from .retarget import job
+
+    skeleton = None if joints is None else np.array(joints, float)
+    take = job.retarget(read_take(Path(source)), Shape(**shape), joints=skeleton, progress=progress)
+    write_take(take, Path(output))
+
+
+TAKE_JOBS = (extend, fill, retarget)
