@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .body.easing import frame_rate
 from .body.kinematics import contact_points, forward_kinematics
 from .body.shape import Shape
 from .camera import Camera
 from .timeline import resample, resample_rotations
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Bool, Float
 
 DOUBTFUL_BELOW = 0.7  # a frame that was observed less well than this is worth a look
+# A step in a take's times that is longer than this, and than three usual ones, is an absence.
+ABSENCE_SECONDS = 0.5
+_SLACK = 0.02  # seconds, so that a visit keeps its end frames at any frame rate
+_PER_FRAME = ("times", "rotations", "root", "contacts", "observed")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +58,50 @@ class Take:
     def contact_points(self) -> Float[np.ndarray, "T 8 3"]:
         return contact_points(*self._posed, self.rest_joints)
 
+    @cached_property
+    def visits(self) -> list[slice]:
+        """The runs of frames between which the person is away."""
+        longest = max(ABSENCE_SECONDS, 3 / frame_rate(self.times))
+        returns = (np.flatnonzero(np.diff(self.times) > longest) + 1).tolist()
+        return [slice(*ends) for ends in pairwise([0, *returns, len(self.times)])]
+
+    def present(self, times: Float[np.ndarray, " N"]) -> Bool[np.ndarray, " N"]:
+        """Which of these times lie within a visit."""
+        ends = [
+            (self.times[v.start] - _SLACK, self.times[v.stop - 1] + _SLACK) for v in self.visits
+        ]
+        return np.searchsorted(np.ravel(ends), times) % 2 == 1
+
+    def select(self, frames: slice) -> Take:
+        values = {name: getattr(self, name) for name in _PER_FRAME}
+        return replace(self, **{k: v[frames] for k, v in values.items() if v is not None})
+
+    def visit_by_visit(self, change: Callable[[Take], Take]) -> Take:
+        """For work that takes neighbouring frames to be neighbours in time."""
+        if len(self.visits) == 1:
+            return change(self)
+        return concatenated([change(self.select(visit)) for visit in self.visits])
+
     def resampled(self, times: Float[np.ndarray, " N"]) -> Take:
+        """Through an absence the last pose is held, unobserved and without contacts."""
+        starts = self.times[[visit.start for visit in self.visits]]
+        ends = self.times[[visit.stop - 1 for visit in self.visits]]
+        visit = np.searchsorted(starts[1:] - _SLACK, times)
+        held = times.clip(starts[visit], ends[visit])
+        there = (times - held <= _SLACK) | (visit == len(starts) - 1)
         observed = self.observed
         return replace(
             self,
             times=times,
-            rotations=resample_rotations(self.times, self.rotations, times),
-            root=resample(self.times, self.root, times),
-            contacts=resample(self.times, self.contacts, times),
-            observed=None if observed is None else resample(self.times, observed, times),
+            rotations=resample_rotations(self.times, self.rotations, held),
+            root=resample(self.times, self.root, held),
+            contacts=resample(self.times, self.contacts, held) * there[:, None],
+            observed=None if observed is None else resample(self.times, observed, held) * there,
         )
+
+
+def concatenated(takes: Sequence[Take]) -> Take:
+    """The frames of all, on the first one's body and under its camera."""
+    names = [name for name in _PER_FRAME if getattr(takes[0], name) is not None]
+    frames = {name: np.concatenate([getattr(take, name) for take in takes]) for name in names}
+    return replace(takes[0], **frames)

@@ -13,7 +13,7 @@ import numpy as np
 from ..body.rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
 from ..body.shape import Shape
 from ..body.skeleton import CONTACT_NAMES, JOINT_NAMES, PARENTS
-from ..camera import Camera
+from ..camera import Camera, CameraPath
 from ..errors import HumorError
 from ..take import Take
 from .atomic import atomic_write
@@ -38,6 +38,19 @@ def write_take(take: Take, path: Path) -> None:
 def read_take(path: Path) -> Take:
     try:
         return arrays_to_take(read_arrays(path))
+    except HumorError as error:
+        raise HumorError(f"{path}: {error}") from error
+
+
+def write_camera(camera: Camera, path: Path) -> None:
+    """A camera alone, under the keys that it has in a take."""
+    with atomic_write(path) as temporary, temporary.open("wb") as file:
+        np.savez(file, **_camera_to_arrays(camera))  # pyright: ignore[reportArgumentType]
+
+
+def read_camera(path: Path) -> Camera:
+    try:
+        return _camera(read_arrays(path))
     except HumorError as error:
         raise HumorError(f"{path}: {error}") from error
 
@@ -75,9 +88,20 @@ def take_to_arrays(take: Take) -> Arrays:
     if take.observed is not None:
         arrays["observed"] = take.observed.astype(np.float32)
     if take.camera:
-        arrays["image_size"] = np.array(take.camera.image_size)
-        arrays["focal_px"] = np.array(take.camera.focal_px, np.float64)
-        arrays["world_from_camera"] = take.camera.world_from_camera.astype(np.float64)
+        arrays |= _camera_to_arrays(take.camera)
+    return arrays
+
+
+def _camera_to_arrays(camera: Camera) -> Arrays:
+    arrays = {
+        "image_size": np.array(camera.image_size),
+        "focal_px": np.array(camera.focal_px, np.float64),
+        "world_from_camera": camera.world_from_camera.astype(np.float64),
+    }
+    if camera.path:
+        arrays["camera_times"] = camera.path.times.astype(np.float64)
+        arrays["camera_poses"] = camera.path.world_from_camera.astype(np.float64)
+        arrays["camera_focals_px"] = camera.path.focal_px.astype(np.float64)
     return arrays
 
 
@@ -88,9 +112,7 @@ def arrays_to_take(arrays: Arrays) -> Take:
             f"has format version {version:g}, and this release reads up to {FORMAT_VERSION}. "
             "Update HuMoR."
         )
-    times = _numbers(arrays, "times", (np.size(arrays.get("times", ())),))
-    if len(times) == 0 or (np.diff(times) <= 0).any():
-        raise _damaged("times")
+    times = _times(arrays, "times")
     frames, joints = len(times), len(JOINT_NAMES)
     quaternions = _numbers(arrays, "rotations", (frames, joints, 4))
     if np.linalg.norm(quaternions, axis=-1).min() < 1e-6:
@@ -126,10 +148,32 @@ def _camera(arrays: Arrays) -> Camera:
     focal_px = float(_numbers(arrays, "focal_px", ()))
     if min(width, height, focal_px) < 1:
         raise _damaged("focal_px" if focal_px < 1 else "image_size")
-    pose = _numbers(arrays, "world_from_camera", (4, 4))
-    if not np.allclose(pose[:3, :3] @ pose[:3, :3].T, np.eye(3), atol=1e-2):
-        raise _damaged("world_from_camera")
-    return Camera((int(width), int(height)), focal_px, pose)
+    pose = _poses(arrays, "world_from_camera", ())
+    path = _camera_path(arrays) if "camera_times" in arrays else None
+    return Camera((int(width), int(height)), focal_px, pose, path)
+
+
+def _camera_path(arrays: Arrays) -> CameraPath:
+    times = _times(arrays, "camera_times")
+    focals = _numbers(arrays, "camera_focals_px", times.shape)
+    if focals.min() < 1:
+        raise _damaged("camera_focals_px")
+    return CameraPath(times, _poses(arrays, "camera_poses", times.shape), focals)
+
+
+def _poses(arrays: Arrays, key: str, batch: tuple[int, ...]) -> np.ndarray:
+    poses = _numbers(arrays, key, (*batch, 4, 4))
+    turns = poses[..., :3, :3]
+    if not np.allclose(turns @ turns.swapaxes(-1, -2), np.eye(3), atol=1e-2):
+        raise _damaged(key)
+    return poses
+
+
+def _times(arrays: Arrays, key: str) -> np.ndarray:
+    times = _numbers(arrays, key, (np.size(arrays.get(key, ())),))
+    if len(times) == 0 or (np.diff(times) <= 0).any():
+        raise _damaged(key)
+    return times
 
 
 def _shares(arrays: Arrays, key: str, shape: tuple[int, ...]) -> np.ndarray:

@@ -4,12 +4,18 @@ import math
 from dataclasses import dataclass
 
 from ..body.shape import Shape
+from ..camera import Camera
 from ..errors import HumorError
 
 # The first is the default.
 METHODS = {
     "humor": "Best: fits the motion under a learned prior, which also fills in hidden limbs",
     "motionet": "Fastest: takes the poses as the network reads them from the keypoints",
+}
+CAMERAS = {
+    "auto": "Tell from the background whether the camera moves",
+    "static": "The camera stands on a tripod",
+    "moving": "The camera turns or travels, even if the background does not show it",
 }
 FPS_RANGE = (1, 2000)
 FOCAL_RANGE = (10, 1_000_000)
@@ -29,12 +35,15 @@ class Options:
     device: str | None = None  # as torch names it; the best one by default
     layout: str | None = None  # the joints' order in a keypoint file that leaves it open
     person: int | None = None  # counted from 1, the most prominent first
-    camera: str = "auto"  # or static, or moving
+    camera: str = next(iter(CAMERAS))
     hands: bool = False
+    scene_camera: Camera | None = None  # solved or animated elsewhere; the take joins its world
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise HumorError(f"There is no method {self.method!r}. Choose {' or '.join(METHODS)}.")
+        if self.camera not in CAMERAS:
+            raise HumorError(f"There is no camera {self.camera!r}. Choose {', '.join(CAMERAS)}.")
         if self.height is not None:
             Shape(height=self.height)
         _check("The frame rate", self.fps, *FPS_RANGE)

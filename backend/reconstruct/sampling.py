@@ -104,4 +104,6 @@ def _resampled(observations: Observations, times: Float[np.ndarray, " N"]) -> Ob
         observations.clouds[frame][: None if near else 0]
         for frame, near in zip(nearest, exact, strict=True)
     )
-    return replace(observations, times=times, keypoints=keypoints, markers=markers, clouds=clouds)
+    return replace(
+        observations, times=times, keypoints=keypoints, markers=markers, clouds=clouds, hands=None
+    )

@@ -1,15 +1,27 @@
-"""The camera that saw the take."""
+"""The camera that saw the take, and a scene's own camera as one for the fit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import bpy
 import numpy as np
 from mathutils import Matrix
 
-from ...backend.camera import Camera
+from ...backend.body.rotations import continuous, matrix_to_quaternion
+from ...backend.camera import Camera, CameraPath
+from ...backend.errors import HumorError
 from ...backend.messages import FULL_FRAME_MM
+from .actions import Channels
 from .changes import Changes
+from .frames import FIRST_FRAME, frame_rate
 
-# Blender's cameras look along -Z with +Y up.
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+# Blender's cameras look along -Z with +Y up. This is its own inverse.
 _CAMERA_FROM_BLENDER = np.diag([1.0, -1.0, -1.0, 1.0])
+_LARGEST_SHIFT = 0.01  # of the picture's longer side
 
 
 def add_camera(
@@ -23,6 +35,8 @@ def add_camera(
     data.display_size = 0.4
     made = changes.new_object(name, data, collection)
     made.matrix_world = Matrix((camera.world_from_camera @ _CAMERA_FROM_BLENDER).tolist())
+    if camera.path:
+        _key_path(changes, made, camera.path, max(camera.image_size))
     return made
 
 
@@ -35,3 +49,68 @@ def use_camera(
     changes.set(
         scene.render, resolution_x=width, resolution_y=height, pixel_aspect_x=1, pixel_aspect_y=1
     )
+
+
+def read_scene_camera(scene: bpy.types.Scene) -> Camera:
+    """The scene's camera over the scene's frames, with its parents, constraints and lens.
+
+    The video's first frame is taken to lie where the scene's movie clip starts, or else on frame 1.
+    """
+    _check(scene.camera, scene)
+    clip, render = scene.active_clip, scene.render
+    first = clip.frame_start - clip.frame_offset if clip else FIRST_FRAME
+    # The motion tracker solves one of the clip's frames for each of the scene's.
+    rate = clip.fps if clip and clip.fps > 0 else frame_rate(scene)
+    size = (
+        round(render.resolution_x * render.pixel_aspect_x),
+        round(render.resolution_y * render.pixel_aspect_y),
+    )
+    frames, poses, focals = np.arange(scene.frame_start, scene.frame_end + 1), [], []
+    current = scene.frame_current, scene.frame_subframe
+    try:
+        for frame in frames.tolist():
+            scene.frame_set(frame)
+            # Markers may have switched to another camera.
+            seen = _check(scene.camera, scene).evaluated_get(bpy.context.evaluated_depsgraph_get())
+            place, turn, _ = seen.matrix_world.decompose()
+            poses.append(np.array(Matrix.LocRotScale(place, turn, None)) @ _CAMERA_FROM_BLENDER)
+            focals.append(_focal_px(seen.data, size))
+    finally:
+        scene.frame_set(current[0], subframe=current[1])
+    path = CameraPath((frames - first) / rate, np.array(poses), np.array(focals))
+    return Camera.following(size, path)
+
+
+def _key_path(changes: Changes, camera: Any, path: CameraPath, longer_side: int) -> None:
+    """At the path's own times, which need not be whole frames, so that a cut stays sharp."""
+    frames = FIRST_FRAME + path.times * frame_rate(bpy.context.scene)
+    poses = path.world_from_camera @ _CAMERA_FROM_BLENDER
+    turns = np.roll(continuous(matrix_to_quaternion(poses[:, :3, :3])), 1, axis=1)
+    camera.rotation_mode = "QUATERNION"
+    tracks: dict[str, Float[np.ndarray, "N parts"]] = {
+        "location": poses[:, :3, 3],
+        "rotation_quaternion": turns,
+        # Through the object, since the action of the camera's data belongs to the background.
+        "data.lens": path.focal_px[:, None] * FULL_FRAME_MM / longer_side,
+    }
+    if np.ptp(path.focal_px) < 1e-3:
+        del tracks["data.lens"]
+    channels = Channels.assign(camera, changes.made(bpy.data.actions.new(camera.name)))
+    for data_path, values in tracks.items():
+        channels.key(data_path, frames, values, "Camera")
+
+
+def _check(camera: Any, scene: bpy.types.Scene) -> Any:
+    if not camera or camera.type != "CAMERA":
+        raise HumorError(f"{scene.name}: has no camera. Set one, or untick Use scene camera.")
+    if camera.data.type != "PERSP":
+        raise HumorError(f"{camera.name}: is no perspective camera. Set its type to Perspective.")
+    if max(abs(camera.data.shift_x), abs(camera.data.shift_y)) > _LARGEST_SHIFT:
+        raise HumorError(f"{camera.name}: has a shifted lens, which is not read. Set Shift to 0.")
+    return camera
+
+
+def _focal_px(data: Any, size: tuple[int, int]) -> float:
+    if data.sensor_fit == "VERTICAL":
+        return data.lens * size[1] / data.sensor_height
+    return data.lens * (max(size) if data.sensor_fit == "AUTO" else size[0]) / data.sensor_width
