@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..body.balance import sole_heights
 from ..body.ik import length
 from ..body.proportions import ancestors
 from ..body.shape import Shape, rest_joints, standing_height
@@ -62,17 +63,12 @@ def copied(take: Take, shape: Shape, joints: Float[np.ndarray, "52 3"] | None = 
     """`rescaled`, and grounded: raised or lowered until the feet are as low as they were."""
     moved = rescaled(take, shape, joints)
     scale = moved.rest_joints[0, 2] / take.rest_joints[0, 2]
-    drop = float(np.median(_sole_height(moved) - scale * _sole_height(take)))
+    drop = float(np.median(sole_heights(moved).min(1) - scale * sole_heights(take).min(1)))
     return replace(moved, root=moved.root - [0, 0, drop])
 
 
 def leg_length(joints: Float[np.ndarray, "52 3"]) -> float:
     return float(length(_bones(joints)[_LEG]).sum())
-
-
-def _sole_height(take: Take) -> Float[np.ndarray, " T"]:
-    ball = take.rest_joints[_BALL, 2]
-    return (take.contact_points[:, :4, 2] - [ball, ball, 0, 0]).min(1)
 
 
 def _bones(joints: Float[np.ndarray, "52 3"]) -> Float[np.ndarray, "52 3"]:

@@ -1,0 +1,72 @@
+"""Where a body's mass is, from the volumes of its parts at one density."""
+
+from __future__ import annotations
+
+from functools import cache, lru_cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .figure import Figure, part_of_vertex
+from .mesh import load_mesh
+from .skeleton import BODY_JOINTS
+
+if TYPE_CHECKING:
+    from jaxtyping import Float, Int
+
+
+class Mass(NamedTuple):
+    volumes: Float[np.ndarray, " 22"]  # cubic metres
+    # The 22 parts' centres, then three vectors a part whose squares sum to its second moments.
+    riders: Float[np.ndarray, "88 88"]
+
+    @property
+    def shares(self) -> Float[np.ndarray, " 88"]:
+        """The share of the body's mass that goes with each rider."""
+        return np.concatenate([self.volumes, self.volumes.repeat(3)]) / self.volumes.sum()
+
+
+@lru_cache(maxsize=4)
+def mass_of(figure: Figure) -> Mass:
+    triangles, members, seams = _closed_parts()
+    vertices = figure.vertices.astype(np.float64)
+    corners = np.concatenate([vertices, seams @ vertices])[triangles]
+    # Each triangle makes a tetrahedron with the origin; their signed sums are the part's.
+    signed = members * (corners[:, 0] * np.cross(corners[:, 1], corners[:, 2])).sum(1) / 6
+    volumes, sums = signed.sum(1), corners.sum(1)
+    centres = signed @ sums / 4 / volumes[:, None]
+    squares = corners.swapaxes(1, 2) @ corners + sums[:, :, None] * sums[:, None]
+    moments = (signed @ squares.reshape(-1, 9)).reshape(-1, 3, 3) / 20 / volumes[:, None, None]
+    spreads, axes = np.linalg.eigh(moments - centres[:, :, None] * centres[:, None])
+    vectors = (axes * np.sqrt(spreads.clip(0))[:, None]).swapaxes(1, 2).reshape(-1, 3)
+    bones = np.arange(BODY_JOINTS)
+    riders = [
+        figure.point_riders(bones.tolist(), centres),
+        figure.vector_riders(bones.repeat(3).tolist(), vectors),
+    ]
+    return Mass(volumes, np.concatenate(riders, 1))
+
+
+@cache
+def _closed_parts() -> tuple[
+    Int[np.ndarray, "F 3"], Float[np.ndarray, "22 F"], Float[np.ndarray, "S V"]
+]:
+    """The triangles, with lids where two parts meet; each part's ones; and the lids' middles."""
+    triangles, count = load_mesh().triangles, len(part_of_vertex())
+    parts = part_of_vertex()[triangles[:, 0]]
+    starts, ends, owners = triangles.ravel(), triangles[:, [1, 2, 0]].ravel(), parts.repeat(3)
+    order = np.argsort(starts * count + ends)
+    twins = order[np.searchsorted((starts * count + ends)[order], ends * count + starts)]
+    on_seam = owners != owners[twins]
+    starts, ends, others, owners = (a[on_seam] for a in (starts, ends, owners[twins], owners))
+    pairs = np.minimum(owners, others) * BODY_JOINTS + np.maximum(owners, others)
+    seam = np.unique(pairs, return_inverse=True)[1]
+    # Where three parts meet, a seam is an open arc. A part's arcs then share one lid.
+    one_way = [(seam == n) & (owners < others) for n in range(seam.max() + 1)]
+    loops = [set(starts[edges]) == set(ends[edges]) for edges in one_way]
+    lid = np.unique(np.where(np.array(loops)[seam], seam, -1 - owners), return_inverse=True)[1]
+    middles = np.zeros((lid.max() + 1, count))
+    middles[lid, starts] = 1
+    lids = np.column_stack([ends, starts, count + lid])
+    members = np.eye(BODY_JOINTS)[np.concatenate([parts, owners])].T
+    return np.concatenate([triangles, lids]), members, middles / middles.sum(1, keepdims=True)
