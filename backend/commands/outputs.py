@@ -11,17 +11,34 @@ from typer import Option
 
 from ..errors import HumorError
 from ..formats.npz import write_take
+from ..formats.smpl.amass import AMASS_SUFFIXES, write_amass
 from ..take import Take
 from ..terminal import progress_bar
 
 _TAKE_SUFFIXES = (".npz", ".bvh")
 
-Output = Annotated[Path, Option("--output", "-o", help="The take to write: .npz or .bvh.")]
+Output = Annotated[
+    Path, Option("--output", "-o", help="The take to write: .npz, .bvh, or .smplh.npz for AMASS.")
+]
 Preview = Annotated[Path | None, Option(help="Also draw the take into this .mp4 file.")]
 Device = Annotated[str | None, Option(help="cpu, cuda, cuda:1 or mps. Default: the best there is.")]
+Layout = Annotated[
+    str | None, Option(help="The order of a keypoint file's points, such as coco17 or h36m.")
+]
+SmplModel = Annotated[
+    Path | None, Option(help="Give the take this body: your own SMPL, SMPL-H or SMPL-X file.")
+]
 
 
-def check_outputs(output: Path, preview: Path | None, inputs: Sequence[Path]) -> None:
+def check_outputs(
+    output: Path, preview: Path | None, inputs: Sequence[Path], *, smpl_model: Path | None = None
+) -> None:
+    """Before the work, so that no mistake in a name is found only after it."""
+    if smpl_model:
+        from ..formats.smpl.model import read_model
+
+        read_model(smpl_model)
+        inputs = [*inputs, smpl_model]
     check_output(output, _TAKE_SUFFIXES, inputs)
     if preview:
         check_output(preview, (".mp4",), inputs)
@@ -50,9 +67,22 @@ def writing(path: Path) -> Iterator[None]:
         ) from error
 
 
-def save(take: Take, output: Path, preview: Path | None, *, footage: bool = True) -> None:
+def save(
+    take: Take,
+    output: Path,
+    preview: Path | None,
+    *,
+    footage: bool = True,
+    smpl_model: Path | None = None,
+) -> None:
     """The take comes first, so that stopping the slower preview does not lose it."""
-    if output.suffix.lower() == ".bvh":
+    if smpl_model:
+        from ..formats.smpl.wearing import with_smpl_body
+
+        take = with_smpl_body(take, smpl_model)
+    if output.name.lower().endswith(AMASS_SUFFIXES):
+        write_amass(take, output)
+    elif output.suffix.lower() == ".bvh":
         from ..formats.bvh_writer import write_bvh
 
         write_bvh(take, output)

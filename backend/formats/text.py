@@ -3,6 +3,9 @@
 import codecs
 import gzip
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BufferedIOBase
 from pathlib import Path
 
 from ..errors import HumorError
@@ -10,6 +13,7 @@ from ..errors import HumorError
 MAX_TEXT_BYTES = 256 * 2**20
 
 _PEEK_BYTES = 2**16
+_CHUNK_BYTES = 2**20
 _GZIP_MAGIC = b"\x1f\x8b"
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -22,19 +26,32 @@ _MARKS = (
 
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """The text of a plain or gzipped file. The limit holds for the unzipped size too."""
+    return decode_text(read_bytes(path, max_bytes))
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    """A file past the limit is refused before any of it is held in memory."""
     try:
-        data = _read(path, max_bytes + 1)
+        if path.exists() and not path.is_file():
+            raise HumorError(f"{path}: is no ordinary file. Choose a file.")
+        with _opened(path) as file:
+            size = path.stat().st_size
+            if isinstance(file, gzip.GzipFile):
+                size = 0
+                while size <= max_bytes and (chunk := file.read(_CHUNK_BYTES)):
+                    size += len(chunk)
+                file.seek(0)
+            if size > max_bytes:
+                raise HumorError(
+                    f"{path}: holds over {max_bytes / 2**20:g} MB, the limit. Use a shorter file."
+                )
+            return file.read(size)
     except (gzip.BadGzipFile, zlib.error, EOFError) as error:
         raise HumorError(f"{path}: is a damaged or cut-off gzip file. Copy it again.") from error
     except OSError as error:
         raise HumorError(
             f"{path}: cannot be read ({error.strerror or error}). Check the path."
         ) from error
-    if len(data) > max_bytes:
-        raise HumorError(
-            f"{path}: holds over {max_bytes / 2**20:g} MB of text, the limit. Use a shorter file."
-        )
-    return decode_text(data)
 
 
 def peek(path: Path) -> bytes | None:
@@ -42,7 +59,10 @@ def peek(path: Path) -> bytes | None:
     try:
         if path.is_dir():
             return b""
-        return _read(path, _PEEK_BYTES) if path.is_file() else None
+        if not path.is_file():
+            return None
+        with _opened(path) as file:
+            return file.read(_PEEK_BYTES)
     except (OSError, ValueError, zlib.error, EOFError):
         return None
 
@@ -53,11 +73,10 @@ def decode_text(data: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _read(path: Path, max_bytes: int) -> bytes:
+@contextmanager
+def _opened(path: Path) -> Iterator[BufferedIOBase]:
     with path.open("rb") as file:
-        if file.peek(2).startswith(_GZIP_MAGIC):
-            return gzip.GzipFile(fileobj=file).read(max_bytes)
-        return file.read(max_bytes)
+        yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_MAGIC) else file
 
 
 def _decode(data: bytes) -> str:

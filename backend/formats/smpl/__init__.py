@@ -1,0 +1,1 @@
+"""SMPL's world: AMASS-style motions, and the user's own model file."""

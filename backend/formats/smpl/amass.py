@@ -1,0 +1,230 @@
+"""AMASS-style .npz files of SMPL poses, in and out. Needs only numpy, and no model file."""
+
+from __future__ import annotations
+
+from dataclasses import astuple, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...body.contacts import label_contacts
+from ...body.easing import frame_rate
+from ...body.shape import Shape
+from ...body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT, PARENTS
+from ...body.smpl_body import SmplBody, smpl_of
+from ...errors import HumorError
+from ...reconstruct.options import FPS_RANGE
+from ...retarget.capture_floor import on_floor
+from ...take import Take
+from ...timeline import RATE, even_times
+from ..arrays import Arrays, npz_keys, numbers, read_npz
+from ..atomic import atomic_write
+from ..naming import naming
+from ..span import MAX_SECONDS
+from .conventions import (
+    GENDERS,
+    KINDS,
+    OURS_FROM_SMPL,
+    kind_with,
+    poses_to_rotations,
+    rotations_to_poses,
+)
+from .stand_in import origin_of, pivot_of, stand_in
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+MAX_FRAMES = 250_000  # over half an hour at 120 frames a second
+AMASS_SUFFIXES = (".amass.npz", *(f".{kind}.npz" for kind in KINDS))
+WORLD_FROM_FILE = {"z": np.eye(3), "y": OURS_FROM_SMPL, "-y": OURS_FROM_SMPL.T}  # by the up axis
+_NEAR_FLOOR = 0.03  # metres; a capture whose feet are this near Z = 0 stays where it is
+_LYING_PELVIS, _STANDING_PELVIS = (0.04, 0.35), (0.8, 1.5)
+
+# AMASS's names first, then those of smplx's arguments.
+_POSES, _ROOT = ("poses", "pose"), ("root_orient", "global_orient")
+_BODY, _TRANS = ("pose_body", "body_pose"), ("trans", "transl")
+_HANDS = ("pose_hand", "left_hand_pose", "right_hand_pose")
+_RATES = ("mocap_framerate", "mocap_frame_rate", "fps", "frame_rate", "framerate")
+_OWN = ("humor_shape", "humor_rest_joints", "humor_pivot", "humor_origin")
+_KEYS = (*_POSES, *_ROOT, *_BODY, *_TRANS, *_HANDS, *_RATES, *_OWN)
+_KEYS += ("betas", "gender", "surface_model_type")
+
+
+def is_amass(path: Path) -> bool:
+    keys = npz_keys(path)
+    return "format_version" not in keys and bool(keys & {*_POSES, *_BODY, "betas"})
+
+
+def read_amass(path: Path, *, fps: float | None = None, up: str | None = None) -> Take:
+    """`fps` counts if the file states no rate. `up` is one of WORLD_FROM_FILE."""
+    with naming(path):
+        arrays, notes = read_npz(path, _KEYS), []
+        poses, kind = _poses(arrays, notes)
+        times = np.arange(len(poses)) / _rate(arrays, fps, notes)
+        if times[-1] > MAX_SECONDS:
+            raise HumorError(f"lasts over {MAX_SECONDS // 60} minutes, the limit. Split it.")
+        if key := _first(arrays, _TRANS):
+            trans = numbers(arrays, key, len(poses), 3)
+        else:
+            trans = np.zeros((len(poses), 3))
+            notes.append("The file holds no translation, so the body stays in place.")
+        rotations = poses_to_rotations(poses, kind)
+        is_own = all(key in arrays for key in _OWN)
+        up = up or ("z" if is_own else _up_axis(rotations, trans))
+        if up != "z":
+            notes.append(f"The file's {up.upper()} axis was taken to point up.")
+        rotations[:, 0] = WORLD_FROM_FILE[up] @ rotations[:, 0]
+        origin = np.array(KINDS[kind].pelvis)
+        trans = (trans + origin) @ WORLD_FROM_FILE[up].T - origin
+        gender = _word(arrays, "gender", tuple(GENDERS)) or "neutral"
+        if is_own:
+            shape, joints, pivot, origin = _own_body(arrays)
+        else:
+            shape, joints, pivot = stand_in(rotations, trans, times, gender)
+            notes.append(f"Our own body, {shape.height:.2f} m tall, stands in for the SMPL body.")
+        body = SmplBody(kind, gender, _betas(arrays), pivot, origin, joints, shape)
+    contacts = np.zeros((len(times), len(CONTACT_NAMES)))
+    take = Take(
+        times, rotations, trans, contacts, joints, shape, None, str(path.absolute()), "smpl"
+    )
+    return placed(replace(take, notes=tuple(notes)), body, trans, ground=not is_own)
+
+
+def write_amass(take: Take, path: Path) -> None:
+    """The name's ending picks the model; without one it is the take's own, or SMPL-H."""
+    body = smpl_of(take)
+    kind = next((kind for kind in KINDS if path.name.lower().endswith(f".{kind}.npz")), None)
+    kind = kind or (body.kind if body else "smplh")
+    if not body or body.kind != kind:  # each model has a shape space of its own
+        joints = take.rest_joints
+        pivot, origin = pivot_of(joints), origin_of(joints, kind)
+        betas = np.zeros(10 if kind == "smpl" else 16)
+        body = SmplBody(kind, "neutral", betas, pivot, origin, joints, take.shape)
+    rate = round(frame_rate(take.times), 6)
+    if np.ptp(take.times) * rate >= MAX_FRAMES:
+        raise HumorError(f"{path}: would hold over {MAX_FRAMES:,} frames. Use a shorter take.")
+    take = take.resampled(even_times(take.times[0], take.times[-1], rate))
+    poses = rotations_to_poses(take.rotations, kind).reshape(len(take.times), -1)
+    arrays = {"poses": poses, "trans": translation(take, body), "betas": body.betas}
+    arrays |= {"gender": body.gender, "surface_model_type": kind, "num_betas": len(body.betas)}
+    arrays |= {"mocap_framerate": rate, "mocap_frame_rate": rate}
+    if kind == "smplx":
+        parts = ("root_orient", "pose_body", "pose_jaw", "pose_eye", "pose_hand")
+        arrays |= dict(zip(parts, np.split(poses, [3, 66, 69, 75], 1), strict=True))
+    else:
+        arrays["dmpls"] = np.zeros((len(poses), 8))
+    own = (astuple(take.shape), take.rest_joints, body.pivot, body.origin)
+    with atomic_write(path) as temporary, temporary.open("wb") as file:
+        np.savez(file, **arrays, **dict(zip(_OWN, own, strict=True)))  # pyright: ignore[reportArgumentType]
+
+
+def translation(take: Take, body: SmplBody) -> Float[np.ndarray, "T 3"]:
+    return take.root + take.rotations[:, 0] @ body.pivot - body.origin
+
+
+def placed(
+    take: Take, body: SmplBody, trans: Float[np.ndarray, "T 3"], *, ground: bool = True
+) -> Take:
+    """The take's rotations on the body, along SMPL's translation, on the floor, with contacts."""
+    root = trans + body.origin - take.rotations[:, 0] @ body.pivot
+    take = replace(take, root=root, rest_joints=body.rest_joints, shape=body.shape)
+    lift = float(np.median(on_floor(take).root[:, 2] - root[:, 2])) if ground else 0.0
+    # A stand-in's height is a guess, but the real body's is the file's own.
+    if body.mesh and abs(lift) < _NEAR_FLOOR:
+        lift = 0.0
+    shift = np.array([0, 0, lift])
+    take = replace(take, root=root + shift, smpl=replace(body, origin=body.origin + shift))
+    return replace(take, contacts=label_contacts(take))
+
+
+def _first(arrays: Arrays, keys: tuple[str, ...]) -> str | None:
+    return next((key for key in keys if key in arrays), None)
+
+
+def _word(arrays: Arrays, key: str, words: tuple[str, ...]) -> str | None:
+    """Some of AMASS's files hold bytes, or even the text "b'female'"."""
+    value = arrays.get(key, np.array(""))
+    text = str(value.ravel()[:1].tolist()).lower().replace("-", "").replace("+", "")
+    return max((word for word in words if word in text), key=len, default=None)
+
+
+def _rotation_vectors(arrays: Arrays, key: str) -> Float[np.ndarray, "T J 3"]:
+    shape = arrays[key].shape
+    if len(shape) not in (2, 3) or shape[-1] % 3 or shape[2:] not in ((), (3,)) or not all(shape):
+        raise HumorError(
+            f"its '{key}' has the shape {shape}. Save three axis-angle values a joint and frame."
+        )
+    if shape[0] > MAX_FRAMES:
+        raise HumorError(f"holds over {MAX_FRAMES:,} frames, the limit. Split it.")
+    return numbers(arrays, key, *shape).reshape(shape[0], -1, 3)
+
+
+def _poses(arrays: Arrays, notes: list[str]) -> tuple[Float[np.ndarray, "T J 3"], str]:
+    stated = _word(arrays, "surface_model_type", tuple(KINDS))
+    if key := _first(arrays, _POSES):
+        poses = _rotation_vectors(arrays, key)
+    else:
+        keys = [_first(arrays, _ROOT), _first(arrays, _BODY)]
+        if not all(keys):
+            raise HumorError("holds no 'poses'. Choose a motion, such as ..._poses.npz.")
+        parts = [_rotation_vectors(arrays, key) for key in keys if key]
+        hands = [key for key in _HANDS if key in arrays]
+        hands = hands[:1] if _HANDS[0] in hands else hands
+        finger_values = sum(np.prod(arrays[key].shape[1:]) for key in hands)
+        if finger_values == 3 * (len(JOINT) - BODY_JOINTS):
+            face = np.zeros((len(parts[0]), 3 * (stated == "smplx"), 3))
+            parts += [face, *(_rotation_vectors(arrays, key) for key in hands)]
+        elif hands:
+            notes.append("The hands' poses were left out: they are not three values a joint.")
+        if len({len(part) for part in parts}) > 1:
+            raise HumorError("its poses differ in their number of frames. Save it again.")
+        poses = np.concatenate(parts, 1)
+    kind = (stated or "smplh") if poses.shape[1] == BODY_JOINTS else kind_with(poses.shape[1])
+    if not kind:
+        raise HumorError(
+            f"has {3 * poses.shape[1]} pose values a frame. "
+            "Save SMPL's 72, SMPL-H's 156, SMPL-X's 165, or the body's 66."
+        )
+    if np.abs(poses).max() > 4 * np.pi:
+        raise HumorError("its poses are too large for radians. Save axis-angle values in radians.")
+    return poses, kind
+
+
+def _rate(arrays: Arrays, fps: float | None, notes: list[str]) -> float:
+    if not (key := _first(arrays, _RATES)):
+        if not fps:
+            notes.append(f"The file states no frame rate. {RATE} frames a second were assumed.")
+        return fps or RATE
+    rate = float(numbers({key: arrays[key].ravel()}, key, 1)[0])
+    if not FPS_RANGE[0] <= rate <= FPS_RANGE[1]:
+        raise HumorError(f"its '{key}' is {rate:g}. Save it with its true frame rate.")
+    return rate
+
+
+def _betas(arrays: Arrays) -> Float[np.ndarray, " B"]:
+    """Estimators give them for each frame."""
+    if not np.size(arrays.get("betas", ())):
+        return np.zeros(10)
+    return numbers({"betas": np.atleast_2d(arrays["betas"])}, "betas", None, None).mean(0)
+
+
+def _own_body(arrays: Arrays) -> tuple[Shape, np.ndarray, np.ndarray, np.ndarray]:
+    shapes = ((len(astuple(Shape())),), (len(JOINT), 3), (3,), (3,))
+    shape, joints, pivot, origin = (
+        numbers(arrays, key, *size) for key, size in zip(_OWN, shapes, strict=True)
+    )
+    if np.linalg.norm(joints[1:] - joints[list(PARENTS[1:])], axis=-1).min() < 1e-6:
+        raise HumorError("has a damaged 'humor_rest_joints' entry. Export it again.")
+    return Shape(*shape.tolist()), joints, pivot, origin
+
+
+def _up_axis(rotations: Float[np.ndarray, "T 52 3 3"], trans: Float[np.ndarray, "T 3"]) -> str:
+    """Z as in AMASS, unless the body stands along Y, and does not just lie there on the floor."""
+    _, along_y, along_z = rotations[:, 0, :, 2].mean(0)
+    lies = ((trans[:, 2] > _LYING_PELVIS[0]) & (trans[:, 2] < _LYING_PELVIS[1])).mean() > 0.5
+    # With Y up, Z is a depth that may happen to be as small. The pelvis's height then tells.
+    lies &= not (along_y > 0 and _STANDING_PELVIS[0] < np.median(trans[:, 1]) < _STANDING_PELVIS[1])
+    if lies or abs(along_y) < max(0.6, 2 * abs(along_z)):
+        return "z"
+    return "y" if along_y > 0 else "-y"
