@@ -1,0 +1,64 @@
+"""What hands usually do: a Gaussian over the hinges, built from how fingers move together."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .anatomy import DIGITS, HIGH, HINGE, HINGES, LOW, WRIST
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+_FINGERS = DIGITS[1:]
+
+
+def angles(**degrees: float) -> Float[np.ndarray, " 24"]:
+    """Radians for every hinge, from the degrees of some."""
+    values = np.zeros(len(HINGES))
+    values[[HINGE[name] for name in degrees]] = np.radians(list(degrees.values()))
+    return values
+
+
+def curl(degrees: tuple[float, float, float], *fingers: str) -> Float[np.ndarray, " 24"]:
+    """The fingers, by default all four, bent by so much at their three joints."""
+    return angles(
+        **{
+            f"{finger}{n}_bend": bend
+            for finger in fingers or _FINGERS
+            for n, bend in enumerate(degrees, 1)
+        }
+    )
+
+
+_TOGETHER = angles(index1_spread=-3, middle1_spread=3, ring1_spread=7, pinky1_spread=10)
+USUAL = curl((32, 44, 28)) + _TOGETHER
+
+
+@cache
+def precision() -> Float[np.ndarray, "24 24"]:
+    """The inverse of the covariance. Each way of moving is given at its usual extent."""
+    ways = [
+        curl((28, 34, 22)) + angles(thumb1_bend=6, thumb2_bend=10, thumb3_bend=12),  # a grasp
+        curl((12, -8, -5)),  # from the knuckles, or as a claw
+        curl((12, 15, 10), "middle", "ring", "pinky"),
+        curl((8, 10, 7), "ring", "pinky"),
+        *(curl((15, 18, 12), finger) for finger in _FINGERS),
+        *(curl((0, 8, 5), finger) for finger in _FINGERS),
+        angles(thumb2_bend=10, thumb3_bend=12),
+        0.75 * _TOGETHER,  # fanning out
+    ]
+    alone = curl((9, 5, 7)) + angles(**{f"{finger}1_spread": 4 for finger in _FINGERS})
+    alone += angles(thumb1_spread=14, thumb1_bend=16, thumb1_roll=8, thumb2_bend=14, thumb3_bend=18)
+    alone += angles(wrist_roll=45, wrist_spread=22, wrist_bend=32)
+    return np.linalg.inv(np.transpose(ways) @ np.array(ways) + np.diag(alone**2))
+
+
+def reach() -> tuple[Float[np.ndarray, " 24"], Float[np.ndarray, " 24"]]:
+    """The limits within a fit. The wrist's are wide, or a wrong forearm would bend the fingers."""
+    low, high = LOW.copy(), HIGH.copy()
+    high[WRIST] = np.radians([200, 75, 120])
+    low[WRIST] = -high[WRIST]
+    return low, high
