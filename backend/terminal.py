@@ -1,5 +1,6 @@
-"""What the command shows on stderr while it works."""
+"""What the command shows while it works."""
 
+import io
 import os
 import sys
 from collections.abc import Iterator
@@ -11,6 +12,12 @@ from rich.console import Console
 from .progress import Progress, silent
 
 _STDERR = 2
+
+
+def print_any_name() -> None:
+    """A pipe on Windows has a narrow code page, and a name on Linux may be in no encoding."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The process that does Blender's long jobs, one at a time, and stays warm between them.
+"""The process that does long jobs for Blender or a batch, one at a time, and stays warm.
 
 It starts on the standard library alone, since set-up is one of its jobs.
 """
@@ -68,7 +68,7 @@ class Server:
         except HumorError as error:
             return Failed(request.job, str(error))
         except Exception as error:
-            return Failed(request.job, _explain(error), traceback.format_exc())
+            return Failed(request.job, explain(error), traceback.format_exc())
 
     def _send(self, message: Advanced | Ending) -> None:
         try:
@@ -78,13 +78,14 @@ class Server:
             self._orphaned = True
 
 
-def _explain(error: Exception) -> str:
+def explain(error: Exception) -> str:
+    """One line about a failure that nothing foresaw."""
     summary = f"{type(error).__name__}: {error}".splitlines()[0]
     if isinstance(error, ImportError):
         return f"{sys.executable}: lacks a package that works ({summary}). Run set-up again."
     if isinstance(error, MemoryError):
         return "The backend ran out of memory. Choose a shorter frame range."
-    return f"The backend failed ({summary}). Please report it, with the console's output."
+    return f"The backend failed ({summary}). Please report it, with the diagnostics."
 
 
 def _claim_pipes() -> tuple[BinaryIO, BinaryIO]:

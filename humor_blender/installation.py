@@ -12,8 +12,8 @@ from ..backend.environment.detector_files import holds_detector
 from ..backend.environment.folders import models_folder
 from ..backend.environment.processes import child_environment
 from ..backend.errors import HumorError
+from ..backend.worker_client import Launch
 from .preferences import EXTENSION, chosen_path
-from .worker_client import Launch
 
 _EXTENSION_FOLDER = Path(__file__).parents[1]
 

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from ..backend.errors import Cancelled, HumorError
+from ..backend.formats.atomic import temporary_space
 from ..backend.messages import Advanced, Ending, Failed, Finished, Stopped
-from .worker_client import Worker
+from ..backend.worker_client import Worker
 
 Result = TypeVar("Result")
 
@@ -33,7 +34,8 @@ class Job(Generic[Result]):
         self.stage, self.fraction = "Starting", 0.0
         self.closed = False
         self._worker, self._apply = worker, apply
-        self._folder = tempfile.TemporaryDirectory(prefix="humor-", ignore_cleanup_errors=True)
+        with temporary_space():
+            self._folder = tempfile.TemporaryDirectory(prefix="humor-", ignore_cleanup_errors=True)
         self._output = Path(self._folder.name) / "take.npz"
         self._stage_began = (time.monotonic(), 0.0)
         self._cancelled_at: float | None = None
@@ -53,16 +55,7 @@ class Job(Generic[Result]):
         """Take in what the worker has said, without waiting. True once the job has ended."""
         if self._ending:
             return True
-        alive = self._worker.alive  # asked first, so that its last messages are still read
-        for message in self._worker.receive():
-            if isinstance(message, Advanced) and message.job == self._number:
-                self._advance(message)
-            elif isinstance(message, Ending) and message.job == self._number:
-                self._ending = message
-        if not self._ending and not alive:
-            why = self._worker.cause_of_death()
-            advice = "Try again; if it recurs, run set-up again."
-            self._ending = Failed(self._number, f"The backend stopped ({why}). {advice}")
+        self._ending = self._worker.poll(self._number, self._advance)
         overdue = self._cancelled_at and time.monotonic() - self._cancelled_at > _SECONDS_TO_CANCEL
         if not self._ending and overdue:
             self._worker.stop(patience=0)
@@ -83,7 +76,9 @@ class Job(Generic[Result]):
                 return self._apply(self._output)
             if isinstance(self._ending, Failed) and self._cancelled_at is None:
                 sys.stderr.write(self._ending.details)
-                raise HumorError(self._ending.message)
+                error = HumorError(self._ending.message)
+                error.add_note(self._ending.details)
+                raise error
             raise Cancelled
         finally:
             self.close()

@@ -5,10 +5,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ..backend.environment.last_error import remember_error
 from ..backend.errors import HumorError
+from ..backend.worker_client import Launch, Worker
 from . import installation
 from .job import Job, Result
-from .worker_client import Launch, Worker
 
 last_error = ""
 failed_operator = ""  # such as HUMOR_OT_reconstruct, so that its own panel shows the error
@@ -18,6 +19,12 @@ _job: Job[Any] | None = None
 
 def running_job() -> Job[Any] | None:
     return _job if _job and not _job.closed else None
+
+
+def note_failure(operator: str, error: HumorError) -> None:
+    global last_error, failed_operator
+    last_error, failed_operator = str(error), operator
+    remember_error(last_error, *getattr(error, "__notes__", ()))
 
 
 def start_job(

@@ -1,7 +1,7 @@
 import bpy
 
 from ..humor_blender.preferences import EXTENSION, PreferenceFields
-from .widgets import draw_error, draw_set_up
+from .widgets import draw_error, draw_progress, draw_set_up
 
 
 class HumorPreferences(PreferenceFields, bpy.types.AddonPreferences):
@@ -15,3 +15,5 @@ class HumorPreferences(PreferenceFields, bpy.types.AddonPreferences):
         column.use_property_split = True
         for field in PreferenceFields.__annotations__:
             column.prop(self, field)
+        if not draw_progress(layout, "diagnose"):
+            layout.operator("humor.copy_diagnostics", icon="COPYDOWN")

@@ -22,12 +22,10 @@ def setup(
 
 
 def doctor() -> None:
-    """List what is installed. The exit code is 1 if something is missing."""
-    from ..environment.doctor import diagnose
+    """List versions, devices and the last error. The exit code is 1 if something is missing."""
+    from ..environment.doctor import as_text, diagnose
 
     findings = diagnose()
-    width = max(len(finding.name) for finding in findings)
-    for finding in findings:
-        print(f"{'ok ' if finding.ok else 'BAD'}  {finding.name:{width}}  {finding.value}")
+    print(as_text(findings))
     if not all(finding.ok for finding in findings):
         raise typer.Exit(1)

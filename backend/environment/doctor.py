@@ -1,13 +1,19 @@
 """What is installed, for a bug report."""
 
 import importlib
+import os
 import platform
 import sys
+import tomllib
+import zipfile
 from dataclasses import dataclass
 from importlib import metadata
+from pathlib import Path
 
+from ..weights import WEIGHTS_FOLDER
 from .detector_download import has_detector
 from .folders import cache_folder, models_folder
+from .last_error import last_error
 from .requirements import requirements
 
 
@@ -23,13 +29,53 @@ def diagnose() -> list[Finding]:
     found = has_detector(models_folder())
     advice = "" if found else " lacks the files, or they are damaged: run `humor setup`"
     return [
-        Finding("system", platform.platform()),
+        Finding("humor", release()),
+        Finding("system", f"{platform.platform()}, {os.cpu_count()} cores"),
         Finding("python", f"{platform.python_version()} at {sys.executable}"),
         *(_package(name) for name in requirements()),
         _devices(),
         Finding("detector", f"{models_folder()}{advice}", found),
+        _weights(),
         Finding("cache", str(cache_folder())),
+        Finding("last error", last_error()),
     ]
+
+
+def as_text(findings: list[Finding]) -> str:
+    """With ~ for the home folder, since people paste this into public reports."""
+    width = max(len(finding.name) for finding in findings)
+    lines = [f"{'ok ' if f.ok else 'BAD'}  {f.name:{width}}  {f.value}" for f in findings]
+    home = Path.home()
+    text = "\n".join(lines).encode(errors="backslashreplace").decode()
+    return text.replace(f"{home}{os.sep}", f"~{os.sep}") if home.name else text
+
+
+def release() -> str:
+    """Of the extension that this code lies in, or else of the installed wheel."""
+    manifest = Path(__file__).parents[2] / "blender_manifest.toml"
+    if manifest.is_file():
+        return tomllib.loads(manifest.read_text(encoding="utf-8"))["version"]
+    return metadata.version("humor-backend")
+
+
+def _weights() -> Finding:
+    own = os.environ.get("HUMOR_WEIGHTS")
+    files = [*sorted(WEIGHTS_FOLDER.glob("*.safetensors")), WEIGHTS_FOLDER / "body.npz"]
+    files += sorted(Path(own).glob("*.safetensors")) if own else []
+    if damaged := [str(path) for path in files if not _is_whole(path)]:
+        return Finding("weights", f"damaged: {', '.join(damaged)}. Replace or reinstall", False)
+    return Finding("weights", ", ".join(path.stem for path in files) + (f" ({own})" if own else ""))
+
+
+def _is_whole(path: Path) -> bool:
+    try:
+        if path.suffix == ".npz":
+            with zipfile.ZipFile(path) as archive:
+                return archive.testzip() is None
+        importlib.import_module("safetensors.numpy").load(path.read_bytes())
+    except Exception:  # a damaged header raises errors of nearly any kind
+        return False
+    return True
 
 
 def _package(name: str) -> Finding:

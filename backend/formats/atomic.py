@@ -23,3 +23,14 @@ def atomic_write(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+@contextmanager
+def temporary_space() -> Iterator[None]:
+    """Around the making of temporary files, which fails on a full disk."""
+    try:
+        yield
+    except OSError as error:
+        raise HumorError(
+            f"No temporary file can be written ({error.strerror or error}). Make room on the disk."
+        ) from error

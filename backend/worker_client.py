@@ -1,16 +1,18 @@
-"""Blender's end of the worker process."""
+"""The parent's end of a worker process, for Blender and for batches."""
 
 import itertools
 import os
 import subprocess
 import tempfile
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from ..backend.environment.processes import NO_WINDOW, cause
-from ..backend.errors import HumorError
-from ..backend.messages import Cancel, Message, Start, decode, encode
+from .environment.processes import NO_WINDOW, cause
+from .errors import HumorError
+from .formats.atomic import temporary_space
+from .messages import Advanced, Cancel, Ending, Failed, Message, Start, decode, encode
 from .pipes import LineReader
 
 _SECONDS_TO_END = 1.0
@@ -27,7 +29,8 @@ class Worker:
         self.launch = launch
         self._job_numbers = itertools.count(1)
         # A file, since a pipe that nobody drains between jobs would fill and stall the worker.
-        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        with temporary_space():
+            self._log = tempfile.TemporaryFile()  # noqa: SIM115
         try:
             self.process = subprocess.Popen(
                 launch.command,
@@ -59,18 +62,18 @@ class Worker:
     def cancel(self, job: int) -> None:
         self._send(Cancel(job))
 
-    def receive(self) -> list[Message]:
-        if self._replies.closed:
-            return []
-        return [message for line in self._lines.read() if (message := decode(line))]
-
-    def cause_of_death(self) -> str:
-        code = self.process.returncode
-        if code < 0 or self._log.closed:
-            return f"signal {-code}, perhaps for lack of memory" if code < 0 else "it was shut down"
-        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 4000))
-        last_words = cause(self._log.read().decode(errors="replace"))
-        return f"exit code {code}" + (f": {last_words}" if last_words else "")
+    def poll(self, job: int, advance: Callable[[Advanced], None]) -> Ending | None:
+        """Pass on the job's progress so far, without waiting, and give its end if it has come."""
+        alive = self.alive  # asked first, so that its last messages are still read
+        for message in map(decode, [] if self._replies.closed else self._lines.read()):
+            if isinstance(message, Advanced) and message.job == job:
+                advance(message)
+            elif isinstance(message, Ending) and message.job == job:
+                return message
+        if alive:
+            return None
+        advice = "Try again; if it recurs, run set-up again."
+        return Failed(job, f"The backend stopped ({self._cause_of_death()}). {advice}")
 
     def stop(self, patience: float = _SECONDS_TO_END) -> None:
         with suppress(OSError):
@@ -81,6 +84,14 @@ class Worker:
         self.process.wait()
         self._replies.close()
         self._log.close()
+
+    def _cause_of_death(self) -> str:
+        code = self.process.returncode
+        if code < 0 or self._log.closed:
+            return f"signal {-code}, perhaps for lack of memory" if code < 0 else "it was shut down"
+        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 4000))
+        last_words = cause(self._log.read().decode(errors="replace"))
+        return f"exit code {code}" + (f": {last_words}" if last_words else "")
 
     def _send(self, message: Message) -> None:
         # If the worker is dead, its job finds out at the next poll.

@@ -17,7 +17,9 @@ else:
     import select
 
     def _has_data(descriptor: int) -> bool:
-        return bool(select.select([descriptor], [], [], 0)[0])
+        watch = select.poll()  # select() refuses a process that has over 1023 files open
+        watch.register(descriptor, select.POLLIN)
+        return bool(watch.poll(0))
 
 
 class LineReader:

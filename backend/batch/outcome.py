@@ -1,0 +1,35 @@
+"""A clip of a batch, and what became of it. Both travel as JSON."""
+
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..body.quality import measure
+from ..take import Take
+
+# A line of the summary: one take's files, length, quality figures and notes.
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Clip:
+    source: Path
+    stem: Path  # of its outputs
+    stamp: str  # changes with the source
+
+
+@dataclass(frozen=True)
+class Outcome:
+    rows: list[Row] = field(default_factory=list)
+    error: str = ""
+    details: str = ""  # a traceback, if the fault is ours
+
+
+def take_row(take: Take, files: list[Path]) -> Row:
+    return {
+        "files": [path.name for path in files],
+        "frames": len(take.times),
+        "seconds": float(take.times[-1] - take.times[0]),
+        **asdict(measure(take)),
+        "notes": " ".join(take.notes),
+    }

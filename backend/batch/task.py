@@ -1,0 +1,61 @@
+"""One clip's work, the same in a worker here and on a cluster. Its values are all JSON."""
+
+import os
+import traceback
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from .. import worker
+from ..commands.outputs import save
+from ..errors import Cancelled, HumorError
+from ..progress import Progress
+from ..reconstruct.options import Options
+from .outcome import Outcome, Row, take_row
+
+
+def process_clip(
+    progress: Progress, source: str, stem: str, settings: dict[str, Any]
+) -> dict[str, Any]:
+    """The fields of an Outcome."""
+    try:
+        outcome = Outcome(_make_takes(progress, Path(source), stem, **settings))
+    except Cancelled:
+        raise
+    except HumorError as error:
+        outcome = Outcome(error=str(error))
+    except Exception as error:
+        outcome = Outcome(error=worker.explain(error), details=traceback.format_exc())
+    return asdict(outcome)
+
+
+def _make_takes(
+    progress: Progress,
+    source: Path,
+    stem: str,
+    suffixes: list[str],
+    everybody: bool,
+    **fields: Any,
+) -> list[Row]:
+    if not os.path.lexists(source):
+        raise HumorError(f"{source}: does not exist. Check the path.")
+    progress("Loading", 0.0)
+    from ..reconstruct import job
+
+    options = Options(**fields | {"size": fields["size"] and tuple(fields["size"])})
+    if everybody:
+        people = enumerate(job.reconstruct_all(source, options, progress), 1)
+        takes = {f"{stem}_person_{number}": take for number, take in people}
+    else:
+        takes = {stem: job.reconstruct(source, options, progress)}
+    rows = []
+    for name, take in takes.items():
+        files = [Path(name + suffix) for suffix in suffixes]
+        for path in files:
+            save(take, path, None)
+        rows.append(take_row(take, files))
+    return rows
+
+
+if __name__ == "__main__":
+    worker.main({"clip": process_clip})
