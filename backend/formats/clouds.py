@@ -16,8 +16,9 @@ from ..progress import Progress, silent
 from ..reconstruct.options import Options
 from ..timeline import RATE
 from .depth import depth_size, read_depth
-from .openpose import read_openpose
-from .openpose_files import NoClip, open_clip
+from .keypoints.reading import read_clip
+from .keypoints.series import NoClip, open_clip
+from .naming import naming
 from .ply import read_ply
 from .scan_files import folder_intrinsics, frame_numbers, is_ply, scan_series, scans_in
 from .span import frames_in_range
@@ -127,7 +128,8 @@ def _keypoints(
         )
         return None
     whole = replace(options, fps=RATE, size=size, start=None, end=None)
-    found = read_openpose(folder, whole, progress)
+    with naming(folder):
+        found = read_clip(folder, whole, progress)[0]
     if len(found.times) != numbers[-1] + 1:
         raise HumorError(
             f"{folder}: has {numbers[-1] + 1} frames of scans but {len(found.times)} of OpenPose. "

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 import re
 import struct
@@ -16,6 +15,7 @@ import numpy as np
 from av.error import FFmpegError
 
 from ..errors import HumorError
+from .json_text import parse_json
 from .text import read_text
 
 if TYPE_CHECKING:
@@ -78,10 +78,10 @@ def read_intrinsics(path: Path) -> Intrinsics | None:
     """None if the file speaks of no camera."""
     text = read_text(path, MAX_JSON_BYTES)
     try:
-        tables = list(_tables(json.loads(text)))
-    except (ValueError, RecursionError) as error:
+        tables = list(_tables(parse_json(text)))
+    except HumorError as error:
         if re.search(r"(?i)intrinsic|camera_?matrix|\bfx\b", text):
-            raise HumorError(f"{path}: is not valid JSON ({error}). Save it again.") from error
+            raise HumorError(f"{path}: {error}") from error
         return None
     try:
         for table in tables:

@@ -1,5 +1,6 @@
 """Putting a file's name before the errors of code that does not know it."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +13,10 @@ def naming(path: Path) -> Iterator[None]:
     try:
         yield
     except HumorError as error:
-        if str(error).startswith(str(path)):
+        # A frame's file may have led to its folder or to another frame.
+        if str(error).startswith(
+            (f"{path}:", f"{path}{os.sep}", f"{path.parent}:", f"{path.parent}{os.sep}")
+        ):
             raise
         raise HumorError(f"{path}: {error}") from error
     except MemoryError as error:

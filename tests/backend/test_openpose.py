@@ -7,7 +7,7 @@ from humor_backend.body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
 from humor_backend.body.shape import Shape, rest_joints
 from humor_backend.body.skeleton import KEYPOINT, KEYPOINT_NAMES
 from humor_backend.errors import HumorError
-from humor_backend.formats import openpose_files
+from humor_backend.formats.keypoints import series
 from humor_backend.formats.sources import read_observations
 from humor_backend.reconstruct.options import Options
 from hypothesis import given, settings
@@ -135,10 +135,10 @@ def test_a_person_who_returns_is_followed_again_and_a_bystander_never(tmp_path):
     assert noses(write(tmp_path, frames)) == [300] * 8 + [0] * 15 + [900] * 6
 
 
-def test_shares_of_the_image_need_its_size(tmp_path):
+def test_shares_of_the_image_get_its_size_or_an_assumed_one(tmp_path):
     write(tmp_path, [frame(person() / [1280, 720, 1])] * 2)
     assert noses(tmp_path) == [400, 400]
-    assert "Give the image's size" in refusal(tmp_path, Options())
+    assert "1920x1080 was assumed" in read_observations(tmp_path, Options(fps=10)).notes[0]
 
 
 @pytest.mark.parametrize(
@@ -165,7 +165,7 @@ def test_a_cut_off_zip_and_the_limits(tmp_path, monkeypatch):
         for number, text in enumerate(walk(3)):
             archive.writestr(f"{number}.json", text + " " * 2**22 * (number == 2))
     assert "over 4 MB" in refusal(path)
-    monkeypatch.setattr(openpose_files, "MAX_FILES", 2)
+    monkeypatch.setattr(series, "MAX_FILES", 2)
     assert "over 2 files" in refusal(path)
     path.write_bytes(path.read_bytes()[:500])
     assert "cut-off zip" in refusal(path)

@@ -5,8 +5,8 @@ import pytest
 from humor_backend.body.shape import Shape, rest_joints
 from humor_backend.body.skeleton import JOINT_NAMES, MARKER
 from humor_backend.errors import HumorError
-from humor_backend.formats import trc
-from humor_backend.formats.sources import read_observations
+from humor_backend.formats.keypoints import detections
+from humor_backend.formats.sources import read_observations, read_people
 from humor_backend.reconstruct.options import Options
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -136,6 +136,65 @@ def test_times(read):
     np.testing.assert_allclose(part.markers.positions[:, 0, 0], [0.01, 0.02, 0.03])
 
 
+def test_without_times_or_a_rate_one_is_assumed(read):
+    found = read(text(decimals=0).replace("50\t50", "0\t0"))
+    assert found.times[3] == pytest.approx(0.1) and "30 frames a second" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("unit", "scale", "said"),
+    [
+        ("px", 1000, "millimetres"),
+        ("m", 1000, "millimetres"),
+        ("mm", 100, "centimetres"),
+        ("mm", 1, "in metres"),
+        ("mm", 7, "scaled to a person"),
+    ],
+)
+def test_a_wrong_unit_is_found_from_the_limbs(read, unit, scale, said):
+    found = read(text(unit=unit, scale=scale))
+    np.testing.assert_allclose(found.markers.positions[0, :22], list(JOINTS.values()), atol=1e-3)
+    assert f"The stated unit, {unit}," in found.notes[0] and said in found.notes[0]
+
+
+def test_left_handed_axes_are_mirrored(read):
+    found = read(text({name: p * [-1, 1, 1] for name, p in plug_in_gait().items()}))
+    expected = read(text(plug_in_gait())).markers.positions[0]
+    np.testing.assert_allclose(found.markers.positions[0], expected, atol=1e-6)
+    assert "mirrored" in found.notes[0]
+
+
+@pytest.mark.parametrize("mark", ":_")
+def test_each_subject_is_a_person_and_a_prop_is_not(tmp_path, mark):
+    points = {
+        f"Second{mark}{name}": p + np.array([2, 0, 0])
+        for name, p in plug_in_gait().items()
+        if "HD" not in name
+    }
+    points |= {f"First{mark}{name}": p for name, p in plug_in_gait().items()}
+    points |= {f"Box{mark}{n}": np.ones(3) * n for n in range(1, 6)}
+    (path := tmp_path / "two.trc").write_text(text(points))
+    people = read_people(path, Options())
+    assert [round(p.markers.positions[0, 0, 0]) for p in people] == [0, 2]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "*FWT *BWT *TSH *KNE *ANK *ELB *IWR *OWR *HEL *TOE",
+        "Waist*Front Waist*Back *ShoulderTop *KneeOut *AnkleOut *ElbowOut "
+        "*WristIn *WristOut *Heel *ToeIn",
+        "*ASIS *PSIS *SHO *LEK *LM *LEE *LW *MW *HEE *TOE",
+        "*_IAS *_IPS *_CAE *_FLE *_FAL *_HLE *_RSP *_USP *_FCC *_FM2",
+    ],
+)
+def test_other_marker_sets_give_the_same_joints(read, names):
+    usual = {name: p for name, p in plug_in_gait().items() if name[1:] not in ("FHD", "BHD", "7")}
+    renamed = [name.replace("*", side) for side in "LR" for name in names.split()]
+    found = read(text(dict(zip(renamed, usual.values(), strict=True)))).markers.positions
+    np.testing.assert_allclose(found, read(text(usual)).markers.positions)
+
+
 def test_rows_that_were_removed_are_noted(read):
     assert read(text().rsplit("\n", 2)[0] + "\n").notes == (
         "The header states 5 frames, but the file holds 4.",
@@ -149,10 +208,6 @@ def test_rows_that_were_removed_are_noted(read):
         (text(frames=0), "cut off"),
         (text(frames=1), "single frame"),
         (text()[:100], "no line of 'Frame#'"),
-        (text(unit="px"), "Units are 'px'"),
-        (text(unit="m"), "Correct the Units"),
-        (text(scale=100), "Correct the Units"),
-        (text(decimals=0).replace("50\t50", "0\t0"), "Give the frame rate"),
         (with_cells(text(), 1, 5, "1,234.5"), "line 8 holds '1,234.5'"),
         (with_cells(text(), 3, 0, "1", "2.0"), "out of order"),
         (with_cells(text(), 3, 68, "7"), "line 10 has 69 values"),
@@ -161,7 +216,7 @@ def test_rows_that_were_removed_are_noted(read):
         (text({f"M{n}": point for n, point in enumerate(JOINTS.values())}), "no known set"),
         ("Shopping\neggs\n", "is not a video, nor text of a known kind"),
     ],
-    ids=range(15),
+    ids=range(11),
 )
 def test_bad_files_name_their_cause(read, content, cause):
     content = content.replace("\tUnits", "\tUnits\t").replace("\tmm", "\tmm\t")
@@ -171,7 +226,7 @@ def test_bad_files_name_their_cause(read, content, cause):
 
 
 def test_the_limit(read, monkeypatch):
-    monkeypatch.setattr(trc, "MAX_MARKER_FRAMES", 100)
+    monkeypatch.setattr(detections, "MAX_TOTAL_POINTS", 100)
     with pytest.raises(HumorError, match="over the limit"):
         read(text())
 

@@ -6,17 +6,15 @@ on its next best estimate. Lengths are metres, and the axes are right-handed.
 
 from __future__ import annotations
 
-import re
-from collections import Counter
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.shape import Shape, rest_joints
-from ..body.skeleton import JOINT, MARKER, MARKER_NAMES, SIDES
-from ..errors import HumorError
-from ..observations import Markers
+from ...body.shape import Shape, rest_joints
+from ...body.skeleton import BODY_JOINTS, JOINT, MARKER, MARKER_NAMES, SIDES
+from ...errors import HumorError
+from ...observations import Markers
+from .names import PART_ALIASES, Names
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -29,40 +27,40 @@ MIN_POINTS = 4
 EXACT, DERIVED, NEAR = 1.0, 0.7, 0.4
 
 # Names without their side, in lower case and without punctuation. They cover Plug-in Gait and
-# CGM2, Helen Hayes, OpenSim's and OpenCap's sets, and the keypoints of pose detectors.
+# CGM2, Helen Hayes, the Human Body Model, OpenSim's and OpenCap's sets, the animation sets of
+# Vicon, OptiTrack and Qualisys, and the keypoints of pose detectors.
 _CENTRES = {
-    "hip": "hjc hjcstudy hjcreg hipjc",
-    "knee": "kjc kneejc",
-    "ankle": "ajc anklejc",
-    "shoulder": "sjc shoulderjc",
-    "elbow": "ejc elbowjc",
-    "wrist": "wjc wristjc",
+    "hip": "hjc hjcstudy hjcreg hipjc fep",
+    "knee": "kjc kneejc feo",
+    "ankle": "ajc anklejc tio",
+    "shoulder": "sjc shoulderjc hup",
+    "elbow": "ejc elbowjc huo",
+    "wrist": "wjc wristjc rao",
 }
 # The outer and the inner marker of a joint.
 _PAIRS = {
     "knee": (
-        "kneestudy kne kneelat kneelateral lknee fle knee",
-        "mkneestudy knm kneemed kneemedial mknee fme",
+        "kneestudy kne kneelat kneelateral lknee fle lek kneeout knee",
+        "mkneestudy knm kneemed kneemedial mknee fme kni kneein",
     ),
     "ankle": (
-        "anklestudy ank anklelat anklelateral lankle fal ankle",
-        "manklestudy med anklemed anklemedial mankle tam",
+        "anklestudy ank anklelat anklelateral lankle fal lm ankleout ankle",
+        "manklestudy med anklemed anklemedial mankle tam mm anklein",
     ),
     "elbow": (
-        "lelbowstudy elb elbowlat elbowlateral lelbow hle elbow",
-        "melbowstudy elbowmed elbowmedial melbow hme",
+        "lelbowstudy elb elbowlat elbowlateral lelbow hle lee elbowout elbow",
+        "melbowstudy elbowmed elbowmedial melbow hme mee iel elbowin",
     ),
     "wrist": (
-        "lwriststudy wra wristradius wristlat wristlateral lwrist rsp wrist",
-        "mwriststudy wrb wristulna wristmed wristmedial mwrist usp",
+        "lwriststudy wra wristradius wristlat wristlateral lwrist rsp lw iwr wristin wrist",
+        "mwriststudy wrb wristulna wristmed wristmedial mwrist usp mw owr wristout",
     ),
 }
-_ASIS, _PSIS = "asisstudy asis asi ias", "psisstudy psis psi ips"
+_ASIS, _PSIS = "asisstudy asis asi ias fwt waist*front", "psisstudy psis psi ips bwt waist*back"
 _SACRUM = "sacr sacrum sacral vsacral"
-_ACROMION = "shoulderstudy sho acromion acromium acr cae shoulder"
-_HEEL, _TOE = "calcstudy hee calc fcc heel", "toestudy toe fm2"
-_SURFACE = {"eye": "eye", "ear": "ear", "small_toe": "smalltoe"}
-_SURFACE |= {"big_toe": "bigtoe footindex toetip"}
+_ACROMION = "shoulderstudy sho acromion acromium acr cae tsh shouldertop shoulder"
+_HEEL, _TOE = "calcstudy hee calc fcc hel heelback heel", "toestudy toe fm2 toein forefootin"
+_SURFACE = ("eye", "ear", "small_toe", "big_toe")
 
 # From a marker's centre to the joint, in an adult.
 _HALF_KNEE, _HALF_ANKLE, _BELOW_ACROMION, _BEFORE_C7 = 0.055, 0.042, 0.055, 0.06
@@ -72,34 +70,22 @@ _BELOW_TOE, _BELOW_HEEL, _BEFORE_HEEL = 0.04, 0.01, 0.02
 class _Named:
     def __init__(self, names: list[str], points: Float[np.ndarray, "T N 3"]) -> None:
         self._points = points
-        self._columns: dict[str, int] = {}
-        for column, name in enumerate(names):
-            if np.isfinite(points[:, column]).any():
-                self._columns.setdefault(re.sub(r"[\W_]", "", name.lower()), column)
+        seen = np.isfinite(points).any((0, 2))
+        self._names = Names(name if any_ else "" for name, any_ in zip(names, seen, strict=True))
 
     def __call__(self, aliases: str, side: str = "") -> Path3D:
-        """The first of these that the file has. The side may be a letter, and at either end."""
-        for alias in aliases.split():
-            for key in (side + alias, side[:1] + alias, alias + side, alias + side[:1]):
-                if key in self._columns:
-                    return self._points[:, self._columns[key]]
-        return np.full((len(self._points), 3), np.nan)
+        column = self._names.find(aliases, side)
+        return (
+            np.full((len(self._points), 3), np.nan) if column is None else self._points[:, column]
+        )
 
     def has(self, aliases: str, side: str = "") -> bool:
         return bool(np.isfinite(self(aliases, side)).any())
 
 
-def to_markers(
-    path: Path, names: list[str], points: Float[np.ndarray, "T N 3"]
-) -> tuple[Markers, list[str]]:
+def to_markers(names: list[str], points: Float[np.ndarray, "T N 3"]) -> tuple[Markers, list[str]]:
     """The markers, and notes on what was assumed."""
     notes = []
-    subjects = Counter(name.rpartition(":")[0] for name in names if ":" in name)
-    if subjects:
-        subject = subjects.most_common(1)[0][0]
-        names = [name.removeprefix(f"{subject}:") for name in names]
-        if len(subjects) > 1:
-            notes.append(f"The file holds several subjects. {subject!r} was read.")
     named = _Named(names, points)
     # "Knee" is a marker on the skin in a set with pelvis markers, and the joint in any other.
     if any(named.has(f"{_ASIS} {_PSIS} kne sho", side) for side in SIDES):
@@ -108,9 +94,10 @@ def to_markers(
     else:
         estimates = _from_joints(named)
     for side in SIDES:
-        for part, aliases in _SURFACE.items():
-            estimates.setdefault(f"{side}_{part}", []).insert(0, (named(aliases, side), DERIVED))
-    estimates.setdefault("nose", []).insert(0, (named("nose nosetip"), DERIVED))
+        for part in _SURFACE:
+            stated = named(PART_ALIASES.get(part, part), side)
+            estimates.setdefault(f"{side}_{part}", []).insert(0, (stated, DERIVED))
+    estimates.setdefault("nose", []).insert(0, (named(PART_ALIASES["nose"]), DERIVED))
 
     positions = np.zeros((len(points), len(MARKER_NAMES), 3))
     confidence = np.zeros(positions.shape[:2])
@@ -120,7 +107,7 @@ def to_markers(
             positions[known, MARKER[name]], confidence[known, MARKER[name]] = estimate[known], trust
     if np.count_nonzero(confidence.any(0)) < MIN_POINTS:
         raise HumorError(
-            f"{path}: its markers ({', '.join(map(repr, names[:3]))}, ...) are empty or of no "
+            f"its markers ({', '.join(map(repr, names[:3]))}, ...) are empty or of no "
             "known set. Name them as in Plug-in Gait, or after joints, like LKnee and right_wrist."
         )
     limbs = (f"{side}_{part}" for part in _CENTRES for side in SIDES)
@@ -152,13 +139,16 @@ def _from_joints(named: _Named) -> Estimates:
             estimates[f"{side}_{part}"] = [
                 (named(aliases, side), EXACT),
                 (named(part, side), trust),
+                (named(PART_ALIASES.get(part, part), side), trust),
             ]
         estimates[f"{side}_heel"] = [(named("heel", side), DERIVED)]
         estimates[f"{side}_foot"] = [(named("foot toe toebase", side), NEAR)]
     estimates["pelvis"] = [((named("hip", "left") + named("hip", "right")) / 2, NEAR)]
     # Other sets' "Head" may be its top, and their "Neck" may lie between the shoulders.
     if is_our_skeleton:
-        estimates |= {name: [(named(name.replace("_", "")), EXACT)] for name in MARKER_NAMES[:22]}
+        for name in MARKER_NAMES[:BODY_JOINTS]:
+            side, _, part = name.rpartition("_")
+            estimates[name] = [(named(part, side), EXACT)]
     return estimates
 
 

@@ -1,25 +1,34 @@
-"""Finding the JSON files of one OpenPose clip, in a folder or a zip."""
+"""A clip with one JSON file a frame, as OpenPose writes it, in a folder or a zip."""
 
+import math
 import re
 import zipfile
-import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from ..errors import HumorError
-from .text import decode_text, peek, read_text
+import numpy as np
+
+from ...errors import HumorError
+from ...progress import Progress
+from ...reconstruct.options import Options
+from ..json_text import BadJson
+from ..naming import naming
+from ..span import frames_in_range
+from ..text import decode_text, read_text
+from ..zips import ZIP_ERRORS, is_zip, open_zip
+from .clock import counted_times
+from .detections import Detections, Stated
+from .documents import Frame, as_detections, mentions_people, parse_document, people_of_frame
 
 MAX_FILES = 500_000
 MAX_FILE_BYTES = 4 * 2**20
+MAX_UNZIPPED_BYTES = 2 * 2**30
 # A second series of files with this share of the first one's count is a clip, not a few copies.
 _RIVAL_SHARE = 0.1
-_LAST_NUMBER = re.compile(r"(.*\D|)(\d{1,18})(\D*)\.json", re.IGNORECASE | re.ASCII)
-_PEOPLE = re.compile(r'"people"\s*:', re.IGNORECASE)
-# Raised for damage, passwords and unknown kinds of compression.
-_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+_LAST_NUMBER = re.compile(r"(.*\D|)(\d{1,15})(\D*)\.json", re.IGNORECASE | re.ASCII)
 
 Series = dict[int, str]  # the files' names by frame number
 
@@ -35,13 +44,24 @@ class Clip:
     read: Callable[[str], str]
 
 
-def is_frame(text: str) -> bool:
-    return bool(_PEOPLE.search(text))
+def read_series(path: Path, options: Options, progress: Progress) -> Detections:
+    """Only the files in the options' range are read."""
+    with open_clip(path) as clip, naming(clip.path):
+        listed = np.array(sorted(clip.names), float)
+        numbers, times = counted_times(listed, options.fps)
+        wanted = [int(number) for number in numbers[frames_in_range(clip.path, times, options)]]
+        detections = as_detections(_frames(clip, wanted, progress), Stated())
+    detections.listed = listed
+    if missing := sum(number not in clip.names for number in wanted):
+        detections.stated.notes.append(
+            f"The files of {missing} of {len(wanted)} frames are missing."
+        )
+    return detections
 
 
-def is_zip(path: Path) -> bool:
-    """By its start, so that a cut-off zip counts too."""
-    return (peek(path) or b"").startswith((b"PK\3\4", b"PK\5\6"))
+def has_siblings(path: Path) -> bool:
+    pattern = _split(path.name)[0]
+    return bool(pattern) and sum(_split(name)[0] == pattern for name in _names_in(path.parent)) > 1
 
 
 @contextmanager
@@ -52,16 +72,37 @@ def open_clip(path: Path) -> Iterator[Clip]:
     elif not is_zip(path):
         folder, (pattern, _) = path.parent, _split(path.name)
         if not pattern:
-            raise HumorError(f"{path}: is not named like clip_0001.json. Keep OpenPose's names.")
+            raise HumorError(
+                f"{path}: holds one frame, but is not named like clip_0001.json. Number the files."
+            )
         names = [name for name in _names_in(folder) if _split(name)[0] == pattern]
         yield _clip(folder, names, lambda name: read_text(folder / name, MAX_FILE_BYTES))
     else:
-        try:
-            archive = zipfile.ZipFile(path)
-        except _ZIP_ERRORS as error:
-            raise HumorError(f"{path}: is a damaged or cut-off zip. Copy it again.") from error
-        with archive:
-            yield _clip(path, archive.namelist(), lambda name: _unzip(path, archive, name))
+        with ExitStack() as stack, naming(path):
+            try:
+                archive = stack.enter_context(open_zip(path))
+            except (OSError, *ZIP_ERRORS) as error:
+                raise HumorError("is a damaged or cut-off zip. Copy it again.") from error
+            clip = _clip(path, archive.namelist(), lambda name: _unzip(path, archive, name))
+            if sum(archive.getinfo(n).file_size for n in clip.names.values()) > MAX_UNZIPPED_BYTES:
+                raise HumorError("unpacks to over 2 GB of keypoints, the limit. Split the clip.")
+            yield clip
+
+
+def _frames(clip: Clip, numbers: list[int], progress: Progress) -> Iterator[Frame]:
+    for done, number in enumerate(numbers):
+        progress("Reading the keypoints", done / len(numbers))
+        if name := clip.names.get(number):
+            text = clip.read(name)
+            try:
+                people = people_of_frame(parse_document(text))
+            except BadJson as error:
+                raise HumorError(
+                    f"{name!r} is cut off or is not valid JSON. Remove it, or run the tool again."
+                ) from error
+            except HumorError as error:
+                raise HumorError(f"{name!r} {error}") from error
+            yield Frame(number, math.nan, people)
 
 
 def _names_in(folder: Path) -> list[str]:
@@ -97,11 +138,11 @@ def _clip(path: Path, names: Iterable[str], read: Callable[[str], str]) -> Clip:
     for pattern, files in sorted(found.items(), key=lambda item: (-len(item[1]), item[0])):
         if clips and len(files) < max(_RIVAL_SHARE * len(found[clips[0]]), 2):
             break
-        if any(is_frame(read(name)) for _, name in sorted(files)[:3]):
+        if any(mentions_people(read(name)) for _, name in sorted(files)[:3]):
             clips.append(pattern)
     if not clips:
         raise NoClip(
-            f"{path}: holds no numbered OpenPose JSON files. "
+            f"{path}: holds no numbered JSON files of keypoints. "
             "Choose the folder that OpenPose's --write_json made, or a zip of it."
         )
     if len(clips) > 1:
@@ -122,7 +163,7 @@ def _unzip(path: Path, archive: zipfile.ZipFile, name: str) -> str:
     try:
         with archive.open(name) as file:
             data = file.read(MAX_FILE_BYTES + 1)
-    except _ZIP_ERRORS as error:
+    except (OSError, *ZIP_ERRORS) as error:
         raise HumorError(
             f"{path}: {name!r} is damaged or needs a password. Unpack the zip, or copy it again."
         ) from error

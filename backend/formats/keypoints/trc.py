@@ -1,76 +1,42 @@
-"""Reading TRC files of 3D markers. docs/inputs.md says what is accepted."""
+"""Reading TRC files of 3D markers."""
 
 from __future__ import annotations
 
-import csv
-import math
 import re
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import HumorError
-from ..observations import Observations
-from ..progress import Progress, silent
-from ..reconstruct.options import FPS_RANGE, Options
-from .marker_sets import body_scale, to_markers
-from .span import frames_in_range
-from .text import read_text
+from ...errors import HumorError
+from ...observations import Observations
+from ...progress import Progress
+from ...reconstruct.options import FPS_RANGE, Options
+from ...timeline import RATE
+from ..cells import SEPARATORS, Split, splitter, to_number, to_numbers
+from ..text import read_text
+from .clock import ASSUMED_RATE
+from .detections import MAX_FILE_BYTES, check_count
+from .in_space import subjects_in_space
 
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-MAX_MARKERS = 1000
-MAX_MARKER_FRAMES = 10_000_000  # half an hour of 55 markers at 100 frames a second
 _MAX_HEADER_CHARACTERS = 2**18
-_MAX_METRES = 1e5
-_BODY_SCALES = (0.33, 1.7)  # of an adult; a slip between units is a factor of 2.5 or more
 _ROUNDED_TIME = 0.0051  # times are often written with two or three decimals
-_METRES = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "in": 0.0254, "ft": 0.3048}
-_METRES |= {"inch": 0.0254, "inches": 0.0254, "feet": 0.3048}
-_METRES |= {
-    f"{prefix}{word}": metres
-    for prefix, metres in (("milli", 0.001), ("centi", 0.01), ("", 1.0))
-    for word in ("meter", "metre", "meters", "metres")
-}
-_GAPS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "nan(ind)", "1.#qnan", "1.#ind"}
 _NAMES_LINE = re.compile(r"^[^\w\n]*Frame ?#?([^\w\n]+)Time\b.*", re.IGNORECASE | re.MULTILINE)
 _AXIS = re.compile(r"[xyz]\d*", re.IGNORECASE)
-
-Split = Callable[[str], list[str]]
 
 
 def is_trc(start: str) -> bool:
     return bool(re.search(r"^[^\w\n]*(PathFileType|DataRate)\b", start, re.I | re.MULTILINE))
 
 
-def read_trc(path: Path, options: Options, progress: Progress = silent) -> Observations:
-    """Positions are in metres, along the file's own axes."""
-    text = read_text(path)
-    try:
-        header, names, table, notes = _parse(text, progress)
-        times = _times(table[:, 0], table[:, 1], header, options.fps)
-        points = table[:, 2:].reshape(len(table), -1, 3)
-        unit = header.get("units", "")
-        if unit.lower() not in _METRES:
-            raise HumorError(f"its Units are {unit!r}. Put mm, cm or m in the header.")
-        points *= _METRES[unit.lower()]
-        # Some systems write a lost marker at the origin.
-        points[~((np.abs(points) < _MAX_METRES).all(-1) & points.any(-1))] = np.nan
-    except HumorError as error:
-        raise HumorError(f"{path}: {error}") from error
-    wanted = frames_in_range(path, times, options)
-    markers, assumed = to_markers(path, names, points[wanted])
-    scale = body_scale(markers)
-    if scale and not _BODY_SCALES[0] < scale < _BODY_SCALES[1]:
-        raise HumorError(
-            f"{path}: in its Units, {unit}, the person is about {1.72 * scale:.3g} m tall. "
-            "Correct the Units in the header."
-        )
-    source = str(path.absolute())
-    return Observations(times[wanted], None, source, (*notes, *assumed), markers)
+def read_trc(path: Path, options: Options, progress: Progress) -> list[Observations]:
+    header, names, table, notes = _parse(read_text(path, MAX_FILE_BYTES), progress)
+    times = _times(table[:, 0], table[:, 1], header, options.fps, notes)
+    points = table[:, 2:].reshape(len(table), -1, 3)
+    return subjects_in_space(path, times, names, points, header.get("units", ""), options, notes)
 
 
 def _parse(
@@ -80,17 +46,13 @@ def _parse(
     names_line = _NAMES_LINE.search(text, 0, _MAX_HEADER_CHARACTERS)
     if not names_line:
         raise HumorError("has no line of 'Frame#', 'Time' and markers' names. Export it again.")
-    separator = next((mark for mark in "\t;,|" if mark in names_line[1]), None)
-    split = _splitter(separator)
+    separator = next((mark for mark in SEPARATORS if mark in names_line[1]), None)
+    split = splitter(separator)
     header = _header(text[: names_line.start()], split)
     names = _names(split(names_line[0].lstrip())[2:])
     first_line = text.count("\n", 0, names_line.end()) + 1
+    check_count(text.count("\n"), len(names))
     lines = text[names_line.end() :].split("\n")
-    if len(names) > MAX_MARKERS or len(names) * len(lines) > MAX_MARKER_FRAMES:
-        raise HumorError(
-            f"is over the limit of {MAX_MARKERS:,} markers, or of {MAX_MARKER_FRAMES:,} markers "
-            "times frames. Export fewer markers or a shorter range."
-        )
     table, count, short = np.full((len(lines), 2 + 3 * len(names)), np.nan), 0, False
     width = table.shape[1]
     for index, line in enumerate(lines):
@@ -106,9 +68,9 @@ def _parse(
                 f"line {first_line + index} has {len(cells)} values, but its {len(names)} markers "
                 f"need {width}. Export it again, with tabs between the values."
             )
-        table[count, : len(cells)] = _numbers(cells[:width], first_line + index)
+        table[count, : len(cells)] = to_numbers(cells[:width], first_line + index)
         count += 1
-    stated = _number(header.get("numframes", ""))
+    stated = to_number(header.get("numframes", ""))
     if not count or (count < stated and (short or lines[-1].strip())):
         raise HumorError(f"is cut off after {count} frames. Copy or export it again.")
     _check_columns(table[:count])
@@ -123,20 +85,6 @@ def _check_columns(table: Float[np.ndarray, "T columns"]) -> None:
         raise HumorError(
             "its columns are not Frame#, Time, then X, Y and Z of each marker. Export it again."
         )
-
-
-def _splitter(separator: str | None) -> Split:
-    def split(line: str) -> list[str]:
-        if separator and '"' in line:
-            try:
-                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            except csv.Error:
-                cells = [line]
-        else:
-            cells = line.split(separator)
-        return [cell.strip() for cell in cells]
-
-    return split
 
 
 def _header(text: str, split: Split) -> dict[str, str]:
@@ -164,32 +112,15 @@ def _names(cells: list[str]) -> list[str]:
     return names
 
 
-def _numbers(cells: list[str], line: int) -> list[float]:
-    try:
-        return [float(cell or "nan") for cell in cells]
-    except ValueError:
-        numbers = [_number(cell) for cell in cells]
-    for cell, number in zip(cells, numbers, strict=True):
-        if math.isnan(number) and cell.lower().lstrip("-") not in _GAPS:
-            raise HumorError(f"line {line} holds {cell[:30]!r}, not a number. Correct it.")
-    return numbers
-
-
-def _number(cell: str) -> float:
-    try:
-        return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
-    except ValueError:
-        return math.nan
-
-
 def _times(
     frames: Float[np.ndarray, " T"],
     stamps: Float[np.ndarray, " T"],
     header: dict[str, str],
     fps: float | None,
+    notes: list[str],
 ) -> Float[np.ndarray, " T"]:
     """The Time column, unless it only rounds what the rate gives, or does not run forwards."""
-    rate = _number(header.get("datarate", ""))
+    rate = to_number(header.get("datarate", ""))
     rate = rate if FPS_RANGE[0] <= rate <= FPS_RANGE[1] else fps
     counted = (frames - frames[0]) / rate if rate and _rises(frames) else None
     if _rises(stamps):
@@ -199,7 +130,8 @@ def _times(
     if counted is not None:
         return counted
     if _rises(frames):
-        raise HumorError("has neither usable times nor a DataRate. Give the frame rate.")
+        notes.append(ASSUMED_RATE)
+        return (frames - frames[0]) / RATE
     raise HumorError("its frames are repeated or out of order. Sort the rows by time.")
 
 

@@ -1,0 +1,1 @@
+"""Files of keypoints and markers. docs/inputs.md says what is accepted."""

@@ -1,0 +1,145 @@
+"""What the proportions of a body tell about points that come without a description."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...body.skeleton import KEYPOINT, SIDES
+from ...errors import HumorError
+from .layouts import LAYOUTS
+from .names import Names
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+    People = Float[np.ndarray, "N 23 D"]  # our keypoints; NaN where one is missing
+
+USUAL_SIZES = ((1920, 1080), (1440, 1080), (1080, 1080), (1080, 1440), (1080, 1920))
+SHARES_BELOW = 4  # points that stay under this are shares of the image, or metres, not pixels
+# Rough lengths in metres. The limbs give a person's scale, and all are checked against it.
+_LIMBS = {("shoulder", "elbow"): 0.28, ("elbow", "wrist"): 0.25, ("shoulder", "hip"): 0.5}
+_LIMBS |= {("hip", "knee"): 0.41, ("knee", "ankle"): 0.41, ("ear", "shoulder"): 0.22}
+_SHORT = {("nose", "eye"): 0.05, ("nose", "ear"): 0.13, ("eye", "ear"): 0.1}
+_SHORT |= {("ankle", "heel"): 0.08, ("big_toe", "small_toe"): 0.07, ("heel", "big_toe"): 0.24}
+_ACROSS = {"shoulder": 0.35, "hip": 0.22, "ear": 0.16}
+_BONES = [
+    *([KEYPOINT.get(f"{s}_{part}", 0) for part in bone] for bone in _LIMBS | _SHORT for s in SIDES),
+    *([KEYPOINT[f"{side}_{part}"] for side in SIDES] for part in _ACROSS),
+]
+_USUAL = np.array([*np.repeat(list((_LIMBS | _SHORT).values()), 2), *_ACROSS.values()])
+_LIMB_COUNT = 2 * len(_LIMBS)
+_MAX_STRETCHED_SHARE = 0.05
+_PEOPLE_CHECKED = 300
+
+
+def picked(values: Float[np.ndarray, "N K C"], columns: list[int | None]) -> np.ndarray:
+    """These columns, with NaN for each None."""
+    chosen = values[:, [column or 0 for column in columns]]
+    chosen[:, [column is None for column in columns]] = np.nan
+    return chosen
+
+
+def sample(values: Float[np.ndarray, "N K C"]) -> Float[np.ndarray, "n K C"]:
+    return values[np.unique(np.linspace(0, len(values) - 1, _PEOPLE_CHECKED).astype(int))]
+
+
+def middle(people: People, part: str) -> Float[np.ndarray, "N D"]:
+    return people[:, [KEYPOINT[f"{side}_{part}"] for side in SIDES]].mean(1)
+
+
+def median(values: np.ndarray) -> float:
+    """Of those that are known; NaN if none is."""
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else np.nan
+
+
+def extent(people: Float[np.ndarray, "N K D"]) -> Float[np.ndarray, " N"]:
+    """The diagonal of the box around each person."""
+    return np.linalg.norm(np.fmax.reduce(people, 1) - np.fmin.reduce(people, 1), axis=-1)
+
+
+def are_shares(points: Float[np.ndarray, "N K 2"]) -> bool:
+    return bool(
+        (np.abs(points[np.isfinite(points)]) < SHARES_BELOW).sum() > 0.9 * np.isfinite(points).sum()
+    )
+
+
+def find_layout(points: Float[np.ndarray, "N K 3"], wanted: tuple[str, ...] = ()) -> str:
+    """The layout in which these points look like people. Their third number may be anything."""
+    count = points.shape[1]
+    fitting = [name for name in wanted or LAYOUTS if len(LAYOUTS[name].names) == count]
+    if wanted and len(fitting) == 1:
+        return fitting[0]
+    if not fitting:
+        known = ", ".join(f"{name} ({len(LAYOUTS[name].names)})" for name in wanted or LAYOUTS)
+        raise HumorError(
+            f"its {count} points a person are not in the order of {known}. "
+            "Save one of these, or a CSV file with named columns."
+        )
+    views = [points, points[..., :2]]
+    if are_shares(points[..., :2]):
+        views += [points[..., :2] * size for size in USUAL_SIZES[::4]]
+    misfits = {}
+    for name in fitting:
+        columns = Names(LAYOUTS[name].names).keypoints()
+        misfits[name] = min(_stretched_share(picked(view, columns)) for view in views)
+    best, *others = sorted(fitting, key=lambda name: misfits[name])
+    choices = f"Give the layout if it is {' or '.join(fitting)}"
+    if misfits[best] > _MAX_STRETCHED_SHARE:
+        raise HumorError(
+            f"its {count} points a person are not in the order of a known layout. "
+            f"{choices}, or else save a CSV file with named columns."
+        )
+    if others and misfits[others[0]] < misfits[best] + 0.01:
+        raise HumorError(f"its {count} points a person fit several layouts. {choices}.")
+    return best
+
+
+def likeliest_size(shares: People, hint: People | None) -> tuple[int, int]:
+    """The usual image size in which these shares of an image look most like a person."""
+    bones = _bones(shares)
+    if hint is not None:
+        seen = _bones(hint)[..., :2] * np.where(np.isnan(bones), np.nan, 1)
+        across, down = np.nansum(seen**2, (0, 1)), np.nansum(seen * bones, (0, 1))
+        if (down > 0).all():
+            aspect = across[0] / down[0] / (across[1] / down[1])
+            return min(USUAL_SIZES, key=lambda size: abs(np.log(size[0] / size[1] / aspect)))
+
+    # Bones point any way, so their images fill a disc: the right stretch makes it the tightest.
+    def area(size: tuple[int, int]) -> float:
+        reach = np.linalg.norm(bones * size, axis=-1)[:, _USUAL > 0.12] / _USUAL[_USUAL > 0.12]
+        reach = reach[np.isfinite(reach).sum(1) > 2]
+        radii = np.nanmean(reach**4, 1) ** 0.25
+        return float(np.log(radii**2 / np.prod(size) + 1e-12).sum())
+
+    return min(USUAL_SIZES, key=area)
+
+
+def uprightness(people: People) -> float:
+    """1 if heads lie straight towards -Y, as in an image; 0 if nothing shows it."""
+    shoulders = middle(people, "shoulder")
+    trunk = shoulders - middle(people, "hip")
+    trunk = np.where(np.isnan(trunk), people[:, KEYPOINT["nose"]] - shoulders, trunk)[:, :2]
+    return float(np.nan_to_num(median(-trunk[:, 1] / (np.linalg.norm(trunk, axis=-1) + 1e-12))))
+
+
+def distortion(people: People) -> float:
+    """How far the limbs and widths are from a body's proportions: about 0.1 for true 3D."""
+    ratios = np.log(np.linalg.norm(_bones(people), axis=-1) / _USUAL + 1e-12)[:, _USUAL > 0.2]
+    known = ratios[np.isfinite(ratios)]
+    return float(np.abs(known - np.median(known)).clip(max=1).mean()) if len(known) else np.inf
+
+
+def _bones(people: People) -> Float[np.ndarray, "N bones D"]:
+    ends = people[:, _BONES]
+    return ends[:, :, 1] - ends[:, :, 0]
+
+
+def _stretched_share(people: People) -> float:
+    """Of the bones, those far too long for their person. Perspective only shortens them."""
+    lengths = np.ma.masked_invalid(np.linalg.norm(_bones(people), axis=-1))
+    scale = np.ma.median((lengths / _USUAL)[:, :_LIMB_COUNT], axis=1)
+    stretched = lengths >= scale[:, None] * (1.5 * _USUAL + 0.15)
+    return float(stretched.mean()) if stretched.count() else 1.0

@@ -1,0 +1,240 @@
+"""From a file's detections to the observations of each person in it."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...body.skeleton import KEYPOINT_NAMES, SIDES
+from ...errors import HumorError
+from ...observations import Hands, Keypoints, Observations
+from ...progress import Progress
+from ...reconstruct.options import LONGEST_SIDE, Options
+from ..span import frames_in_range
+from .anatomy import find_layout, picked, sample
+from .clock import frame_times
+from .detections import CONFIDENCE, Detections, Z
+from .hands import hand_confidence
+from .in_image import to_pixels
+from .in_space import in_space
+from .layouts import LAYOUTS, Choice, parse_choice
+from .names import HAND_POINTS, Names
+from .third_number import is_flat, lies_in_space, may_be_confidence
+from .tracks import Rows, follow_people
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+# Most tools place every point, seen or not. Under this confidence, its place is noise.
+GUESSED_BELOW = 0.3
+_MIN_POINTS = 3
+_MAX_VALUE = 1e8
+_PARTS = (slice(len(KEYPOINT_NAMES)), slice(len(KEYPOINT_NAMES), None))  # the body, the hands
+
+
+def people_in(
+    path: Path, detections: Detections, options: Options, progress: Progress
+) -> list[Observations]:
+    """The most prominent first, all on the same times."""
+    numbers, times = frame_times(detections, options.fps)
+    wanted = frames_in_range(path, times, options)
+    numbers, times = numbers[wanted], times[wanted]
+    _mark_missing(detections.values)
+    found = _rows(detections, np.isin(detections.frames, numbers))
+    names, is_3d = _interpret(found, parse_choice(options.layout))
+    stated, lookup = found.stated, Names(names)
+
+    body = lookup.keypoints()
+    if is_3d:
+        body = [column for column in body if column is not None]
+        body = body if len(body) >= _MIN_POINTS else list(range(len(names)))  # markers on the skin
+    elif sum(column is not None for column in body) < _MIN_POINTS:
+        raise HumorError(
+            f"its points ({', '.join(repr(name[:30]) for name in names[:3])}, ...) are not a "
+            "person's. Name them after joints, like left_knee and RWrist."
+        )
+    else:
+        found.values[(np.abs(found.values[..., :2]) > 2 * LONGEST_SIDE).any(-1)] = np.nan
+    found = _rows(found, body=body)
+    points = picked(found.values, body)
+    tracks = follow_people(
+        times,
+        np.searchsorted(numbers, found.frames),
+        points[..., : 3 if is_3d else 2],
+        np.nan_to_num(points[..., CONFIDENCE]).mean(1),
+        found.identities,
+        lambda done: progress("Following the people", done),
+    )
+    if stated.is_own and (identities := found.identities) is not None:
+        tracks.sort(key=lambda rows: identities[next(iter(rows.values()))])
+    if not is_3d:
+        return _in_image(path, times, found, lookup, tracks, options)
+    places = (_over_time(found.values[..., :3], rows, len(times)) for rows in tracks)
+    return [in_space(path, times, names, own, "", options, stated.notes) for own in places]
+
+
+def _mark_missing(values: Float[np.ndarray, "N K 4"]) -> None:
+    """Tools write a point that they lack as NaN, as zeros, or as -1, -1."""
+    x, y, z = values[..., 0], values[..., 1], values[..., Z]
+    sane = (np.abs(x) < _MAX_VALUE) & (np.abs(y) < _MAX_VALUE) & ~(np.abs(z) > _MAX_VALUE)
+    placeholder = (x == y) & np.isin(x, (0, -1)) & (np.isnan(z) | (z == 0) | (z == x))
+    # The root of a 3D pose lies at the origin whenever its person is there.
+    is_root = np.isfinite(z[:, 0]) & placeholder[:, 0] & ~placeholder[:, 1:].any(1)
+    placeholder[:, 0] &= ~(is_root & (is_root.mean() > 0.5))
+    values[~sane | placeholder] = np.nan
+
+
+def _rows(
+    found: Detections, wanted: np.ndarray | bool = True, body: list | None = None
+) -> Detections:
+    """Those that are wanted and show somebody."""
+    points = found.values if body is None else picked(found.values[..., :1], body)
+    kept = wanted & (np.isfinite(points[..., 0]).sum(1) >= _MIN_POINTS)
+    if not kept.any():
+        raise HumorError("no person is in these frames. Choose another clip or range.")
+    if kept.all():
+        return found
+    hint, identities = (None if v is None else v[kept] for v in (found.hint, found.identities))
+    values, frames = found.values[kept], found.frames[kept]
+    return replace(found, frames=frames, values=values, hint=hint, identities=identities)
+
+
+def _interpret(found: Detections, choice: Choice) -> tuple[list[str], bool]:
+    """The points' names, and whether they lie in space. Their confidences are settled too."""
+    values, stated = found.values, found.stated
+    unnamed = values.shape[1] - len(found.names)
+    is_bare = found.is_bare and not choice.in_space
+    if is_bare and (choice.in_space is False or is_flat(sample(values)[..., :3])):
+        is_bare = False
+        _use_third_as_confidence(values)
+    _settle_confidence(values)
+    sure = sample(values)
+    sure = np.where(sure[..., CONFIDENCE:] >= GUESSED_BELOW, sure[..., :3], np.nan)
+
+    names, layout = list(found.names), None
+    if unnamed:
+        known = stated.layout and len(LAYOUTS[stated.layout].names) == unnamed
+        wanted = choice.layouts or ((stated.layout,) if stated.layout and known else ())
+        layout = find_layout(sure[:, :unnamed], wanted)
+        names = [*LAYOUTS[layout].names, *names]
+        if not choice.layouts and layout != "body25":
+            stated.notes.append(f"The points were read in the order of {LAYOUTS[layout].title}.")
+    lookup, is_3d = Names(names), choice.in_space
+    if is_3d is None:
+        body = picked(sure, lookup.keypoints())
+        is_mediapipe = lookup.find("footindex", "left") is not None or found.hint is not None
+        is_3d = (
+            lies_in_space(body, is_bare, is_mediapipe)
+            if np.isfinite(body).any()
+            else not is_flat(sure)
+        )
+        if is_bare and not is_3d:
+            _use_third_as_confidence(values)
+            _settle_confidence(values)
+        if is_bare or (is_3d and is_mediapipe):
+            where = "space, not in an image" if is_3d else "an image, not in space"
+            stated.notes.append(f"The points were taken to lie in {where}.")
+    if is_3d and not np.isfinite(values[..., Z]).any():
+        raise HumorError("its points have no z. Leave 3d out of the layout.")
+    if not (stated.is_own or (layout and LAYOUTS[layout].tool == "openpose")):
+        values[values[..., CONFIDENCE] < GUESSED_BELOW] = np.nan
+    values[~(values[..., CONFIDENCE] > 0) | (is_3d & np.isnan(values[..., Z]))] = np.nan
+    if not is_3d:
+        values[~values[..., :2].any(-1)] = np.nan
+    if found.hint is not None and not (stated.is_own or lookup.find("footindex", "left")):
+        found.hint = None  # the networks know the errors of BlazePose's guess alone
+    return names, is_3d
+
+
+def _use_third_as_confidence(values: Float[np.ndarray, "N K 4"]) -> None:
+    if may_be_confidence(values[..., Z], 100):
+        values[..., CONFIDENCE] = values[..., Z]
+    values[..., Z] = np.nan
+
+
+def _settle_confidence(values: Float[np.ndarray, "N K 4"]) -> None:
+    """From 0 to 1, whatever scale the tool has; 1 where it gives none."""
+    confidence, placed = values[..., CONFIDENCE], np.isfinite(values[..., 0])
+    confidence[~placed] = np.nan
+    # MediaPipe leaves the visibility of hands at 0, and some tools that of every point.
+    unscored = ~(confidence > 0).any(0)
+    if unscored.all() or unscored[-2 * HAND_POINTS :].all():
+        confidence[:, unscored] = np.nan
+    scores = confidence[(confidence > 0) & (confidence < _MAX_VALUE)]
+    if len(scores) and (top := np.quantile(scores[:: len(scores) // 10**5 + 1], 0.9)) > 1.5:
+        confidence /= top
+    confidence[placed & np.isnan(confidence)] = 1
+    confidence.clip(0, 1, out=confidence)
+
+
+def _over_time(values: Float[np.ndarray, "N K C"], rows: Rows, frames: int) -> np.ndarray:
+    own = np.full((frames, *values.shape[1:]), np.nan)
+    own[list(rows)] = values[list(rows.values())]
+    return own
+
+
+def _in_image(
+    path: Path,
+    times: Float[np.ndarray, " T"],
+    found: Detections,
+    lookup: Names,
+    tracks: list[Rows],
+    options: Options,
+) -> list[Observations]:
+    stated, body = found.stated, len(KEYPOINT_NAMES)
+    columns = lookup.keypoints()
+    if sum(column is not None for column in lookup.hands()) > len(SIDES):
+        columns += lookup.hands()
+    values = picked(found.values, columns)
+    hint = None if found.hint is None else picked(found.hint, columns)
+    if hint is not None:
+        hint[~(np.abs(hint) < 10)] = np.nan
+    has_hint = [hint is not None and np.isfinite(hint[:, part]).any() for part in _PARTS]
+    body_hint = hint[:, :body] if hint is not None and has_hint[0] else None
+    values[..., :2], size = to_pixels(
+        values[..., :2], values[:, :body, :2], body_hint, stated.size, options.size, stated.notes
+    )
+    source, people = _source(path, stated.video, stated.notes), []
+    cuts = tuple(cut for cut in stated.cuts if times[0] < cut <= times[-1])
+    for rows in tracks:
+        own = np.nan_to_num(_over_time(values, rows, len(times)))
+        guess = None if hint is None else np.nan_to_num(_over_time(hint, rows, len(times)))
+        guesses = [
+            guess[:, p] if guess is not None and has else None
+            for p, has in zip(_PARTS, has_hint, strict=True)
+        ]
+        keypoints = Keypoints(
+            own[:, :body, :2], own[:, :body, CONFIDENCE], size, guesses[0], stated.focal_px
+        )
+        hands = _hands(own[:, body:], guesses[1])
+        people.append(
+            Observations(times, keypoints, source, tuple(stated.notes), hands=hands, cuts=cuts)
+        )
+    return people
+
+
+def _hands(
+    values: Float[np.ndarray, "T 42 4"], points: Float[np.ndarray, "T 42 3"] | None
+) -> Hands | None:
+    shape = (len(values), len(SIDES), HAND_POINTS)
+    if not values.size or (confidence := hand_confidence(values[..., 3].reshape(shape))) is None:
+        return None
+    points = None if points is None else points.reshape(*shape, 3)
+    return Hands(values[..., :2].reshape(*shape, 2), confidence, points)
+
+
+def _source(path: Path, video: str, notes: list[str]) -> str:
+    """The video that our own detections were made from, if it is still where they say."""
+    if not video:
+        return str(path.absolute())
+    # A network path is never followed: on Windows, merely looking would contact its host.
+    if not {*video[:2]} <= {"/", "\\"}:
+        for place in (path.parent / video, path.parent / Path(video).name):
+            if os.path.exists(place):  # noqa: PTH110 (Path.exists raises for a name that is too long)
+                return os.path.abspath(place)  # noqa: PTH100 (which also removes "..")
+    notes.append(f"The video {Path(video).name[:100]!r} was not found beside the keypoints.")
+    return str(path.absolute())

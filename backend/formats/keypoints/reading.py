@@ -1,0 +1,79 @@
+"""Which reader a file of keypoints or markers needs, told by its content."""
+
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from ...observations import Observations
+from ...progress import Progress
+from ...reconstruct.options import Options
+from ..arrays import NPY_MAGIC, npz_keys
+from ..text import decode_text, read_text
+from ..zips import is_zip
+from . import documents
+from .c3d import is_c3d, read_c3d
+from .detections import MAX_FILE_BYTES, Detections
+from .grids import read_grid
+from .layouts import parse_choice
+from .people import people_in
+from .series import has_siblings, read_series
+from .table_people import table_detections
+from .tables import is_table, read_table
+from .trc import is_trc, read_trc
+
+Reader = Callable[[Path, Options, Progress], list[Observations]]
+_JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]]|null))')
+
+
+def reader_for(path: Path, start: bytes) -> Reader | None:
+    """`start` is how the file begins. The reader's errors may not name the file."""
+    if start.startswith(NPY_MAGIC) or (is_zip(path) and npz_keys(path)):
+        return _with_people(lambda path, *_: read_grid(path))
+    if path.is_dir() or is_zip(path):
+        return read_clip
+    if is_c3d(start) or path.suffix.lower() == ".c3d":
+        return read_c3d
+    if not is_text(start):
+        return None
+    text = decode_text(start)
+    if _JSON_START.match(text) or path.suffix.lower() == ".json":
+        return _with_people(_read_json)
+    if is_trc(text):
+        return read_trc
+    return _with_people(_read_csv) if is_table(text) else None
+
+
+def is_text(start: bytes) -> bool:
+    text = decode_text(start)
+    return bool(text) and not {"\0", "\1"} & set(text)
+
+
+def _with_people(read: Callable[[Path, Options, Progress], Detections]) -> Reader:
+    def read_people(path: Path, options: Options, progress: Progress) -> list[Observations]:
+        return people_in(path, read(path, options, progress), options, progress)
+
+    return read_people
+
+
+read_clip = _with_people(read_series)
+
+
+def _read_json(path: Path, options: Options, progress: Progress) -> Detections:
+    progress("Reading the keypoints", 0.0)
+    document = documents.parse_document(read_text(path, MAX_FILE_BYTES))
+    if documents.is_openpose_frame(document) or (
+        documents.may_be_one_frame(document) and has_siblings(path)
+    ):
+        return read_series(path, options, progress)
+
+    def frames() -> Iterator[documents.Frame]:
+        for frame in documents.frames_of(document):
+            progress("Reading the keypoints", 0.5)
+            yield frame
+
+    return documents.as_detections(frames(), *documents.stated_in(document))
+
+
+def _read_csv(path: Path, options: Options, progress: Progress) -> Detections:
+    table = read_table(read_text(path, MAX_FILE_BYTES), progress)
+    return table_detections(table, parse_choice(options.layout).camera)
