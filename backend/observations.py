@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Bool, Float
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,18 @@ class Hands:
 
 
 @dataclass(frozen=True, eq=False)
+class CameraMotion:
+    """What is known of the camera before the fit, at times of its own."""
+
+    times: Float[np.ndarray, " N"]
+    turns: Float[np.ndarray, "N 3 3"]  # from the camera's axes to any that are fixed in a shot
+    travels: Bool[np.ndarray, " N"]  # whether it changes its place
+    focal_px: Float[np.ndarray, " N"] | None = None  # with which the turns hold
+    # If given, these and the turns are in the world that the take is to stand in.
+    places: Float[np.ndarray, "N 3"] | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Observations:
     """Markers, clouds and floor share any right-handed frame; beside keypoints, the camera's."""
 
@@ -56,3 +68,4 @@ class Observations:
     floor: Float[np.ndarray, " 4"] | None = None
     hands: Hands | None = None
     cuts: tuple[float, ...] = ()  # the time of the first frame of each shot but the first
+    camera: CameraMotion | None = None  # of the keypoints; none for a still one

@@ -13,11 +13,12 @@ import numpy as np
 from .body.easing import frame_rate
 from .body.kinematics import contact_points, forward_kinematics
 from .body.shape import Shape
+from .body.smpl_body import SmplBody
 from .camera import Camera
 from .timeline import resample, resample_rotations
 
 if TYPE_CHECKING:
-    from jaxtyping import Bool, Float
+    from jaxtyping import Bool, Float, Int
 
 DOUBTFUL_BELOW = 0.7  # a frame that was observed less well than this is worth a look
 # A step in a take's times that is longer than this, and than three usual ones, is an absence.
@@ -41,6 +42,8 @@ class Take:
     notes: tuple[str, ...] = ()  # what was assumed, for the user to read
     # How well each frame was seen, from 0 (made up) to 1. None for motion that nothing observed.
     observed: Float[np.ndarray, " T"] | None = None
+    source_fps: float | None = None  # the rate that was given for a source that states none
+    smpl: SmplBody | None = None  # counts only while shape and rest_joints are still its own
 
     @cached_property
     def _posed(self) -> tuple[Float[np.ndarray, "T 52 3"], Float[np.ndarray, "T 52 3 3"]]:
@@ -72,7 +75,7 @@ class Take:
         ]
         return np.searchsorted(np.ravel(ends), times) % 2 == 1
 
-    def select(self, frames: slice) -> Take:
+    def select(self, frames: slice | Int[np.ndarray, " N"]) -> Take:
         values = {name: getattr(self, name) for name in _PER_FRAME}
         return replace(self, **{k: v[frames] for k, v in values.items() if v is not None})
 

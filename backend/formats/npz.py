@@ -17,6 +17,8 @@ from ..camera import Camera, CameraPath
 from ..errors import HumorError
 from ..take import Take
 from .atomic import atomic_write
+from .smpl.amass import is_amass, read_amass
+from .smpl.stored import arrays_to_smpl, smpl_to_arrays
 
 FORMAT_VERSION = 1
 MAX_UNPACKED_BYTES = 2**30  # over six hours at 30 frames a second
@@ -36,6 +38,8 @@ def write_take(take: Take, path: Path) -> None:
 
 
 def read_take(path: Path) -> Take:
+    if is_amass(path):
+        return read_amass(path)
     try:
         return arrays_to_take(read_arrays(path))
     except HumorError as error:
@@ -89,7 +93,9 @@ def take_to_arrays(take: Take) -> Arrays:
         arrays["observed"] = take.observed.astype(np.float32)
     if take.camera:
         arrays |= _camera_to_arrays(take.camera)
-    return arrays
+    if take.source_fps:
+        arrays["source_fps"] = np.array(take.source_fps, np.float64)
+    return arrays | smpl_to_arrays(take)
 
 
 def _camera_to_arrays(camera: Camera) -> Arrays:
@@ -120,19 +126,28 @@ def arrays_to_take(arrays: Arrays) -> Take:
     rest_joints = _numbers(arrays, "rest_joints", (joints, 3))
     if np.linalg.norm(rest_joints[1:] - rest_joints[list(PARENTS[1:])], axis=-1).min() < 1e-6:
         raise _damaged("rest_joints")
+    shape = _shape(arrays)
     return Take(
         times=times,
         rotations=quaternion_to_matrix(quaternions),
         root=_numbers(arrays, "joints", (frames, joints, 3))[:, 0],
         contacts=_shares(arrays, "contacts", (frames, len(CONTACT_NAMES))),
         rest_joints=rest_joints,
-        shape=_shape(arrays),
+        shape=shape,
         camera=_camera(arrays) if "focal_px" in arrays else None,
         source=str(arrays.get("source", "")),
         method=str(arrays.get("method", "")),
         notes=tuple(str(note) for note in np.ravel(arrays.get("notes", ()))),
         observed=_shares(arrays, "observed", (frames,)) if "observed" in arrays else None,
+        source_fps=_rate(arrays) if "source_fps" in arrays else None,
+        smpl=arrays_to_smpl(arrays, rest_joints, shape),
     )
+
+
+def _rate(arrays: Arrays) -> float:
+    if (rate := float(_numbers(arrays, "source_fps", ()))) <= 0:
+        raise _damaged("source_fps")
+    return rate
 
 
 def _shape(arrays: Arrays) -> Shape:

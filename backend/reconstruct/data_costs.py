@@ -28,9 +28,12 @@ def reprojection(
     rays: Float[Tensor, "T 23 2"],
     bias: Float[Tensor, "T 23 3"],
     weights: Float[Tensor, "T 23 1"],
+    sensor_from_camera: Float[Tensor, "T 3 3"] | None = None,
 ) -> Linear:
     """The keypoints, moved by the detector's bias, against where it found them."""
-    points = body.sensed_places(body.attached(KEYPOINT_JOINTS, keypoint_offsets)).minus(-bias)
+    points = body.filmed_places(body.attached(KEYPOINT_JOINTS, keypoint_offsets)).minus(-bias)
+    if sensor_from_camera is not None:
+        points = points.seen_from(sensor_from_camera)
     depth = points.value[..., 2:].clamp_min(NEAREST_DEPTH)
     shown = points.value[..., :2] / depth
     slope = points.slope[..., :2] - shown[:, None] * points.slope[..., 2:]

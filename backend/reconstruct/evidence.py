@@ -10,7 +10,8 @@ from torch import Tensor
 from ..body.rotations import unit
 from ..body.skeleton import BODY_JOINTS, JOINT, MARKER, SIDES
 from ..models.aimed_view import Depths, Sighting
-from ..observations import Keypoints, Markers, Observations
+from ..observations import CameraMotion, Keypoints, Markers, Observations
+from ..timeline import resample, resample_rotations
 from .sampling import feet_seen, visits
 from .unknowns import DEFAULT_JOINTS
 
@@ -39,6 +40,17 @@ class MarkerEvidence:
 
 
 @dataclass(frozen=True, eq=False)
+class CameraEvidence:
+    """Of a camera that moves or whose place is known. The sensor's frame is then a fixed one."""
+
+    turns: Float[Tensor, "T 3 3"]  # from the camera's axes to the sensor's
+    height: float | None  # in real metres at first, if it is known; the sensor's Z is then up
+    travels: Bool[Tensor, " T"] | None  # when it changes its place, if the fit must find how
+    travel: Float[Tensor, "T 3"] | None  # from its first place, as far as that is known yet
+    distances: Float[Tensor, "T 23"] | None = None  # of the keypoints from it, once guessed
+
+
+@dataclass(frozen=True, eq=False)
 class Evidence:
     visit: Int[Tensor, " T"]
     feet_seen: Bool[Tensor, " T"]
@@ -49,6 +61,11 @@ class Evidence:
     markers: MarkerEvidence | None
     cloud: tuple[Float[Tensor, "T N 3"], Bool[Tensor, "T N"]] | None
     floor: Float[Tensor, " 4"] | None
+    camera: CameraEvidence | None = None
+
+    @property
+    def travel_unknown(self) -> bool:
+        return self.camera is not None and self.camera.travels is not None
 
 
 def gather_evidence(
@@ -66,10 +83,14 @@ def gather_evidence(
     scale = _body_scale(markers, skeleton) if markers else 1.0
     sighting = tracked = cloud = None
     focal_px = (focal_px or keypoints.focal_px) if keypoints else None
+    motion, focals = observations.camera, None
+    if motion and motion.focal_px is not None:
+        focals = resample(motion.times, motion.focal_px, observations.times)[:, None, None]
+        focal_px = float(motion.focal_px[0])
     focal_known = focal_px is not None
     if keypoints:
         focal_px = focal_px or USUAL_FOCAL * max(keypoints.image_size)
-        sighting = _sighting(keypoints, focal_px, device)
+        sighting = _sighting(keypoints, focal_px if focals is None else focals, device)
     if markers:
         up = _upright(markers) if floor is None else floor[:3]
         positions, confidence = tensor(markers.positions / scale), tensor(markers.confidence)
@@ -87,10 +108,27 @@ def gather_evidence(
         markers=tracked,
         cloud=cloud,
         floor=None if floor is None else tensor(floor / [1, 1, 1, scale]),
+        camera=motion and _camera(motion, observations.times, device),
     )
 
 
-def _sighting(keypoints: Keypoints, focal_px: float, device: torch.device) -> Sighting:
+def _camera(
+    motion: CameraMotion, times: Float[np.ndarray, " T"], device: torch.device
+) -> CameraEvidence:
+    turns = resample_rotations(motion.times, motion.turns, times)
+    turns = torch.tensor(turns, dtype=torch.float32, device=device)
+    if motion.places is not None:
+        places = resample(motion.times, motion.places, times)
+        travel = turns.new_tensor(places - places[0]) if np.ptp(places, axis=0).any() else None
+        return CameraEvidence(turns, float(places[0, 2]), None, travel)
+    travels = resample(motion.times, motion.travels, times) > 0
+    unknown = torch.tensor(travels, device=device) if travels.any() else None
+    return CameraEvidence(turns, None, unknown, None)
+
+
+def _sighting(
+    keypoints: Keypoints, focal_px: float | Float[np.ndarray, "T 1 1"], device: torch.device
+) -> Sighting:
     rays = (keypoints.pixels - np.divide(keypoints.image_size, 2)) / focal_px
     kind, depths = Depths.NONE, np.zeros_like(keypoints.confidence)
     if keypoints.hint is not None:

@@ -13,12 +13,12 @@ from ..body.kinematics import attached_points, forward_kinematics, rotate
 from ..body.markers import KEYPOINT_MARKERS
 from ..body.proportions import stretched_joints
 from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT_NAMES, KEYPOINT_NAMES, mirror_order
-from ..models.aimed_view import Depths, Sighting, aim, aimed_features
+from ..models.aimed_view import Depths, Sighting, aim, aimed_features, homogeneous
 from ..models.layers import nearest_rotation
 from ..models.motion_state import Pose
 from ..models.motionet import WINDOW, MotioNet
 from ..models.store import load_network
-from .evidence import Evidence, MarkerEvidence
+from .evidence import CameraEvidence, Evidence, MarkerEvidence
 from .unknowns import DEFAULT_JOINTS
 
 STRIDE = 16
@@ -104,7 +104,7 @@ def _windows(visit: Int[Tensor, " T"]) -> Iterator[tuple[Int[Tensor, "B 64"], Te
 
 def _filmed(
     evidence: Evidence, index: Int[Tensor, "B 64"], inside: Tensor
-) -> tuple[Sighting, Float[Tensor, "3 3"]]:
+) -> tuple[Sighting, Float[Tensor, "*#batch 3 3"]]:
     if evidence.markers:
         return _film_markers(evidence.markers, index, inside)
     assert evidence.sighting
@@ -113,7 +113,25 @@ def _filmed(
     sighting = Sighting(
         rays[0, index], confidence[0, index] * inside[..., None], depths[0, index], kind
     )
+    if evidence.camera:
+        return _held_still(sighting, evidence.camera, index)
     return sighting, torch.eye(3, device=index.device)
+
+
+def _held_still(
+    sighting: Sighting, camera: CameraEvidence, index: Int[Tensor, "B 64"]
+) -> tuple[Sighting, Float[Tensor, "B 1 3 3"]]:
+    """As seen by a camera that stays as it is in each window's middle: MotioNet knows no other."""
+    middle = (index[:, :1] + index[:, -1:]) // 2
+    sensor_from_camera = camera.turns[middle]
+    points = homogeneous(sighting.rays) @ camera.turns[index].mT @ sensor_from_camera
+    if camera.travel is not None and camera.distances is not None:
+        shifts = (camera.travel[index] - camera.travel[middle])[:, :, None] @ sensor_from_camera
+        points = functional.normalize(points, dim=-1) * camera.distances[index, :, None] + shifts
+        # It steps back, lest the person walk through it.
+        points[..., 2] += shifts.norm(dim=-1).amax(1, keepdim=True)
+    rays = points[..., :2] / points[..., 2:].clamp_min(0.2)
+    return sighting._replace(rays=rays), sensor_from_camera
 
 
 def _film_markers(
@@ -135,7 +153,9 @@ def _film_markers(
     return Sighting(rays, seen.float(), (points * sight).sum(-1), kind), sensor_from_camera
 
 
-def _read_both_ways(sighting: Sighting, sensor_from_camera: Float[Tensor, "3 3"]) -> _Reading:
+def _read_both_ways(
+    sighting: Sighting, sensor_from_camera: Float[Tensor, "*#batch 3 3"]
+) -> _Reading:
     """The mean of the readings of the windows and of their mirror images."""
     flip, twins = sighting.rays.new_tensor([-1, 1, 1]), mirror_order(KEYPOINT_NAMES)
     rays, confidence, depths = (part[:, :, twins] for part in sighting[:3])

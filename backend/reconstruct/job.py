@@ -1,23 +1,76 @@
-"""The main job: a file or folder in, a take out."""
+"""The main job: a file or folder in, a take for one person or for each out."""
 
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ..devices import choose_device
-from ..formats.sources import read_observations, read_people
+from ..formats.sources import is_footage, pick_person, read_people
+from ..hands.job import with_hands
+from ..observations import CameraMotion, Observations
 from ..progress import Progress, silent
 from ..take import Take
-from .fit import fit_observations
+from ..video.camera_motion import find_camera_motion
+from .fit import fit_people, stands_on_the_floor
 from .options import Options
+from .staging import known_motion
+
+TURNS_NOTE = "The camera shakes or pans, and was followed."
+TRAVELS_NOTE = "The camera travels, so the way over the floor is measured by the person's steps."
+OFF_FLOOR_NOTE = (
+    "The scene's camera does not see the person on the floor at a plausible size, so only its "
+    "turns and lens were used. Set the scene's floor and scale to have the body placed in it."
+)
+SHORT_NOTE = "The scene's frames do not cover the input. Beyond them its camera is held still."
+NO_PICTURE_NOTE = "The input is in three dimensions, so the scene's camera was not used."
 
 
 def reconstruct(path: Path, options: Options, progress: Progress = silent) -> Take:
     choose_device(options.device)  # a wrong name should not cost the detector's time first
-    return fit_observations(read_observations(path, options, progress), options, progress)
+    people = read_people(path, options, progress)
+    return _takes([pick_person(people, path, options)], people, options, progress)[0]
 
 
 def reconstruct_all(path: Path, options: Options, progress: Progress = silent) -> list[Take]:
-    """A take for each person, the most prominent first."""
+    """A take for each person, the most prominent first, on one floor and under one camera."""
     choose_device(options.device)
+    people = read_people(path, options, progress)
+    return _takes(people, people, options, progress)
+
+
+def _takes(
+    chosen: list[Observations], everybody: list[Observations], options: Options, progress: Progress
+) -> list[Take]:
+    motion, notes = _camera_motion(chosen[0], everybody, options, progress)
+    people = [replace(person, camera=motion, notes=person.notes + notes) for person in chosen]
     return [
-        fit_observations(seen, options, progress) for seen in read_people(path, options, progress)
+        with_hands(take, person, options, progress)
+        for take, person in zip(fit_people(people, options, progress), chosen, strict=True)
     ]
+
+
+def _camera_motion(
+    person: Observations, everybody: list[Observations], options: Options, progress: Progress
+) -> tuple[CameraMotion | None, tuple[str, ...]]:
+    """What can be known of the camera before the fit, and the notes on it."""
+    times = person.times
+    if person.markers or not person.keypoints:
+        return None, (NO_PICTURE_NOTE,) if options.scene_camera else ()
+    if camera := options.scene_camera:
+        motion, known = known_motion(camera, person), camera.path.times if camera.path else times
+        notes = (SHORT_NOTE,) if max(known[0] - times[0], times[-1] - known[-1]) > 0.1 else ()
+        if stands_on_the_floor(replace(person, camera=motion), options):
+            return motion, notes
+        return replace(motion, places=None), (OFF_FLOOR_NOTE, *notes)
+    if options.camera != "static" and is_footage(Path(person.source)):
+        motion = find_camera_motion(Path(person.source), everybody, options, progress)
+    elif options.camera == "moving":
+        motion = CameraMotion(
+            times, np.tile(np.eye(3), (len(times), 1, 1)), np.ones(len(times), bool)
+        )
+    else:
+        return None, ()
+    if motion.travels.any():
+        return motion, (TRAVELS_NOTE,)
+    return (motion, (TURNS_NOTE,)) if np.ptp(motion.turns, axis=0).any() else (None, ())

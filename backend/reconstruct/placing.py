@@ -8,7 +8,7 @@ from jaxtyping import Float
 from scipy.ndimage import median_filter
 from torch import Tensor
 
-from ..body.kinematics import attached_points
+from ..body.kinematics import attached_points, rotate
 from ..body.markers import MARKER_JOINTS, marker_offsets
 from ..body.rotations import swing
 from ..timeline import resample
@@ -49,7 +49,7 @@ def place(evidence: Evidence, guess: Guess, progress: Callable[[float], None]) -
             estimate.pose,
             estimate.setting,
             terms + floor,
-            Freedom(False, shared, every_frame),
+            Freedom(False, shared, every_frame, evidence.travel_unknown),
             evidence.visit,
             lambda step=step: progress(step / steps),
         )
@@ -80,6 +80,8 @@ def _known_up(evidence: Evidence, guess: Guess) -> Float[np.ndarray, " 3"] | Non
     """Markers whose up is all but one of their axes come from a calibrated system."""
     if evidence.floor is not None:
         return as_array(evidence.floor[:3])
+    if evidence.camera and evidence.camera.height is not None:
+        return np.eye(3)[2]
     up = as_array(guess.up)
     alone = evidence.sighting is None and evidence.cloud is None
     return np.round(up) if alone and np.abs(up).max() > np.cos(CALIBRATED_WITHIN) else None
@@ -90,14 +92,18 @@ def _rough_estimate(evidence: Evidence, guess: Guess) -> Estimate:
     frame = guess.up.new_tensor(swing(as_array(guess.up) if known is None else known, np.eye(3)[2]))
     height = 0.0 if evidence.floor is None else float(evidence.floor[3])
     sensor = frame.new_tensor([0, 0, height])
-    root = frame.new_tensor(_rough_roots(evidence, guess)) @ frame.T + sensor
+    root = frame.new_tensor(rough_roots(evidence, guess)) @ frame.T + sensor
+    travel = None
+    if evidence.camera and evidence.camera.travel is not None:
+        travel = evidence.camera.travel @ frame.T
+        root += travel
     pose = guess.pose._replace(root=root, pelvis=frame @ guess.pose.pelvis)
-    setting = Setting(guess.log_scales, frame, sensor, frame.new_zeros(()))
+    setting = Setting(guess.log_scales, frame, sensor, frame.new_zeros(()), travel)
     return Estimate(pose, setting, guess.contact_logits.sigmoid())
 
 
-def _rough_roots(evidence: Evidence, guess: Guess) -> Float[np.ndarray, "T 3"]:
-    """Each frame's by least squares, in the sensor's frame; interpolated where little is seen."""
+def rough_roots(evidence: Evidence, guess: Guess) -> Float[np.ndarray, "T 3"]:
+    """Each frame's from the camera, along the sensor's axes; interpolated where little is seen."""
     if evidence.markers:
         points = attached_points(*guess.posed(), MARKER_JOINTS, marker_offsets(guess.rest_joints))
         weights = as_array(evidence.markers.confidence)[..., None]
@@ -105,9 +111,11 @@ def _rough_roots(evidence: Evidence, guess: Guess) -> Float[np.ndarray, "T 3"]:
         roots = (weights * shifts).sum(1) / np.maximum(weights.sum(1), 1e-9)
     else:
         assert evidence.sighting
-        points = guess.keypoints()
+        turns = as_array(evidence.camera.turns) if evidence.camera else np.eye(3)
+        points = as_array(guess.keypoints()) @ turns
         weights = as_array(evidence.sighting.confidence[0, ..., None])
-        roots = _roots_behind(as_array(evidence.sighting.rays[0]), as_array(points), weights)
+        roots = _roots_behind(as_array(evidence.sighting.rays[0]), points, weights)
+        roots = rotate(turns, roots)
     frames = np.arange(len(roots))
     seen = (weights > 0).sum((1, 2)) >= min(FEWEST_POINTS, (weights > 0).sum((1, 2)).max())
     return resample(frames[seen], median_filter(roots[seen], (5, 1), mode="nearest"), frames)

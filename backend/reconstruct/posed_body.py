@@ -15,14 +15,14 @@ from .linear import Linear
 from .unknowns import DEFAULT_JOINTS, LIFT, OWN, SCALES, SHARED, TILT, Setting
 
 _TURNING = [0, *BENDING]
-_ROOT, _TURNS = slice(SHARED, SHARED + 3), slice(SHARED + 3, None)
+_ROOT, _TURNS = slice(SHARED, SHARED + 3), slice(SHARED + 3, SHARED + OWN)
 
 
 class PosedBody:
-    def __init__(self, pose: Pose, setting: Setting, *, bends: bool) -> None:
-        """Without `bends`, only the root of each frame is unknown."""
-        self.pose, self.setting, self.bends = pose, setting, bends
-        self.unknowns = SHARED + (OWN if bends else 3)
+    def __init__(self, pose: Pose, setting: Setting, *, bends: bool, travels: bool = False) -> None:
+        """Without `bends`, only a frame's root is unknown, and with `travels` the camera."""
+        self.pose, self.setting, self.bends, self.travels = pose, setting, bends, travels
+        self.unknowns = SHARED + (OWN if bends else 3) + 3 * travels
         self.rest_joints = setting.rest_joints
         self.positions, self.rotations = forward_kinematics(
             pose.rotations(), pose.root, self.rest_joints
@@ -71,7 +71,9 @@ class PosedBody:
     def angles(self) -> Linear:
         result = self.constant(self.pose.angles)
         count = 3 * len(BENDING)
-        result.slope[:, -count:] = torch.eye(count, device=result.value.device).view(count, -1, 3)
+        result.slope[:, _TURNS][:, 3:] = torch.eye(count, device=result.value.device).view(
+            count, -1, 3
+        )
         return result
 
     @cached_property
@@ -81,6 +83,20 @@ class PosedBody:
         result = Linear(*(torch.cat(part, -2) for part in parts))
         result.slope[:, SCALES] = 0
         return result
+
+    @cached_property
+    def travel(self) -> Linear:
+        assert self.setting.travel is not None
+        result = self.constant(self.setting.travel[:, None])
+        if self.travels:
+            result.slope[:, -3:, 0] = self._identity
+        return result
+
+    def filmed_places(self, points: Linear) -> Linear:
+        """Points of the world from where the camera is in each frame, along the sensor's axes."""
+        if self.setting.travel is not None:
+            points = Linear(points.value - self.travel.value, points.slope - self.travel.slope)
+        return self.sensed_places(points)
 
     def sensed_places(self, points: Linear) -> Linear:
         """Points of the world in the sensor's frame."""

@@ -1,7 +1,7 @@
-"""Costs that say how people move and are built, whatever was observed."""
+"""Costs that say how people and cameras move and are built, whatever was observed."""
 
 import torch
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from torch import Tensor
 
 from ..body.skeleton import JOINT
@@ -28,6 +28,8 @@ SMOOTH_ROOT = 0.0015
 SEGMENT_SPREAD, HEIGHT_SPREAD = 0.04, 0.002
 UP_SPREAD = 0.01
 ZOOM_SPREAD = 0.03
+# A travelling camera's: the change of its step, its step while it rests, and its rise.
+SMOOTH_CAMERA, RESTING_CAMERA, CAMERA_RISE = 0.001, 0.0005, 0.3
 
 
 def states(
@@ -126,3 +128,17 @@ def usual_lens(body: PosedBody, share: Float[Tensor, " T"]) -> Linear:
     residual = body.constant(body.setting.log_zoom.expand(len(share), 1, 1))
     residual.slope[:, FOCAL] = 1
     return residual.times(share[:, None, None] / ZOOM_SPREAD)
+
+
+def camera_smoothness(body: PosedBody) -> Linear:
+    return body.travel.combined(1, -2, 1).map(lambda changes: changes / SMOOTH_CAMERA)
+
+
+def camera_rest(body: PosedBody, travels: Bool[Tensor, " T"]) -> Linear:
+    """Where the background shows no parallax, the camera keeps its place."""
+    return body.travel.combined(-1, 1).times(~travels[1:, None, None] / RESTING_CAMERA)
+
+
+def camera_height(body: PosedBody) -> Linear:
+    """A carried camera stays at about one height."""
+    return body.travel.map(lambda places: places[..., 2:] / CAMERA_RISE)

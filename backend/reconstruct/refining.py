@@ -32,7 +32,9 @@ class Task(NamedTuple):
         free[: (REACH - 1) * continued] = False
         return self._replace(
             terms=[Term(cost, [values[frames] for values in data]) for cost, data in self.terms],
-            freedom=Freedom(True, self.freedom.shared & (not continued), free),
+            freedom=Freedom(
+                True, self.freedom.shared & (not continued), free, self.freedom.travels
+            ),
             visit=self.visit[frames],
             feet_seen=self.feet_seen[frames],
         )
@@ -41,19 +43,29 @@ class Task(NamedTuple):
 def refine(start: Estimate, task: Task, progress: Callable[[float], None]) -> Estimate:
     frames, setting = len(task.visit), start.setting
     pose, contacts = Pose(*(part.clone() for part in start.pose)), start.contacts.clone()
+    travel = None if setting.travel is None else setting.travel.clone()
     firsts = range(0, max(frames - LOOK_AHEAD, 1), SECTION)
     for number, first in enumerate(firsts):
         part = slice(max(first - REACH + 1, 0), first + SECTION + LOOK_AHEAD)
         section = _refine_section(
-            Estimate(pose.select(part), setting, start.contacts[part]),
+            Estimate(
+                pose.select(part),
+                setting._replace(travel=travel).select(part),
+                start.contacts[part],
+            ),
             task.select(part, continued=first > 0),
             lambda done, number=number: progress((number + done) / len(firsts)),
         )
+        if travel is not None and section.setting.travel is not None:
+            # Nothing ties a followed person to a place, so all that comes later moves along.
+            for path in (pose.root, travel):
+                path[part.stop :, :2] += (section.setting.travel[-1] - travel[part][-1])[:2]
+            travel[part] = section.setting.travel
         for whole, fitted in zip(pose, section.pose, strict=True):
             whole[part] = fitted
         setting = section.setting
         contacts[first : part.stop] = section.contacts[first - part.start :]
-    return Estimate(pose, setting, contacts)
+    return Estimate(pose, setting._replace(travel=travel), contacts)
 
 
 def _refine_section(start: Estimate, task: Task, progress: Callable[[float], None]) -> Estimate:

@@ -26,12 +26,12 @@ _LIMBS = [
 def sampled(observations: Observations) -> Observations:
     """At 30 frames a second, with the frames before, between and after the visits left out."""
     times, name = observations.times, observations.source or "The input"
-    seen = times[_present(observations)]
+    seen = times[present(observations)]
     if len(seen) and seen[-1] - seen[0] > LONGEST_CLIP:
         raise HumorError(f"{name}: lasts over an hour, the limit for a take. Choose a range.")
     if len(seen):
         observations = _resampled(observations, even_times(seen[0], seen[-1]))
-    kept = _within_visits(_present(observations))
+    kept = _within_visits(present(observations))
     if not kept.any():
         raise HumorError(f"{name}: no person was found in it. Choose an input that shows one.")
     return _resampled(observations, observations.times[kept])
@@ -61,17 +61,17 @@ def _best_confidence(observations: Observations) -> Float[np.ndarray, "T 23"]:
     return best
 
 
-def _present(observations: Observations) -> Bool[np.ndarray, " T"]:
-    present = np.zeros(len(observations.times), bool)
+def present(observations: Observations) -> Bool[np.ndarray, " T"]:
+    there = np.zeros(len(observations.times), bool)
     for source in (observations.keypoints, observations.markers):
         if source:
-            present |= (source.confidence > 0).sum(1) >= FEWEST_POINTS
-    return present
+            there |= (source.confidence > 0).sum(1) >= FEWEST_POINTS
+    return there
 
 
-def _within_visits(present: Bool[np.ndarray, " T"]) -> Bool[np.ndarray, " T"]:
-    kept = present.copy()
-    for first, end in stretches(~present):
+def _within_visits(there: Bool[np.ndarray, " T"]) -> Bool[np.ndarray, " T"]:
+    kept = there.copy()
+    for first, end in stretches(~there):
         kept[first:end] = first > 0 and end < len(kept) and end - first <= LONGEST_GAP * RATE
     runs = stretches(kept)
     shortest = min(SHORTEST_VISIT * RATE, max((end - first for first, end in runs), default=0))

@@ -33,6 +33,7 @@ class Freedom(NamedTuple):
     bends: bool  # whether the joints turn, or only the root moves
     shared: Bool[Tensor, " 13"]
     frames: Bool[Tensor, " T"]
+    travels: bool = False  # whether the setting's travel is unknown
 
 
 def descend(
@@ -44,15 +45,20 @@ def descend(
     tick: Callable[[], None],
 ) -> tuple[Pose, Setting]:
     """One step. No cost joins frames whose `visit` differs."""
-    system = NormalEquations(len(pose.root), OWN if freedom.bends else 3)
+    system = NormalEquations(len(pose.root), (OWN if freedom.bends else 3) + 3 * freedom.travels)
     for first in range(0, len(pose.root), system.chunk):
         tick()
         part = slice(first, first + system.chunk + REACH - 1)
-        body = PosedBody(pose.select(part), setting, bends=freedom.bends)
+        body = PosedBody(
+            pose.select(part), setting.select(part), bends=freedom.bends, travels=freedom.travels
+        )
         for cost, data in terms:
             system.add(first, cost(body, *(values[part] for values in data)), visit[part].cpu())
-    shared, own = system.solve(freedom)
-    return moved_pose(pose, own.to(pose.root)), setting.moved(shared.to(pose.root))
+    shared, own = (step.to(pose.root) for step in system.solve(freedom))
+    if freedom.travels:
+        assert setting.travel is not None
+        own, setting = own[:, :-3], setting._replace(travel=setting.travel + own[:, -3:])
+    return moved_pose(pose, own), setting.moved(shared)
 
 
 class NormalEquations:
@@ -88,8 +94,8 @@ class NormalEquations:
         band = self.band.as_strided((frames, own, REACH * own), (own * width, width + 1, 1))
         band = band.contiguous()
         band[..., 0] *= 1 + 1e-12  # positive definite in spite of rounding, however wild the data
-        band[:, :3, 0] += ROOT_STRIDE**-2
-        band[:, 3:, 0] += TURN_STRIDE**-2
+        turns = (np.arange(own) >= 3) & (np.arange(own) < own - 3 * freedom.travels)
+        band[..., 0] += torch.from_numpy(np.where(turns, TURN_STRIDE, ROOT_STRIDE) ** -2)
         band[..., 0] += _HELD * ~freedom.frames.cpu()[:, None]
         border = self.border.flatten(0, 1).numpy()
         answers = solveh_banded(
@@ -101,6 +107,5 @@ class NormalEquations:
         shared = -np.linalg.solve(reduced[:, :SHARED] + np.diag(damping), reduced[:, SHARED])
         shared /= max(np.abs(np.delete(shared, LIFT)).max() / LARGEST_SHARED_STEP, 1)
         step = -(answers @ np.append(shared, 1)).reshape(frames, own)
-        step[:, :3] = step[:, :3].clip(-ROOT_STRIDE, ROOT_STRIDE)
-        step[:, 3:] = step[:, 3:].clip(-LARGEST_TURN, LARGEST_TURN)
-        return torch.from_numpy(shared), torch.from_numpy(step)
+        largest = np.where(turns, LARGEST_TURN, ROOT_STRIDE)
+        return torch.from_numpy(shared), torch.from_numpy(step.clip(-largest, largest))

@@ -28,7 +28,8 @@ TELLING_FRAMES = 60
 def observation_terms(evidence: Evidence, guess: Guess) -> list[Term]:
     terms = []
     if evidence.sighting:
-        terms.append(_keypoint_term(evidence.sighting, guess))
+        cost, data = _keypoint_term(evidence.sighting, guess)
+        terms.append(Term(cost, [*data, evidence.camera.turns] if evidence.camera else data))
     if markers := evidence.markers:
         weights = markers.confidence[..., None] / markers.noise
         terms.append(Term(data_costs.marker_distance, [markers.positions, weights]))
@@ -46,6 +47,12 @@ def path_terms(evidence: Evidence, guess: Guess) -> list[Term]:
         Term(prior_costs.gravity, [share, guess.up.expand(frames, 3)]),
         Term(prior_costs.usual_lens, [share]),
     ]
+    if evidence.camera and evidence.camera.travels is not None:
+        terms += [
+            Term(prior_costs.camera_smoothness),
+            Term(prior_costs.camera_rest, [evidence.camera.travels]),
+            Term(prior_costs.camera_height),
+        ]
     return terms if evidence.markers else [*terms, Term(prior_costs.stature, [share])]
 
 

@@ -11,7 +11,8 @@ from ..body.proportions import SEGMENTS, stretched_joints
 from ..body.shape import Shape, rest_joints
 from ..models.motion_state import BENDING, Pose
 
-# A step has SHARED numbers for the whole clip, then for each frame the root's 3 or all of OWN.
+# A step has SHARED numbers for the whole clip, then for each frame the root's 3 or all of OWN,
+# and after those 3 for a camera whose travel is unknown.
 SCALES = slice(len(SEGMENTS))
 TILT = slice(SCALES.stop, SCALES.stop + 2)
 LIFT, FOCAL = TILT.stop, TILT.stop + 1
@@ -27,10 +28,14 @@ class Setting(NamedTuple):
     world_from_sensor: Float[Tensor, "3 3"]
     sensor: Float[Tensor, " 3"]  # its place in the world
     log_zoom: Float[Tensor, ""]  # of the focal length, from the one that was assumed
+    travel: Float[Tensor, "T 3"] | None = None  # how far from `sensor` a moving camera is
 
     @property
     def rest_joints(self) -> Float[Tensor, "52 3"]:
         return stretched_joints(DEFAULT_JOINTS, self.log_scales)
+
+    def select(self, frames: slice) -> "Setting":
+        return self if self.travel is None else self._replace(travel=self.travel[frames])
 
     def moved(self, step: Float[Tensor, " 13"]) -> "Setting":
         zero = step.new_zeros(1)
@@ -39,6 +44,7 @@ class Setting(NamedTuple):
             roma.rotvec_to_rotmat(torch.cat([step[TILT], zero])) @ self.world_from_sensor,
             self.sensor + torch.cat([zero, zero, step[LIFT, None]]),
             self.log_zoom + step[FOCAL],
+            self.travel,
         )
 
 

@@ -62,12 +62,13 @@ def test_missing_frames_are_filled_and_marked():
 
 def test_a_long_absence_is_not_made_up():
     seen = filmed_walk()
-    take = fit_observations(replace(seen, times=seen.times + 10 * (seen.times > 1) + 5), FAST)
-    away = (take.times > 6.01) & (take.times < 16.01)
-    assert (take.times[0], take.times[-1]) == pytest.approx((5, 15 + seen.times[-1]))
-    assert not take.observed[away].any()
-    assert not take.contacts[away].any()
-    assert take.observed[~away].min() > DOUBTFUL_BELOW
+    times = seen.times + 10 * (seen.times > 1) + 5
+    take = fit_observations(replace(seen, times=times), FAST)
+    assert take.times == pytest.approx(times)
+    assert take.visits == [slice(0, 31), slice(31, 60)]
+    away = take.resampled(np.linspace(6.1, 15.9, 9))
+    assert np.allclose(away.joints, take.joints[30])
+    assert not (away.observed.any() or away.contacts.any() or take.present(away.times).any())
 
 
 @pytest.mark.parametrize("method", METHODS)
