@@ -25,7 +25,7 @@ def with_detail(take: Take, coarse: Take, detail: float) -> Take:
         raise HumorError("The coarse motion belongs to another take. Work it out again.")
     if detail == 1:
         return take
-    return lock_feet(blended(take, coarse, np.full(len(take.times), 1.0 - detail)))
+    return blended(take, coarse, np.full(len(take.times), 1.0 - detail)).visit_by_visit(lock_feet)
 
 
 def check_detail(detail: float) -> None:

@@ -50,19 +50,23 @@ def homogeneous(rays: Float[Tensor, "*batch 2"]) -> Float[Tensor, "*batch 3"]:
     return functional.pad(rays, (0, 1), value=1.0)
 
 
+def followed_ray(sighting: Sighting) -> Float[Tensor, "B T 2"]:
+    return _local_mean(sighting.rays, sighting.confidence[..., None], FOLLOW_FRAMES)
+
+
 def aimed_features(sighting: Sighting) -> tuple[Float[Tensor, "B T F"], Float[Tensor, "B T 2"]]:
     """The network's input, and the ray that the view follows."""
     seen = (sighting.confidence > 0).to(sighting.rays.dtype)[..., None]
     weights = sighting.confidence[..., None]
-    centre = _local_mean(sighting.rays, weights, FOLLOW_FRAMES)
+    centre = followed_ray(sighting)
     camera_from_view = aim(centre)
-    points = _seen_from(camera_from_view, sighting.rays)
+    points = seen_from(camera_from_view, sighting.rays)
     spread = _local_mean(points.square().sum(-1, keepdim=True), weights, ZOOM_FRAMES)
     size = spread.sqrt().clamp_min(1e-3)
 
     # Velocities are those in the fixed camera, where a planted foot has none.
     both = seen * _previous(seen)
-    steps = (points - _seen_from(camera_from_view, _previous(sighting.rays))) * both
+    steps = (points - seen_from(camera_from_view, _previous(sighting.rays))) * both
     depths = sighting.depths[..., None]
     depths = depths - (depths * weights).sum(2, True) / weights.sum(2, True).clamp_min(1e-6)
     per_keypoint = [
@@ -80,7 +84,7 @@ def aimed_features(sighting: Sighting) -> tuple[Float[Tensor, "B T F"], Float[Te
     return torch.cat([torch.cat(per_keypoint, -1).flatten(2), *per_frame], -1), centre
 
 
-def _seen_from(
+def seen_from(
     camera_from_view: Float[Tensor, "B T 3 3"], rays: Float[Tensor, "B T 23 2"]
 ) -> Float[Tensor, "B T 23 2"]:
     turned = homogeneous(rays) @ camera_from_view

@@ -25,6 +25,7 @@ class Recipe(ABC):
     steps: int
     learning_rate = 2e-3
     weight_decay = 0.05
+    stages: tuple[float, ...] = ()  # shares of the training at which the rate starts over
 
     @abstractmethod
     def losses(self, done: float) -> dict[str, Tensor]:
@@ -52,7 +53,7 @@ def train(
     for step in range(first, steps):
         torch.manual_seed(step)
         losses = recipe.losses(step / steps)
-        rate = min((step + 1) / WARM_UP_STEPS, 1, (1 - step / steps) / DECAY_SHARE)
+        rate = _rate(step, steps, recipe.stages)
         _descend(recipe, optimisers, sum(losses.values(), torch.zeros(())), rate)
         recent.append({name: loss.item() for name, loss in losses.items()})
         if time.monotonic() - last_saved > SECONDS_BETWEEN_CHECKPOINTS or step == steps - 1:
@@ -71,6 +72,15 @@ def low_precision(device: torch.device) -> torch.autocast:
     """bfloat16 where the processor has it: it doubles the speed there and halves it elsewhere."""
     native = device.type == "cuda" or torch.cpu.get_capabilities().get("avx512_bf16", False)
     return torch.autocast(device.type, torch.bfloat16, enabled=bool(native))
+
+
+def _rate(step: int, steps: int, stages: tuple[float, ...]) -> float:
+    """The share of the learning rate: in each stage it rises, holds and falls."""
+    done = step / steps
+    start = max(edge for edge in (0, *stages) if edge <= done)
+    end = min(edge for edge in (*stages, 1) if edge > done)
+    left = 1 - (done - start) / (end - start)
+    return min((step - start * steps + 1) / WARM_UP_STEPS, 1, left / DECAY_SHARE)
 
 
 def _optimisers(recipe: Recipe) -> list[torch.optim.Optimizer]:

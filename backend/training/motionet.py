@@ -13,7 +13,7 @@ from ..body.kinematics import forward_kinematics, rotate
 from ..body.proportions import stretched_joints
 from ..body.shape import Shape, rest_joints
 from ..body.skeleton import BODY_JOINTS, JOINT, JOINT_NAMES
-from ..models.aimed_view import Depths, aim, aimed_features
+from ..models.aimed_view import Depths, Sighting, aim, aimed_features
 from ..models.detector_errors import DetectorErrors
 from ..models.motionet import WINDOW, MotioNet, Prediction, VelocityCritic
 from ..models.store import load_network
@@ -29,14 +29,15 @@ BATCH = 64
 CRITIC_BATCH = 8
 SOURCE_SHARES = {Depths.NONE: 0.22, Depths.BLAZEPOSE: 0.6, Depths.MEASURED: 0.18}
 FOCAL_DOUBT = 0.2  # the spread of a guessed focal length's logarithm
-_FEET = [JOINT["left_foot"], JOINT["right_foot"]]
+FEET = [JOINT["left_foot"], JOINT["right_foot"]]
 _LIMBS = ("hip", "knee", "ankle", "foot", "shoulder", "elbow", "wrist")
-_JOINT_WEIGHTS = torch.tensor(
+JOINT_WEIGHTS = torch.tensor(
     [1.0 if n.endswith(_LIMBS) else 0.4 for n in JOINT_NAMES[:BODY_JOINTS]]
 )
 
 
 class Batch(NamedTuple):
+    sighting: Sighting
     features: Float[Tensor, "B T F"]
     truth: Prediction  # with contacts from 0 to 1 in place of logits
     joints: Float[Tensor, "B T 22 3"]  # from the pelvis, in the aimed view
@@ -57,14 +58,14 @@ class MotioNetRecipe(Recipe):
         self.trained = nn.ModuleList([self.network, self.critic]).to(device)
 
     def losses(self, done: float) -> dict[str, Tensor]:
-        batch = self._batch(self.bank, BATCH)
+        batch = filmed_batch(self.bank, self.detector, BATCH, WINDOW, self.device)
         with low_precision(self.device):
             predicted = self.network(batch.features)
         adversarial = self._adversarial_losses(predicted.rotations, batch.truth.rotations)
         return supervised_losses(predicted, batch) | adversarial
 
     def validate(self) -> dict[str, float]:
-        batch = self._batch(self.validation, 192)
+        batch = filmed_batch(self.validation, self.detector, 192, WINDOW, self.device)
         predicted, truth = self.network(batch.features), batch.truth
         error = _joints(predicted) - batch.joints
         agree = (predicted.contact_logits > 0) == (truth.contact_logits > 0.5)
@@ -75,7 +76,7 @@ class MotioNetRecipe(Recipe):
             "velocity": (predicted.velocity - truth.velocity).norm(dim=-1),
             "foot_contact": agree[..., :4].float(),
         }
-        return {name: _mean(values, batch.weights).item() for name, values in figures.items()}
+        return {name: frame_mean(values, batch.weights).item() for name, values in figures.items()}
 
     def _adversarial_losses(
         self, made: Float[Tensor, "B T 22 3 3"], real: Float[Tensor, "B T 22 3 3"]
@@ -88,64 +89,69 @@ class MotioNetRecipe(Recipe):
         ).square().mean()
         return {"adversarial": 0.02 * fooled, "critic": 0.1 * critic}
 
-    @torch.no_grad()
-    def _batch(self, bank: MotionBank, count: int) -> Batch:
-        motions = bank.sample(count, WINDOW)
-        positions, world_rotations = motions.posed()
-        tripods = random_tripods(motions.root)
-        kind = torch.multinomial(torch.tensor(list(SOURCE_SHARES.values())), count, True)
-        seen = detect(positions, world_rotations, motions.rest_joints, tripods, kind, self.detector)
-        length = torch.where(chance(0.1, count, 1), uniform(8, WINDOW, count, 1), WINDOW)
-        valid = motions.valid & (torch.arange(WINDOW) < length)
-        zoom = torch.exp(FOCAL_DOUBT * torch.randn(count, 1, 1))
-        confidence = seen.confidence * valid[..., None]
-        features, centre = aimed_features(
-            seen._replace(rays=seen.rays * zoom[..., None], confidence=confidence)
-        )
-        view_from_world = aim(centre / zoom).mT @ tripods.camera_from_world[:, None]
-        rotations = motions.rotations.clone()
-        rotations[:, :, 0] = view_from_world @ rotations[:, :, 0]
-        truth = Prediction(
-            log_scales=motions.log_scales,
-            rotations=rotations,
-            up=view_from_world[..., 2],
-            velocity=rotate(view_from_world, RATE * torch.gradient(motions.root, dim=1)[0]),
-            contact_logits=motions.contacts,
-            log_errors=torch.zeros(()),
-        )
-        joints = (positions - motions.root[:, :, None]) @ view_from_world.mT
-        weights = valid * (confidence.amax((1, 2)) > 0)[:, None].float()
-        truth = Prediction(*(part.to(self.device) for part in truth))
-        return Batch(
-            features.to(self.device), truth, joints.to(self.device), weights.to(self.device)
-        )
+
+@torch.no_grad()
+def filmed_batch(
+    bank: MotionBank, detector: DetectorErrors, count: int, frames: int, device: torch.device
+) -> Batch:
+    motions = bank.sample(count, frames)
+    positions, world_rotations = motions.posed()
+    tripods = random_tripods(motions.root)
+    kind = torch.multinomial(torch.tensor(list(SOURCE_SHARES.values())), count, True)
+    seen = detect(positions, world_rotations, motions.rest_joints, tripods, kind, detector)
+    length = torch.where(chance(0.1, count, 1), uniform(8, frames, count, 1), frames)
+    valid = motions.valid & (torch.arange(frames) < length)
+    zoom = torch.exp(FOCAL_DOUBT * torch.randn(count, 1, 1))
+    confidence = seen.confidence * valid[..., None]
+    seen = seen._replace(rays=seen.rays * zoom[..., None], confidence=confidence)
+    features, centre = aimed_features(seen)
+    view_from_world = aim(centre / zoom).mT @ tripods.camera_from_world[:, None]
+    rotations = motions.rotations.clone()
+    rotations[:, :, 0] = view_from_world @ rotations[:, :, 0]
+    truth = Prediction(
+        log_scales=motions.log_scales,
+        rotations=rotations,
+        up=view_from_world[..., 2],
+        velocity=rotate(view_from_world, RATE * torch.gradient(motions.root, dim=1)[0]),
+        contact_logits=motions.contacts,
+        log_errors=torch.zeros(()),
+    )
+    joints = (positions - motions.root[:, :, None]) @ view_from_world.mT
+    weights = valid * (confidence.amax((1, 2)) > 0)[:, None].float()
+    truth = Prediction(*(part.to(device) for part in truth))
+    seen = Sighting(*(part.to(device) for part in seen))
+    return Batch(seen, features.to(device), truth, joints.to(device), weights.to(device))
 
 
 def supervised_losses(predicted: Prediction, batch: Batch) -> dict[str, Tensor]:
     truth, weights = batch.truth, batch.weights
     error = _joints(predicted) - batch.joints
-    importance = _JOINT_WEIGHTS.to(error.device)
+    importance = JOINT_WEIGHTS.to(error.device)
     velocity_error = predicted.velocity - truth.velocity
     # A planted foot stands still only if the root's and the leg's errors cancel.
-    skating = RATE * error[:, :, _FEET].diff(dim=1) + velocity_error[:, 1:, None]
+    skating = RATE * error[:, :, FEET].diff(dim=1) + velocity_error[:, 1:, None]
     rotation_error = (predicted.rotations - truth.rotations)[..., :2].flatten(-2)
     contact = functional.binary_cross_entropy_with_logits(
         predicted.contact_logits, truth.contact_logits, reduction="none"
     )
-    sizes = torch.stack([_length(error[..., :2]) / 1.4, error[..., 2].abs()], -1).detach() + 0.002
+    sizes = (
+        torch.stack([soft_length(error[..., :2]) / 1.4, error[..., 2].abs()], -1).detach() + 0.002
+    )
     per_frame = {
-        "joints": 10 * _length(error) * importance,
-        "joint_velocity": 15 * _length(error.diff(dim=1), 1e-3) * importance,
-        "joint_accel": 15 * _length(error.diff(n=2, dim=1), 1e-3) * importance,
-        "rotations": 0.7 * _length(rotation_error, 0.02),
-        "up": 1.0 * _length(predicted.up - truth.up),
-        "velocity": 0.4 * _length(velocity_error, 0.02),
-        "skating": 0.2 * _length(skating, 0.02) * truth.contact_logits[:, 1:, :2],
+        "joints": 10 * soft_length(error) * importance,
+        "joint_velocity": 15 * soft_length(error.diff(dim=1), 1e-3) * importance,
+        "joint_accel": 15 * soft_length(error.diff(n=2, dim=1), 1e-3) * importance,
+        "rotations": 0.7 * soft_length(rotation_error, 0.02),
+        "up": 1.0 * soft_length(predicted.up - truth.up),
+        "velocity": 0.4 * soft_length(velocity_error, 0.02),
+        "skating": 0.2 * soft_length(skating, 0.02) * truth.contact_logits[:, 1:, :2],
         "contacts": 1.2 * contact,
         "errors": 0.05 * (sizes * torch.exp(-predicted.log_errors) + predicted.log_errors),
     }
     skeleton = (predicted.log_scales - truth.log_scales).abs().mean()
-    return {name: _mean(loss, weights) for name, loss in per_frame.items()} | {"skeleton": skeleton}
+    return {name: frame_mean(loss, weights) for name, loss in per_frame.items()} | {
+        "skeleton": skeleton
+    }
 
 
 def _joints(predicted: Prediction) -> Float[Tensor, "B T 22 3"]:
@@ -153,11 +159,11 @@ def _joints(predicted: Prediction) -> Float[Tensor, "B T 22 3"]:
     return forward_kinematics(predicted.rotations, torch.zeros_like(predicted.up), skeleton)[0]
 
 
-def _length(vectors: Float[Tensor, "*batch N"], soft: float = 3e-3) -> Float[Tensor, "*batch"]:
+def soft_length(vectors: Float[Tensor, "*batch N"], soft: float = 3e-3) -> Float[Tensor, "*batch"]:
     return (vectors.square().sum(-1) + soft**2).sqrt()
 
 
-def _mean(values: Float[Tensor, "B N *rest"], weights: Float[Tensor, "B T"]) -> Tensor:
+def frame_mean(values: Float[Tensor, "B N *rest"], weights: Float[Tensor, "B T"]) -> Tensor:
     """`values` may be differences: each then counts if its last frame does."""
     weights = weights[:, -values.shape[1] :]
     return (values.reshape(*weights.shape, -1).mean(-1) * weights).sum() / weights.sum()

@@ -1,0 +1,58 @@
+"""A take as MEVA's VAE retells it: the gist of the motion, without its detail."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from ..body.easing import blur, blur_rotations, frame_rate
+from ..body.shape import Shape, standing_height
+from ..body.skeleton import BODY_JOINTS
+from ..devices import on_device
+from ..models.layers import nearest_rotation
+from ..models.meva import Meva
+from ..models.motion_vae import STRIDE, WINDOW, Motion
+from ..models.store import load_network
+from ..models.windows import WindowMeans, overlapping
+from ..progress import Progress, silent
+from ..take import Take
+from ..timeline import RATE, resample, resample_rotations
+
+# The decoded velocity drifts. Beyond about this many frames, the root keeps the take's own way.
+OWN_PATH_FRAMES = 6.0
+
+
+def coarse_take(take: Take, *, device: str | None = None, progress: Progress = silent) -> Take:
+    """On the take's own frames, with its fingers and contacts. `with_detail` locks the feet."""
+    return on_device(
+        device, lambda where: take.visit_by_visit(lambda visit: _coarse(visit, where, progress))
+    )
+
+
+@torch.no_grad()
+def _coarse(take: Take, device: torch.device, progress: Progress) -> Take:
+    frames = int(np.ceil((take.times[-1] - take.times[0]) * RATE - 1e-3)) + 1
+    if frames < 3:
+        return take
+    times = take.times[0] + np.arange(frames) / RATE
+    own = resample_rotations(take.times, take.rotations[:, :BODY_JOINTS], times)
+    root = resample(take.times, take.root, times)
+    scale = standing_height(take.shape, take.rest_joints) / Shape().height
+    whole = [
+        torch.tensor(part, dtype=torch.float32, device=device)
+        for part in (own, RATE * np.gradient(root, axis=0) / scale)
+    ]
+    vae, blend = load_network(Meva, device).vae, WindowMeans(frames)
+    visit = torch.zeros(frames, dtype=torch.long, device=device)
+    for index, inside in overlapping(visit, WINDOW, STRIDE):
+        progress("Finding the coarse motion", int(index[0, 0]) / frames)
+        blend.add(index, inside, vae(Motion(*(part[index] for part in whole))))
+    turns, velocity = (part.cpu().double() for part in blend.means())
+    path = scale * (velocity.cumsum(0) - velocity / 2).numpy() / RATE
+    path = resample(times, path + blur(root - path, OWN_PATH_FRAMES), take.times)
+    turns = resample_rotations(times, nearest_rotation(turns).numpy(), take.times)
+    if (ratio := frame_rate(take.times) / RATE) > 1.1:
+        # Rounds the corners that interpolation leaves at a higher rate.
+        turns, path = blur_rotations(turns, ratio / 2), blur(path, ratio / 2)
+    rotations = np.concatenate([turns, take.rotations[:, BODY_JOINTS:]], 1)
+    return replace(take, rotations=rotations, root=path)
