@@ -1,5 +1,6 @@
 """The worker's jobs that make one take from another. Each imports what it needs itself."""
 
+from functools import partial
 from pathlib import Path
 
 from .progress import Progress
@@ -43,4 +44,36 @@ def retarget(
     write_take(take, Path(output))
 
 
-TAKE_JOBS = (extend, fill, retarget)
+def clean(progress: Progress, source: str, output: str, detail: float) -> None:
+    progress("Loading", 0.0)
+    from .cleanup.clean import clean
+    from .formats.npz import read_take, write_take
+
+    take = read_take(Path(source))
+    write_take(take.visit_by_visit(lambda v: clean(v, detail, progress=progress)), Path(output))
+
+
+def refit(progress: Progress, source: str, output: str) -> None:
+    """Work out what a take's layers lack. Both files hold layers."""
+    progress("Loading", 0.0)
+    from .cleanup.coarse import coarse_take
+    from .cleanup.resolve import resolve
+    from .layers.file import read_layers, write_layers
+    from .layers.stack import Solvers
+    from .retarget import job
+
+    solvers = Solvers(
+        *(partial(f, progress=progress) for f in (coarse_take, job.retarget, resolve))
+    )
+    write_layers(read_layers(Path(source)).completed(solvers), Path(output))
+
+
+def smpl_body(progress: Progress, source: str, output: str, model: str) -> None:
+    progress("Loading", 0.0)
+    from .formats.npz import read_take, write_take
+    from .formats.smpl.wearing import with_smpl_body
+
+    write_take(with_smpl_body(read_take(Path(source)), Path(model)), Path(output))
+
+
+TAKE_JOBS = (extend, fill, retarget, clean, refit, smpl_body)

@@ -25,7 +25,7 @@ def attempt(operator: bpy.types.Operator, action: Callable[[], Any], but: Errors
         operator.report({"INFO"}, "Cancelled")
         return {"CANCELLED"}
     except HumorError as error:
-        session.last_error, session.failed_operator = str(error), operator.bl_idname
+        session.note_failure(operator.bl_idname, error)
         operator.report({"ERROR"}, str(error))
         return {"CANCELLED"}
     return {"FINISHED"}

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from .keys import LINEAR, is_constant
+from .changes import Changes
+from .keys import CONSTANT, LINEAR, is_constant
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Bool, Float
 
 _HAS_SLOTS = bpy.app.version >= (4, 4)
 
@@ -57,17 +58,41 @@ class Channels:
         frames: Float[np.ndarray, " T"],
         values: Float[np.ndarray, "T parts"],
         group: str,
+        held: Bool[np.ndarray, " T"] | None = None,
     ) -> None:
-        """Key a new property on all frames at once. One that never changes gets a single key."""
+        """Key a property on all frames at once, in place of any keys that it has.
+
+        One that never changes gets a single key. After a `held` key the value stays, then jumps.
+        """
         count = 1 if is_constant(values) else len(frames)
         points = np.empty((count, 2), np.float32)
         points[:, 0] = frames[:count]
         modes = np.full(count, LINEAR, np.int32)
+        if held is not None:
+            modes[held[:count]] = CONSTANT
         for index in range(values.shape[1]):
-            curve = self.add(data_path, index, group)
+            curve = self.find(data_path, index) or self.add(data_path, index, group)
             points[:, 1] = values[:count, index]
             keys: Any = curve.keyframe_points
-            keys.add(count)
+            if len(keys) != count:
+                keys.clear()
+                keys.add(count)
             keys.foreach_set("co", points.ravel())
             keys.foreach_set("interpolation", modes)
             curve.update()
+
+
+def copy_action(changes: Changes, owner: Any) -> Any:
+    """Have a copy of its action animate `owner`."""
+    animation = owner.animation_data
+    old, slot = animation.action, animation.action_slot.identifier if _HAS_SLOTS else None
+
+    def assign(action: Any) -> None:
+        animation.action = action
+        if slot:
+            animation.action_slot = action.slots[slot]
+
+    assign(copy := changes.made(old.copy()))
+    changes.on_failure(lambda: assign(old))
+    copy.use_fake_user = False
+    return copy

@@ -6,21 +6,23 @@ import bpy
 
 from ...backend.body.shape import bone_tails
 from ...backend.body.skeleton import BODY_JOINTS, JOINT_NAMES, PARENTS
+from ...backend.errors import HumorError
 from ...backend.take import Take
-from .changes import Changes
+from .changes import Changes, for_now
 
 _FORWARD, _BACK, _DOWN = (0, -1, 0), (0, 1, 0), (0, 0, -1)
 
 
 def add_armature(
-    changes: Changes, collection: bpy.types.Collection, take: Take
+    changes: Changes, collection: bpy.types.Collection, take: Take, name: str = ""
 ) -> bpy.types.Object:
     """Makes it the only selected object, and the active one."""
-    data = changes.made(bpy.data.armatures.new(collection.name))
-    armature = changes.new_object(collection.name, data, collection)
+    name = name or collection.name
+    data = changes.made(bpy.data.armatures.new(name))
+    armature = changes.new_object(name, data, collection)
     armature.show_in_front = True
     data.display_type = "STICK"
-    _select_only(changes, armature)
+    select_only(changes, armature)
     bpy.ops.object.mode_set(mode="EDIT")
     try:
         _add_bones(data, take)
@@ -29,16 +31,53 @@ def add_armature(
     return armature
 
 
+def fit_bones(armature: Any, take: Take) -> None:
+    """Give the bones the take's skeleton. Mode, selection and visibility end up as they were."""
+    layer = bpy.context.view_layer
+    if bpy.context.mode not in ("OBJECT", "POSE"):
+        raise HumorError(f"{armature.name}: cannot change shape in this mode. Go to Object Mode.")
+    if armature not in layer.objects.values():
+        raise HumorError(f"{armature.name}: is not in this view layer. Include its collection.")
+    with for_now() as changes:
+        # Any other armature that is selected would enter Edit Mode too.
+        for other in list(layer.objects.selected):
+            if other.type == "ARMATURE" and other != armature:
+                other.select_set(False)
+                changes.on_failure(lambda other=other: other.select_set(True))
+        if armature.hide_viewport:
+            changes.set(armature, hide_viewport=False)
+        if armature.hide_get():
+            armature.hide_set(False)
+            changes.on_failure(lambda: armature.hide_set(True))
+        if armature.data.use_mirror_x:
+            changes.set(armature.data, use_mirror_x=False)
+        if layer.objects.active != armature:
+            changes.set(layer.objects, active=armature)
+        mode = armature.mode
+        try:
+            bpy.ops.object.mode_set(mode="EDIT")
+        except RuntimeError as error:
+            raise HumorError(f"{armature.name}: cannot be edited. Make it visible.") from error
+        changes.on_failure(lambda: bpy.ops.object.mode_set(mode=mode))
+        _place_bones(armature.data, take)
+
+
 def _add_bones(data: bpy.types.Armature, take: Take) -> None:
     body, fingers = data.collections.new("Body"), data.collections.new("Fingers")
-    tails = bone_tails(take.shape, take.rest_joints)
     for joint, (name, parent) in enumerate(zip(JOINT_NAMES, PARENTS, strict=True)):
         bone = data.edit_bones.new(name)
-        bone.head, bone.tail = take.rest_joints[joint].tolist(), tails[joint].tolist()
-        bone.align_roll(_bend_direction(name) if joint < BODY_JOINTS else _DOWN)
         if parent >= 0:
             bone.parent = data.edit_bones[JOINT_NAMES[parent]]
         (body if joint < BODY_JOINTS else fingers).assign(bone)
+    _place_bones(data, take)
+
+
+def _place_bones(data: bpy.types.Armature, take: Take) -> None:
+    heads, tails = take.rest_joints.tolist(), bone_tails(take.shape, take.rest_joints).tolist()
+    for joint, name in enumerate(JOINT_NAMES):
+        bone = data.edit_bones[name]
+        bone.head, bone.tail = heads[joint], tails[joint]
+        bone.align_roll(_bend_direction(name) if joint < BODY_JOINTS else _DOWN)
 
 
 def _bend_direction(name: str) -> tuple[int, int, int]:
@@ -48,7 +87,7 @@ def _bend_direction(name: str) -> tuple[int, int, int]:
     return _DOWN if name.endswith(("ankle", "foot", "wrist")) else _FORWARD
 
 
-def _select_only(changes: Changes, armature: bpy.types.Object) -> None:
+def select_only(changes: Changes, armature: bpy.types.Object) -> None:
     objects = bpy.context.view_layer.objects
     if objects.active and objects.active.mode != "OBJECT":
         mode: Any = objects.active.mode

@@ -1,48 +1,71 @@
 """A take becomes one collection in the current scene."""
 
+from collections.abc import Sequence
+
 import bpy
+import numpy as np
 
 from ...backend.errors import HumorError
+from ...backend.layers.packing import pack_take
+from ...backend.layers.stack import Layers
 from ...backend.take import Take
-from .armature import add_armature
+from .armature import add_armature, select_only
 from .background import add_background
 from .body import add_body
 from .camera import add_camera, use_camera
 from .changes import all_or_nothing
 from .edits import claim_keys
-from .frames import on_scene_frames
+from .frames import FIRST_FRAME, frame_rate, on_scene_frames
 from .ground import add_ground
 from .markers import marks_of, update_markers
 from .motion import key_motion
-from .stored_take import store_take, stored_object, stored_take
+from .presence import key_presence
+from .stored_take import store_layers, store_take, stored_object, stored_take
 
 
 def build_take(take: Take, name: str, *, fit_scene: bool = True) -> bpy.types.Object:
     """Returns the armature, which is left active. A failure leaves the scene as it was."""
+    return build_takes([take], name, fit_scene=fit_scene)[0]
+
+
+def build_takes(
+    takes: Sequence[Take], name: str, *, fit_scene: bool = True
+) -> list[bpy.types.Object]:
+    """The people of one input, under one camera and on one ground. The first is left active."""
     scene = bpy.context.scene
     if scene.library:
         raise HumorError(f"{scene.name}: is a linked scene. Switch to one that can be edited.")
-    frames, sampled = on_scene_frames(take, scene)
-    notes, camera = list(take.notes), None
+    ends = np.concatenate([on_scene_frames(take, scene)[0][[0, -1]] for take in takes])
+    span, seen = np.arange(ends.min(), ends.max() + 1), takes[0].camera
+    notes, camera, armatures = [], None, []
     with all_or_nothing() as changes:
         collection = changes.made(bpy.data.collections.new(name))
         scene.collection.children.link(collection)
-        armature = add_armature(changes, collection, take)
-        add_body(changes, collection, armature, take)
-        key_motion(armature, changes.made(bpy.data.actions.new(collection.name)), frames, sampled)
-        update_markers(changes, scene, set(), marks_of(armature))
-        ground = add_ground(changes, collection, take)
-        if take.camera:
-            camera = add_camera(changes, collection, take.camera)
-            notes += add_background(changes, camera.data, frames, sampled)
+        ground = add_ground(changes, collection, takes)
+        if seen:
+            camera = add_camera(changes, collection, seen)
+            notes = add_background(changes, camera.data, span, takes[0])
             if fit_scene:
-                use_camera(changes, scene, camera, take.camera.image_size)
-        store_take(armature, take, notes, camera=camera, ground=ground)
-        claim_keys(changes, armature)
+                use_camera(changes, scene, camera, seen.image_size)
+        for number, take in enumerate(takes, 1):
+            own_name = collection.name if len(takes) == 1 else f"{collection.name} {number}"
+            # Keyed from what is stored, so that Reset comes back to the very same keys.
+            layers = Layers.over(pack_take(take, compress=True), frame_rate(scene), FIRST_FRAME)
+            armatures.append(armature := add_armature(changes, collection, layers.body, own_name))
+            add_body(changes, collection, armature, layers.body)
+            action = changes.made(bpy.data.actions.new(own_name))
+            key_motion(armature, action, layers.frames, layers.played)
+            key_presence(changes, armature, layers.frames, within=span)
+            update_markers(changes, scene, set(), marks_of(armature))
+            own_notes = [*take.notes, *notes]
+            store_take(armature, layers.original, own_notes, camera=camera, ground=ground)
+            store_layers(changes, armature, layers)
+            claim_keys(changes, armature)
+        select_only(changes, armatures[0])
     if fit_scene:
-        scene.frame_start, scene.frame_end = int(frames[0]), int(frames[-1])
-    scene.frame_set(int(frames[0]) if fit_scene else scene.frame_current)
-    return armature
+        scene.frame_start, scene.frame_end = int(span[0]), int(span[-1])
+    scene.frame_set(int(span[0]) if fit_scene else scene.frame_current)
+    return armatures
 
 
 def look_through_camera(armature: bpy.types.Object) -> None:

@@ -38,3 +38,10 @@ def all_or_nothing() -> Iterator[Changes]:
     with ExitStack() as stack:
         yield Changes(stack)
         stack.pop_all()
+
+
+@contextmanager
+def for_now() -> Iterator[Changes]:
+    """Changes that are taken back at the end, failure or not."""
+    with ExitStack() as stack:
+        yield Changes(stack)

@@ -6,7 +6,8 @@ import bpy
 
 from ...backend.take import DOUBTFUL_BELOW
 from ...backend.timeline import stretches
-from .motion import OBSERVED, keyed_frames, shares
+from .motion import OBSERVED, shares
+from .presence import present_frames
 
 # Stretches with fewer good frames between them are one place to look at.
 _LEAST_GAP = 6
@@ -19,7 +20,7 @@ class Doubt(NamedTuple):
 
 
 def doubtful_stretches(armature: bpy.types.Object) -> list[Doubt]:
-    frames = keyed_frames(armature)
+    frames = present_frames(armature)
     observed = shares(armature, OBSERVED, frames)
     doubtful = observed < DOUBTFUL_BELOW - 1e-6  # keys have single precision
     for first, end in stretches(~doubtful):

@@ -1,11 +1,12 @@
 """Telling the animator's keys from ours, by a fingerprint of the keys on each frame."""
 
 import zlib
-from collections.abc import Set
+from collections.abc import Collection, Set
 
 import bpy
 import numpy as np
 
+from ...backend.errors import HumorError
 from .actions import Channels
 from .changes import Changes
 from .keys import nearest_frames, read_field
@@ -17,38 +18,57 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)  # multiplying by it spreads each bit upwar
 _LARGEST = 2**31 - 1  # that a custom property holds
 
 
+class EditedKeys(HumorError):
+    """Going on would replace keys that the animator has changed."""
+
+    def __init__(self, armature: bpy.types.Object, frames: Collection[int], advice: str) -> None:
+        self.where = frame_span(min(frames), max(frames))
+        super().__init__(
+            f"{armature.name}: has edited keys on {self.where}, which would be replaced. "
+            f"{advice}, or pass overwrite=True."
+        )
+
+
+def frame_span(first: int, last: int) -> str:
+    return f"frame {first}" if first == last else f"frames {first} to {last}"
+
+
 def fingerprints(armature: bpy.types.Object) -> dict[int, int]:
     """One number for each frame that has keys."""
     curves = [c for c in Channels(armature).curves if c.data_path in _PATHS and c.keyframe_points]
     if not curves:
         return {}
-    frames, hashes = (np.concatenate(part) for part in zip(*map(_hash_keys, curves), strict=True))
+    points = [read_field(curve, "co") for curve in curves]
+    modes = np.concatenate([read_field(curve, "interpolation") for curve in curves])
+    salts = [zlib.crc32(f"{curve.data_path}{curve.array_index}".encode()) for curve in curves]
+    hashes = np.repeat(np.array(salts, np.uint64), [len(keys) for keys in points])
+    points = np.concatenate(points)
+    for part in (points.view(np.uint64)[:, 0], modes):
+        hashes = (hashes ^ part.astype(np.uint64)) * _ODD
+        hashes ^= hashes >> np.uint64(32)
+    frames = nearest_frames(points)
     first = frames.min()
-    sums = np.bincount(frames - first, hashes)
+    # Small enough for a frame's sum to be exact, and never 0.
+    sums = np.bincount(frames - first, (hashes % np.uint64(_LARGEST)).astype(float) + 1)
     keyed = np.flatnonzero(sums)
     numbers = (sums[keyed] % _LARGEST).astype(int)
     return dict(zip((first + keyed).tolist(), numbers.tolist(), strict=True))
 
 
-def edited_frames(armature: bpy.types.Object) -> set[int]:
-    """The frames that hold keys other than we left there."""
-    record = record_of(armature)
-    ours = set(zip(record.get("key_frames", ()), record.get("key_prints", ()), strict=False))
-    return {frame for frame, _ in fingerprints(armature).items() - ours}
+def edited_frames(armature: bpy.types.Object, *, emptied: bool = True) -> set[int]:
+    """The frames that hold keys other than we left there, and those `emptied` of ours."""
+    present, ours = fingerprints(armature).items(), _claimed(armature).items()
+    return {frame for frame, _ in (present ^ ours if emptied else present - ours)}
 
 
 def claim_keys(changes: Changes, armature: bpy.types.Object, but: Set[int] = frozenset()) -> None:
-    """Remember the present keys as ours, but for those on some frames."""
+    """Remember the present keys as ours. The frames in `but` go on counting as edited."""
     ours = {frame: number for frame, number in fingerprints(armature).items() if frame not in but}
+    if but:
+        ours |= {frame: number for frame, number in _claimed(armature).items() if frame in but}
     update_record(changes, armature, key_frames=list(ours), key_prints=list(ours.values()))
 
 
-def _hash_keys(curve: bpy.types.FCurve) -> tuple[np.ndarray, np.ndarray]:
-    points = read_field(curve, "co")
-    salt = zlib.crc32(f"{curve.data_path}{curve.array_index}".encode())
-    hashes = np.full(len(points), salt, np.uint64)
-    for part in (points.view(np.uint64)[:, 0], read_field(curve, "interpolation")):
-        hashes = (hashes ^ part.astype(np.uint64)) * _ODD
-        hashes ^= hashes >> np.uint64(32)
-    # Small enough for a frame's sum to be exact, and never 0.
-    return nearest_frames(points), (hashes % np.uint64(_LARGEST)).astype(float) + 1
+def _claimed(armature: bpy.types.Object) -> dict[int, int]:
+    record = record_of(armature)
+    return dict(zip(record.get("key_frames", ()), record.get("key_prints", ()), strict=False))

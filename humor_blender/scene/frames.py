@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING
 
 import bpy
 import numpy as np
 
 from ...backend.errors import HumorError
+from ...backend.layers.sampling import on_frames
 from ...backend.take import Take
 
 if TYPE_CHECKING:
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 # The video's first frame, whatever part of it the take covers, so that takes and sound line up.
 FIRST_FRAME = 1
 MAX_FRAME = 1_048_574  # Blender's
-_SLACK = 0.05  # of a frame, for rounded timestamps
 
 
 def frame_rate(scene: bpy.types.Scene) -> float:
@@ -25,13 +24,12 @@ def frame_rate(scene: bpy.types.Scene) -> float:
 
 
 def on_scene_frames(take: Take, scene: bpy.types.Scene) -> tuple[Int[np.ndarray, " T"], Take]:
-    """The scene's whole frames within the take, and the take at just those times."""
+    """The scene's whole frames at which the person is there, and the take at just those times."""
     rate = frame_rate(scene)
     if np.abs(take.times).max() * rate + FIRST_FRAME >= MAX_FRAME:
         raise HumorError(
             f"The take runs to {take.times[-1]:g} s, past Blender's last frame at {rate:g} frames "
             "a second. Lower the scene's frame rate, or use a shorter video."
         )
-    first = math.ceil(take.times[0] * rate - _SLACK)
-    steps = np.arange(first, max(first, math.floor(take.times[-1] * rate + _SLACK)) + 1)
-    return FIRST_FRAME + steps, take.resampled(steps / rate)
+    sampled = on_frames(take, rate)
+    return FIRST_FRAME + np.round(sampled.times * rate).astype(int), sampled

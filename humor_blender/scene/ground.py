@@ -1,5 +1,6 @@
 """The floor under the take."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import bpy
@@ -11,9 +12,12 @@ from .changes import Changes
 _MARGIN = 1.5  # metres around the path
 
 
-def add_ground(changes: Changes, collection: bpy.types.Collection, take: Take) -> bpy.types.Object:
+def add_ground(
+    changes: Changes, collection: bpy.types.Collection, takes: Sequence[Take]
+) -> bpy.types.Object:
     name = f"{collection.name} ground"
-    low, high = take.root[:, :2].min(0), take.root[:, :2].max(0)
+    path = np.concatenate([take.root[:, :2] for take in takes])
+    low, high = path.min(0), path.max(0)
     x, y = np.ceil((high - low) / 2 + _MARGIN).tolist()
     mesh = changes.made(bpy.data.meshes.new(name))
     mesh.from_pydata([(-x, -y, 0), (x, -y, 0), (x, y, 0), (-x, y, 0)], [], [(0, 1, 2, 3)])

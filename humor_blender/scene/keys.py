@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _PROPERTIES: Any = bpy.types.Keyframe.bl_rna.properties
 LINEAR = _PROPERTIES["interpolation"].enum_items["LINEAR"].value
+CONSTANT = _PROPERTIES["interpolation"].enum_items["CONSTANT"].value
 _AUTO_CLAMPED = _PROPERTIES["handle_left_type"].enum_items["AUTO_CLAMPED"].value
 
 _POINTS = ("co", "handle_left", "handle_right")

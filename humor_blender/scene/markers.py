@@ -1,6 +1,9 @@
 """Timeline markers where each foot lands and lifts, and around each doubtful stretch."""
 
+from collections import Counter
 from collections.abc import Set
+from itertools import product
+from typing import NamedTuple
 
 import bpy
 import numpy as np
@@ -9,26 +12,55 @@ from ...backend.body.skeleton import SIDES
 from ...backend.timeline import stretches
 from .changes import Changes
 from .doubt import doubtful_stretches
-from .motion import CONTACTS, keyed_frames, shares
+from .motion import CONTACTS, shares
+from .presence import present_frames
+from .stored_take import take_armature
 
 Mark = tuple[int, str]  # a frame and a name
 
 
+class MovedMarker(NamedTuple):
+    side: str
+    lands: bool  # or else it lifts
+    old_frame: int
+    marker: bpy.types.TimelineMarker
+
+
 def marks_of(armature: bpy.types.Object) -> set[Mark]:
     """The markers that the armature's curves call for."""
-    frames, marks = keyed_frames(armature), set[Mark]()
+    frames, marks = present_frames(armature), set[Mark]()
     for side in SIDES:
         toe, heel = (shares(armature, CONTACTS[f"{side}_{p}"], frames) for p in ("toe", "heel"))
         for first, end in stretches(np.maximum(toe, heel) > 0.5):
             for event, index in (("lands", first), ("lifts", end)):
-                # A foot that is down as the take begins or ends has not been seen to land or lift.
-                if 0 < index < len(frames):
+                # A foot that is down as the visit begins or ends has not been seen to land or lift.
+                if 0 < index < len(frames) and frames[index] - frames[index - 1] == 1:
                     marks.add((int(frames[index]), f"{side} {event}"))
     for doubt in doubtful_stretches(armature):
         marks.add((doubt.frame_start, "doubtful"))
         if doubt.frame_end < frames[-1]:
             marks.add((doubt.frame_end + 1, "seen again"))
     return marks
+
+
+def moved_markers(armature: bpy.types.Object, scene: bpy.types.Scene) -> list[MovedMarker]:
+    """The contact markers that the animator has dragged, short of the same foot's next step."""
+    own = marks_of(armature)
+    others = [o for o in scene.objects if o != armature and take_armature(o) == o]
+    markers = [marker for marker in scene.timeline_markers if not marker.camera]
+    surplus = Counter((marker.frame, marker.name) for marker in markers)
+    surplus.subtract([*own, *(mark for other in others for mark in marks_of(other))])
+    moved = []
+    for side, event in product(SIDES, ("lands", "lifts")):
+        name = f"{side} {event}"
+        frames = [-np.inf, *sorted(frame for frame, text in own if text == name), np.inf]
+        strays = {m.frame: m for m in markers if m.name == name and surplus[m.frame, name] > 0}
+        for before, frame, after in zip(frames, frames[1:-1], frames[2:], strict=False):
+            near = [stray for stray in strays if before < stray < after]
+            if near and surplus[frame, name] < 0:
+                marker = strays.pop(near[np.abs(np.subtract(near, frame)).argmin()])
+                moved.append(MovedMarker(side, event == "lands", int(frame), marker))
+    return moved
 
 
 def update_markers(

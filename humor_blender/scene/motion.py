@@ -45,16 +45,23 @@ def key_motion(
     for name in CONTACT_NAMES:
         _add_share(armature, f"contact_{name}", "1 while this part bears weight")
     _add_share(armature, "observed", "How well this frame was seen, from 0 (made up) to 1")
-    channels = Channels.assign(armature, action)
+    Channels.assign(armature, action)
+    rekey_motion(armature, frames, take)
+
+
+def rekey_motion(armature: bpy.types.Object, frames: Int[np.ndarray, " T"], take: Take) -> None:
+    """In place of all keys on TRACKS. The action's other curves stay."""
+    channels, before_absence = Channels(armature), np.diff(frames, append=frames[-1]) > 1
     for track, values in track_values(armature, take).items():
-        channels.key(track.data_path, frames, values, track.group)
+        channels.key(track.data_path, frames, values, track.group, before_absence)
+    armature.animation_data.action.update_tag()  # pyright: ignore[reportOptionalMemberAccess]
 
 
 def track_values(
     armature: bpy.types.Object, take: Take
 ) -> dict[Track, Float[np.ndarray, "T parts"]]:
     """Locations and (w, x, y, z) quaternions are in the bones' own axes."""
-    joint_from_bone = _joint_from_bone(armature)
+    joint_from_bone = bone_axes(armature)
     quaternions = continuous(matrix_to_quaternion(take.rotations)).swapaxes(0, 1)
     turns = np.concatenate([quaternions[..., 3:], quaternions[..., :3] @ joint_from_bone], -1)
     observed = np.ones(len(take.times)) if take.observed is None else take.observed
@@ -70,17 +77,17 @@ def keyed_take(
     armature: bpy.types.Object,
     frames: Int[np.ndarray, " T"],
     times: Float[np.ndarray, " T"],
-    original: Take,
+    body: Take,
 ) -> Take:
-    """What the action plays on these frames, with the animator's edits, on the original's body."""
-    joint_from_bone = _joint_from_bone(armature)
+    """What the action plays on these frames, with the animator's edits, on that body."""
+    joint_from_bone = bone_axes(armature)
     turns = np.stack([evaluate(armature, track, frames) for track in ROTATIONS])
     axes = turns[..., 1:] @ joint_from_bone.swapaxes(1, 2)
     return replace(
-        original,
+        body,
         times=times,
         rotations=quaternion_to_matrix(np.concatenate([axes, turns[..., :1]], -1).swapaxes(0, 1)),
-        root=original.rest_joints[0] + evaluate(armature, LOCATION, frames) @ joint_from_bone[0].T,
+        root=body.rest_joints[0] + evaluate(armature, LOCATION, frames) @ joint_from_bone[0].T,
         contacts=np.stack([shares(armature, track, frames) for track in CONTACTS.values()], -1),
         observed=shares(armature, OBSERVED, frames),
         notes=(),
@@ -118,7 +125,7 @@ def keyed_frames(armature: bpy.types.Object) -> Int[np.ndarray, " T"]:
     return np.arange(round(min(ends)), round(max(ends)) + 1) if ends else np.arange(0)
 
 
-def _joint_from_bone(armature: bpy.types.Object) -> Float[np.ndarray, "52 3 3"]:
+def bone_axes(armature: bpy.types.Object) -> Float[np.ndarray, "52 3 3"]:
     """At rest a joint's frame is the world's, and its bone's is this."""
     rest = [armature.pose.bones[name].bone.matrix_local for name in JOINT_NAMES]
     return np.array(rest)[:, :3, :3]

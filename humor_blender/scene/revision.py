@@ -6,40 +6,41 @@ Both start from the keys as they now are, so the new motion meets the animator's
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import bpy
 import numpy as np
 
-from ...backend.body.skeleton import JOINT_NAMES
 from ...backend.errors import HumorError
+from ...backend.layers.carrying import pasted
+from ...backend.layers.stack import Layers
 from ...backend.take import Take
-from .actions import Channels
 from .changes import all_or_nothing
-from .edits import claim_keys, edited_frames, fingerprints
+from .editable import editable_take
+from .edits import EditedKeys, claim_keys, edited_frames, fingerprints
 from .frames import MAX_FRAME, frame_rate
 from .ground import widen_ground
+from .handle import Handle
 from .markers import marks_of, update_markers
-from .motion import TRACKS, keyed_frames, keyed_take
+from .motion import keyed_frames, keyed_take
+from .played import current_layers, with_keys
+from .presence import key_presence, present_frames
+from .showing import refresh
 from .splice import splice
-from .stored_take import record_of, stored_object, stored_take, take_armature, update_record
+from .stored_take import (
+    record_of,
+    store_layers,
+    stored_layers,
+    stored_object,
+    take_armature,
+    update_record,
+)
 
 if TYPE_CHECKING:
     from jaxtyping import Float, Int
 
 _CONTEXT_SECONDS = 2.0  # of motion that the prior is shown beyond each end
-
-
-class EditedKeys(HumorError):
-    """Going on would replace keys that the animator has changed."""
-
-    def __init__(self, armature: bpy.types.Object, frames: list[int]) -> None:
-        first, last = min(frames), max(frames)
-        self.where = f"frame {first}" if first == last else f"frames {first} to {last}"
-        super().__init__(
-            f"{armature.name}: has edited keys on {self.where}, which would be replaced. "
-            "Choose other frames, or pass overwrite=True."
-        )
 
 
 class Revision:
@@ -49,11 +50,11 @@ class Revision:
         self, armature: bpy.types.Object, first: int, last: int, *, rejoin: bool, overwrite: bool
     ) -> None:
         self._first, self._last, self._rejoin = first, last, rejoin
-        if not overwrite and (edited := list(filter(self._replaces, edited_frames(armature)))):
-            raise EditedKeys(armature, edited)
-        # Undo invalidates every Python reference to Blender's data, but keeps these numbers.
-        self._armature_id, self._name = armature.session_uid, armature.name
-        self._scene_id, self._rate = bpy.context.scene.session_uid, frame_rate(bpy.context.scene)
+        edited = list(filter(self._replaces, edited_frames(armature, emptied=False)))
+        if edited and not overwrite:
+            raise EditedKeys(armature, edited, "Choose other frames")
+        self._armature, self._scene = Handle(armature), Handle(bpy.context.scene)
+        self._rate = frame_rate(bpy.context.scene)
         self._keys_at_start = self._keys_that_matter(armature)
         context = math.ceil(_CONTEXT_SECONDS * self._rate)
         frames = keyed_frames(armature)
@@ -61,7 +62,7 @@ class Revision:
             (frames >= first - context) & (frames <= (last + context if rejoin else first))
         ]
         self._origin = shown[0]
-        self.given = keyed_take(armature, shown, self._times(shown), stored_take(armature))
+        self.given = keyed_take(armature, shown, self._times(shown), stored_layers(armature).body)
         self.seconds = (last - first) / self._rate
         # In the given take's times: the first and last of the frames between the two ends.
         self.start, self.end = self._times(np.array([first + 1, last - 1])).tolist()
@@ -73,8 +74,13 @@ class Revision:
         take = answer.resampled(self._times(frames))
         old_marks, old_end = marks_of(armature), int(keyed_frames(armature)[-1])
         still_edited = {frame for frame in edited_frames(armature) if not self._replaces(frame)}
+        layers = current_layers(armature)
+        if not np.array_equal(present_frames(armature), layers.frames):
+            layers = with_keys(layers, armature)
         with all_or_nothing() as changes:
             splice(changes, armature, frames, take, rejoin=self._rejoin)
+            store_layers(changes, armature, layers := self._pasted(layers, armature, frames))
+            key_presence(changes, armature, layers.frames)
             claim_keys(changes, armature, but=still_edited)
             update_markers(changes, scene, old_marks, marks_of(armature))
             update_record(changes, armature, revision_notes="\n".join(answer.notes))
@@ -87,9 +93,19 @@ class Revision:
         objects = bpy.context.view_layer.objects
         if bpy.context.mode == "OBJECT" and take_armature(objects.active) == armature:
             objects.active = armature  # in its body's place
-        armature.update_tag(refresh={"OBJECT", "DATA", "TIME"})
-        scene.frame_set(scene.frame_current)
+        refresh(armature, scene)
         return armature
+
+    def _pasted(
+        self, layers: Layers, armature: bpy.types.Object, frames: Int[np.ndarray, " T"]
+    ) -> Layers:
+        """With the new keys in their source, so that they last through any slider."""
+        patch = keyed_take(armature, frames, layers.times_of(frames), layers.body)
+        edits, inner = layers.settings.edits, patch.times[1 : -1 if self._rejoin else None]
+        unsolves = any(edit.frames(inner).any() for edit in edits.contacts) or any(
+            self._replaces(layers.frame_at(pin.time)) for pin in edits.pins
+        )
+        return layers.revised(partial(pasted, patch=patch, rejoin=self._rejoin), unsolves=unsolves)
 
     def _times(self, frames: Int[np.ndarray, " T"]) -> Float[np.ndarray, " T"]:
         return (frames - self._origin) / self._rate
@@ -104,11 +120,7 @@ class Revision:
         }
 
     def _find_again(self) -> tuple[bpy.types.Object, bpy.types.Scene]:
-        armature = next((o for o in bpy.data.objects if o.session_uid == self._armature_id), None)
-        scene = next((s for s in bpy.data.scenes if s.session_uid == self._scene_id), None)
-        if not (armature and scene):
-            raise HumorError(f"{self._name}: was removed meanwhile, so nothing has been changed.")
-        _revisable(armature)
+        armature, scene = editable_take(self._armature.find()), self._scene.find()
         if self._keys_that_matter(armature) != self._keys_at_start:
             raise HumorError(f"{armature.name}: these keys were edited meanwhile. Try again.")
         return armature, scene
@@ -147,29 +159,5 @@ def extended_from(armature: bpy.types.Object) -> int | None:
 
 
 def _revisable(chosen: bpy.types.Object | None) -> tuple[bpy.types.Object, Int[np.ndarray, " T"]]:
-    if not (armature := take_armature(chosen)):
-        raise HumorError("No take is chosen. Select a take's armature or body.")
-    if obstacle := _obstacle(armature):
-        raise HumorError(f"{armature.name}: {obstacle}.")
+    armature = editable_take(chosen)
     return armature, keyed_frames(armature)
-
-
-def _obstacle(armature: bpy.types.Object) -> str | None:
-    animation: Any = armature.animation_data
-    if not len(keyed_frames(armature)):
-        return "has no action with keys for its pose. Assign its action again"
-    blocks: Any = (armature, armature.data, animation.action, bpy.context.scene)
-    if any(block.library or block.override_library for block in blocks):
-        return "is linked from another file. Make it local"
-    if animation.use_tweak_mode:
-        return "is being tweaked in the NLA editor. Stop tweaking, and assign the action"
-    for name in JOINT_NAMES:
-        if not (bone := armature.pose.bones.get(name)):
-            return f"has no bone {name}. Give that bone its name back"
-        if bone.rotation_mode != "QUATERNION":
-            return f"its bone {name} does not turn by quaternions. Set its rotation mode back"
-    paths = {track.data_path for track in TRACKS}
-    for curve in Channels(armature).curves:
-        if curve.data_path in paths and (curve.lock or (curve.group and curve.group.lock)):
-            return f"its curve {curve.data_path} is locked. Unlock it"
-    return None

@@ -1,40 +1,40 @@
-"""The original take, kept inside the .blend as a plain custom property of its armature."""
+"""The original take and its layers, kept in the .blend as a custom property of its armature."""
 
-import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import bpy
-import numpy as np
 
 from ...backend.errors import HumorError
-from ...backend.formats.npz import arrays_to_take, read_arrays, take_to_arrays
+from ...backend.layers.packing import unpack_take
+from ...backend.layers.stack import STAGES, Layers
 from ...backend.take import Take
 from .changes import Changes
+from .frames import FIRST_FRAME, frame_rate
 
 FORMAT_VERSION = 1
 _KEY = "humor_take"
 
 
 def store_take(
-    armature: bpy.types.Object, take: Take, notes: list[str], **parts: bpy.types.Object | None
+    armature: bpy.types.Object, packed: bytes, notes: list[str], **parts: bpy.types.Object | None
 ) -> None:
-    file = io.BytesIO()
-    np.savez_compressed(file, **take_to_arrays(take))  # pyright: ignore[reportArgumentType]
-    record = {"format_version": FORMAT_VERSION, "npz": file.getvalue(), "notes": "\n".join(notes)}
+    record = {"format_version": FORMAT_VERSION, "npz": packed, "notes": "\n".join(notes)}
     # A part's data and not its object, which this link would keep from being deleted.
     data: Any = armature.data
     data[_KEY] = record | {name: part.data for name, part in parts.items() if part}
 
 
 def update_record(changes: Changes, armature: bpy.types.Object, **entries: Any) -> None:
+    """An entry of None is removed."""
     record = record_of(armature)
     for name, value in entries.items():
-        if (old := record.get(name)) is None:
-            changes.on_failure(lambda name=name: record.pop(name, None))
-        else:
-            old = old.to_list() if hasattr(old, "to_list") else old
-            changes.on_failure(lambda name=name, old=old: record.update({name: old}))
-        record[name] = value
+        old = record.get(name)
+        old = old.to_list() if hasattr(old, "to_list") else old
+        changes.on_failure(partial(_put, record, name, old))
+        _put(record, name, value)
 
 
 def take_armature(chosen: bpy.types.Object | None) -> bpy.types.Object | None:
@@ -45,14 +45,28 @@ def take_armature(chosen: bpy.types.Object | None) -> bpy.types.Object | None:
 
 def stored_take(armature: bpy.types.Object) -> Take:
     """The take as it was reconstructed or imported, whatever has since been done to its keys."""
+    with _reading(armature) as record:
+        return unpack_take(record.get("npz", b""))
+
+
+def stored_layers(armature: bpy.types.Object) -> Layers:
+    with _reading(armature) as record:
+        original = record.get("npz", b"")
+        if not has_layers(armature):
+            return Layers.over(original, frame_rate(bpy.context.scene), FIRST_FRAME)
+        return Layers.from_json(record["layers"], original, lambda name: record[f"{name}_stage"])
+
+
+def has_layers(armature: bpy.types.Object) -> bool:
+    """A take from a release without layers gets them with its first change."""
+    return "layers" in record_of(armature)
+
+
+def store_layers(changes: Changes, armature: bpy.types.Object, layers: Layers) -> None:
     record = record_of(armature)
-    try:
-        if record.get("format_version", 0) > FORMAT_VERSION:
-            raise HumorError("was saved by a newer release. Update HuMoR.")
-        file: Any = io.BytesIO(record.get("npz", b""))
-        return arrays_to_take(read_arrays(file))
-    except HumorError as error:
-        raise HumorError(f"{armature.name}: {error}") from error
+    stages = {f"{k}_stage": layers.stages[k].data if k in layers.stages else None for k in STAGES}
+    new = {key: data for key, data in stages.items() if record.get(key) != data}
+    update_record(changes, armature, layers=layers.to_json(), **new)
 
 
 def stored_notes(armature: bpy.types.Object) -> list[str]:
@@ -75,3 +89,20 @@ def record_of(armature: bpy.types.Object) -> Any:
     if not found:
         raise HumorError(f"{armature.name}: is no take. Select a take's armature.")
     return found.data[_KEY]
+
+
+def _put(record: Any, name: str, value: Any) -> None:
+    record.pop(name, None)  # Blender cuts bytes at the first zero if they replace others
+    if value is not None:
+        record[name] = value
+
+
+@contextmanager
+def _reading(armature: bpy.types.Object) -> Iterator[Any]:
+    record = record_of(armature)
+    try:
+        if record.get("format_version", 0) > FORMAT_VERSION:
+            raise HumorError("was saved by a newer release. Update HuMoR.")
+        yield record
+    except HumorError as error:
+        raise HumorError(f"{armature.name}: {error}") from error

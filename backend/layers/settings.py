@@ -1,0 +1,72 @@
+"""What an animator has asked of a take."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..body.shape import Shape
+from ..cleanup.detail import check_detail
+from ..cleanup.edits import Edits
+from .packing import digest
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+
+@dataclass(frozen=True)
+class Floor:
+    move: tuple[float, ...] = ()  # the rows of levelled_from_original; none if it is not levelled
+    plant_feet: bool = True
+
+    def __bool__(self) -> bool:
+        return bool(self.move)
+
+    @property
+    def matrix(self) -> Float[np.ndarray, "4 4"]:
+        return np.reshape(self.move, (4, 4)) if self else np.eye(4)
+
+    def followed_by(self, move: Float[np.ndarray, "4 4"], plant_feet: bool) -> Floor:
+        whole = move @ self.matrix
+        if np.allclose(whole, np.eye(4), 0, 1e-6):
+            return Floor()
+        return Floor(tuple(whole.ravel().tolist()), plant_feet)
+
+
+@dataclass(frozen=True)
+class Settings:
+    shape: Shape
+    detail: float = 1.0
+    floor: Floor = Floor()
+    edits_json: str = ""  # with the pins as `pins.py` stores them
+
+    def __post_init__(self) -> None:
+        check_detail(self.detail)
+
+    @property
+    def edits(self) -> Edits:
+        return _parsed(self.edits_json)[0]
+
+    @property
+    def edit_stamps(self) -> tuple[str, ...]:
+        """One for each contact edit, and then for each pin."""
+        return _parsed(self.edits_json)[1]
+
+    def to_fields(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @staticmethod
+    def from_fields(fields: dict[str, Any]) -> Settings:
+        floor = Floor(tuple(fields["floor"]["move"]), fields["floor"]["plant_feet"])
+        return Settings(Shape(**fields["shape"]), fields["detail"], floor, fields["edits_json"])
+
+
+@lru_cache(8)
+def _parsed(edits_json: str) -> tuple[Edits, tuple[str, ...]]:
+    edits = Edits.from_json(edits_json)
+    rows = json.loads(edits.to_json())
+    return edits, tuple(digest(json.dumps(row).encode()) for row in rows["contacts"] + rows["pins"])

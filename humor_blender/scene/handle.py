@@ -1,0 +1,24 @@
+"""A hold on an object or a scene that lasts through a job."""
+
+from typing import Any
+
+import bpy
+
+from ...backend.errors import HumorError
+
+
+class Handle:
+    """Undo invalidates every Python reference to Blender's data, but keeps its session_uid."""
+
+    def __init__(self, block: bpy.types.Object | bpy.types.Scene) -> None:
+        self._uid, self._name = block.session_uid, block.name
+
+    def find(self) -> Any:
+        if not (block := find_block(self._uid)):
+            raise HumorError(f"{self._name}: was removed meanwhile, so nothing has been changed.")
+        return block
+
+
+def find_block(session_uid: int) -> Any:
+    blocks = (*bpy.data.scenes, *bpy.data.objects)
+    return next((block for block in blocks if block.session_uid == session_uid), None)

@@ -1,0 +1,48 @@
+"""What a take's armature now plays, read from its keys."""
+
+from collections.abc import Set
+from dataclasses import replace
+
+import bpy
+import numpy as np
+
+from ...backend.layers.carrying import corrected, difference
+from ...backend.layers.stack import Layers
+from ...backend.take import Take
+from .editable import readable_take
+from .edits import edited_frames
+from .frames import FIRST_FRAME, frame_rate
+from .motion import keyed_take
+from .presence import present_frames
+from .stored_take import has_layers, stored_layers
+
+
+def played_take(chosen: bpy.types.Object | None) -> Take:
+    """The take as it now is, with its shape and every edit, on the scene's frames.
+
+    It is in the armature's own space. Constraints, drivers and NLA strips are not in it.
+    """
+    armature = readable_take(chosen)
+    frames, body = present_frames(armature), stored_layers(armature).body
+    times = (frames - FIRST_FRAME) / frame_rate(bpy.context.scene)
+    return replace(keyed_take(armature, frames, times, body), notes=body.notes)
+
+
+def current_layers(armature: bpy.types.Object) -> Layers:
+    """An earlier release kept its fills and extensions in the keys alone. This takes them in."""
+    layers = stored_layers(armature)
+    return layers if has_layers(armature) else with_keys(layers, armature, edited_frames(armature))
+
+
+def with_keys(layers: Layers, armature: bpy.types.Object, but: Set[int] = frozenset()) -> Layers:
+    """Layers that play what the armature does, `but` on some frames."""
+    frames, own = present_frames(armature), layers.frames
+    if len(frames) == len(own):  # perhaps moved along the timeline as a whole
+        layers = replace(layers, origin=layers.origin + int(frames[0] - own[0]))
+    times = layers.times_of(frames)
+    keyed = keyed_take(armature, frames, times, layers.body)
+    left_out = layers.times_of(np.array(list(but), int))
+    correction = difference(layers.played.resampled(times), keyed, left_out)
+    if not len(correction.times) and np.array_equal(frames, layers.frames):
+        return layers
+    return layers.revised(lambda take: corrected(take.resampled(times), correction))

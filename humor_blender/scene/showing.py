@@ -1,0 +1,63 @@
+"""Making a take's bones, mesh, keys and markers those of its layers."""
+
+from typing import Any
+
+import bpy
+
+from ...backend.layers.stack import Layers
+from .actions import copy_action
+from .armature import fit_bones
+from .body import bodies_of, fit_bodies
+from .changes import all_or_nothing
+from .editable import editable_take
+from .edits import EditedKeys, claim_keys, edited_frames
+from .markers import marks_of, update_markers
+from .motion import rekey_motion
+from .played import current_layers
+from .presence import key_presence
+from .stored_take import store_layers, stored_layers
+
+
+def open_layers(
+    chosen: bpy.types.Object | None, *, overwrite: bool
+) -> tuple[bpy.types.Object, Layers]:
+    """The take's armature and layers, if all its keys may be replaced."""
+    armature = editable_take(chosen)
+    if not overwrite and (edited := edited_frames(armature)):
+        raise EditedKeys(armature, edited, "Keep them with Keep edits")
+    return armature, current_layers(armature)
+
+
+def show(armature: bpy.types.Object, layers: Layers) -> None:
+    """For an armature from `open_layers`. What can fail comes before any change."""
+    old, take, frames = stored_layers(armature), layers.played, layers.frames
+    marks = marks_of(armature)
+    if old.settings.shape != layers.settings.shape:
+        bodies = bodies_of(armature, old.body)
+        fit_bones(armature, layers.body)
+        fit_bodies(bodies, old.body, layers.body)
+    with all_or_nothing() as changes:
+        if _shares_action(armature):
+            copy_action(changes, armature)
+        rekey_motion(armature, frames, take)
+        key_presence(changes, armature, frames)
+        store_layers(changes, armature, layers)
+        claim_keys(changes, armature)
+        update_markers(changes, scene_of(armature), marks, marks_of(armature))
+
+
+def refresh(armature: bpy.types.Object, scene: bpy.types.Scene) -> None:
+    """So that a script can read the new pose at once."""
+    armature.update_tag(refresh={"OBJECT", "DATA", "TIME"})
+    scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
+
+
+def scene_of(armature: bpy.types.Object) -> bpy.types.Scene:
+    scenes, current = armature.users_scene, bpy.context.scene
+    return current if current in scenes or not scenes else scenes[0]
+
+
+def _shares_action(armature: Any) -> bool:
+    """With a copy of the take or an NLA strip. Linked duplicates share the bones too."""
+    action = armature.animation_data.action
+    return action.users - action.use_fake_user > armature.data.users - armature.data.use_fake_user
