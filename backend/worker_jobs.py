@@ -27,14 +27,46 @@ def set_up(progress: Progress, environment: str | None, wheels: str | None, onli
     )
 
 
+def diagnose(progress: Progress, output: str) -> None:
+    from .environment import doctor
+
+    progress("Checking the backend", 0.0)
+    Path(output).write_text(doctor.as_text(doctor.diagnose()), encoding="utf-8")
+
+
 def reconstruct(progress: Progress, source: str, output: str, **settings: Any) -> None:
-    options = reconstruct_options(Path(source), **settings)
+    """Further people's takes lie beside the first, under its name and _002, _003 and so on."""
+    everybody = settings.get("person") == "all"
+    if everybody:
+        del settings["person"]
+    fields = reconstruct_options(Path(source), **settings)
     warm_up(progress)
     from .formats.npz import write_take
     from .reconstruct import job
     from .reconstruct.options import Options
 
-    write_take(job.reconstruct(Path(source), Options(**options), progress), Path(output))
+    work = (Path(source), Options(**fields), progress)
+    first, *others = job.reconstruct_all(*work) if everybody else [job.reconstruct(*work)]
+    write_take(first, path := Path(output))
+    for number, take in enumerate(others, 2):
+        write_take(take, path.with_stem(f"{path.stem}_{number:03}"))
+
+
+def find_people(progress: Progress, source: str, output: str, **settings: Any) -> None:
+    """Leaves each person's portrait, and when they are first and last seen."""
+    progress("Loading", 0.0)
+    import numpy as np
+
+    from .formats.sources import read_people
+    from .reconstruct.options import Options
+    from .video.portraits import portrait, time_in_view
+
+    options = Options(**reconstruct_options(Path(source), **settings))
+    people, portraits = read_people(Path(source), options, progress), []
+    for person in people:
+        progress("Making thumbnails", len(portraits) / len(people))
+        portraits.append(portrait(person, options.fps))
+    np.savez(output, portraits=portraits, spans=[time_in_view(person) for person in people])
 
 
 def reconstruct_options(
@@ -63,9 +95,13 @@ def reconstruct_options(
             options["focal_px"] = focal_mm / FULL_FRAME_MM * max(video.size)
     if options.get("size"):
         options["size"] = tuple(options["size"])
+    if options.get("scene_camera"):
+        from .formats.npz import read_camera
+
+        options["scene_camera"] = read_camera(Path(options["scene_camera"]))
     return {name: value for name, value in options.items() if value is not None}
 
 
 JOBS: dict[str, Callable[..., Any]] = {
-    job.__name__: job for job in (warm_up, set_up, reconstruct, *TAKE_JOBS)
+    job.__name__: job for job in (warm_up, set_up, diagnose, reconstruct, find_people, *TAKE_JOBS)
 }

@@ -1,16 +1,17 @@
+from typing import Any
+
 import bpy
 from bpy.props import BoolProperty, FloatProperty, IntProperty, IntVectorProperty, StringProperty
 
 from ..humor_blender import api, session
+from ..humor_blender.api.reconstruct import start_find_people
 from ..humor_blender.inputs import OTHER_SUFFIXES
 from ..humor_blender.job import Job
-from ..humor_blender.settings.sidebar import (
-    PATH_OPTIONS,
-    fit_scene_property,
-    method_property,
-    settings_of,
-)
+from ..humor_blender.settings import sidebar
+from ..humor_blender.settings.sidebar import PATH_OPTIONS, settings_of
 from .base import JobOperator, Status
+
+_MOVIE_SUFFIXES = bpy.path.extensions_movie  # pyright: ignore[reportAttributeAccessIssue]
 
 
 class HUMOR_OT_reconstruct(JobOperator):
@@ -21,7 +22,7 @@ class HUMOR_OT_reconstruct(JobOperator):
     bl_options = {"UNDO"}
 
     filepath: StringProperty(subtype="FILE_PATH", options={"SKIP_SAVE", *PATH_OPTIONS})
-    method: method_property()
+    method: sidebar.method_property()
     frame_start: IntProperty(name="First frame", description="Of the video; 0 for its first", min=0)
     frame_end: IntProperty(name="Last frame", description="Of the video; 0 for its last", min=0)
     height: FloatProperty(name="Height", description="In metres; 0 if unknown")
@@ -35,7 +36,13 @@ class HUMOR_OT_reconstruct(JobOperator):
         size=2,
         options={"HIDDEN"},
     )
-    fit_scene: fit_scene_property()
+    joint_layout: sidebar.joint_layout_property("HIDDEN")
+    person: sidebar.person_property()
+    all_people: sidebar.all_people_property()
+    camera: sidebar.camera_property()
+    use_scene_camera: sidebar.use_scene_camera_property()
+    hands: sidebar.hands_property()
+    fit_scene: sidebar.fit_scene_property()
     filter_movie: BoolProperty(default=True, options={"HIDDEN"})
     filter_glob: StringProperty(
         default=";".join(f"*{s}" for s in OTHER_SUFFIXES), options={"HIDDEN"}
@@ -43,11 +50,15 @@ class HUMOR_OT_reconstruct(JobOperator):
     filter_folder: BoolProperty(default=True, options={"HIDDEN"})
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> Status:
-        if not self.filepath:
-            # Blender would otherwise use the last click's values for those that are not given.
-            for name in list(self.properties.keys()):
+        settings = settings_of(context.scene)
+        if self.filepath and not session.running_job():  # a dropped file
+            settings.choose_file(self.filepath)
+        # Blender would otherwise use the last click's values for those that are not given.
+        for name in list(self.properties.keys()):
+            if not self.properties.is_property_set(name, ghost=False):
                 self.properties.property_unset(name)
-            for name, value in settings_of(context.scene).reconstruct_arguments().items():
+        for name, value in settings.reconstruct_arguments().items():
+            if not self.properties.is_property_set(name, ghost=False):
                 setattr(self, name, value)
         if self.filepath:
             return super().invoke(context, event)
@@ -57,8 +68,8 @@ class HUMOR_OT_reconstruct(JobOperator):
         return {"RUNNING_MODAL"}
 
     def start_job(self) -> Job[bpy.types.Object]:
-        if self.clicked:
-            settings_of(bpy.context.scene).filepath = self.filepath
+        if self.clicked and not session.running_job():
+            settings_of(bpy.context.scene).choose_file(self.filepath)
         return api.start_reconstruct(
             self.filepath,
             method=self.method,
@@ -71,5 +82,46 @@ class HUMOR_OT_reconstruct(JobOperator):
             end=self.end or None,
             fps=self.fps or None,
             size=self.size[:] if any(self.size) else None,
+            layout=sidebar.layout_name(self.joint_layout),
+            person="all" if self.all_people else self.person or None,
+            camera=self.camera,
+            use_scene_camera=self.use_scene_camera,
+            hands=self.hands,
             fit_scene=self.fit_scene,
         )
+
+
+class HUMOR_OT_find_people(JobOperator):
+    """Track everybody in the input, and show a thumbnail of each to choose from"""
+
+    bl_idname = "humor.find_people"
+    bl_label = "Find people"
+
+    def start_job(self) -> Job[Any]:
+        return start_find_people(**settings_of(bpy.context.scene).input_arguments())
+
+
+class HUMOR_OT_choose_person(bpy.types.Operator):
+    """Reconstruct this person"""
+
+    bl_idname = "humor.choose_person"
+    bl_label = "Choose person"
+    bl_options = {"INTERNAL", "UNDO"}
+
+    person: sidebar.person_property()
+
+    def execute(self, context: bpy.types.Context) -> Status:
+        settings = settings_of(context.scene)
+        settings.person, settings.all_people = self.person, False
+        return {"FINISHED"}
+
+
+class HUMOR_FH_video(bpy.types.FileHandler):
+    bl_idname = "HUMOR_FH_video"
+    bl_label = "Reconstruct from video"
+    bl_import_operator = HUMOR_OT_reconstruct.bl_idname
+    bl_file_extensions = ";".join(sorted(_MOVIE_SUFFIXES))
+
+    @classmethod
+    def poll_drop(cls, context: bpy.types.Context) -> bool:
+        return context.area is not None and context.area.type == "VIEW_3D"

@@ -1,9 +1,13 @@
 import bpy
 
 from ..humor_blender import api
+from ..humor_blender.api.reconstruct import found_people
 from ..humor_blender.scene.stored_take import take_armature
 from ..humor_blender.settings.sidebar import HumorSettings, settings_of
-from .widgets import SidebarPanel, draw_error, draw_progress, draw_set_up, idle_column
+from .widgets import SidebarPanel, draw_button, draw_error, draw_progress, draw_set_up, idle_column
+
+_THUMBNAIL_SCALE = 3.6  # in lines
+_THUMBNAIL_WIDTH = 85  # pixels, with its margins
 
 
 class HUMOR_PT_reconstruct(SidebarPanel):
@@ -17,17 +21,24 @@ class HUMOR_PT_reconstruct(SidebarPanel):
             _draw_settings(idle_column(layout), settings_of(context.scene))
             # Cancel stays within reach when the panel that started a job is gone.
             hidden = () if take_armature(context.active_object) else ("extend", "fill")
-            if not draw_progress(layout, "reconstruct", "set_up", *hidden):
+            if not draw_progress(layout, "reconstruct", "find_people", "set_up", *hidden):
                 row = idle_column(layout)
                 row.scale_y = 1.5
                 row.operator("humor.reconstruct", icon="ARMATURE_DATA")
-        draw_error(layout, "set_up", "reconstruct", "import_take")
+        draw_error(layout, "set_up", "reconstruct", "find_people", "import_take")
         layout.operator("humor.import_take", icon="FILE")
 
 
 def _draw_settings(layout: bpy.types.UILayout, settings: HumorSettings) -> None:
     layout.prop(settings, "filepath", text="", placeholder="Video")
+    _draw_people(layout, settings)
+    layout.separator()
     layout.prop(settings, "method")
+    camera = layout.row()
+    camera.enabled = not settings.use_scene_camera
+    camera.prop(settings, "camera")
+    if not settings.is_video():
+        layout.prop(settings, "joint_layout")
     layout.separator()
     for switch, text, fields in settings.optional_rows():
         row = layout.split(factor=0.52)
@@ -36,4 +47,33 @@ def _draw_settings(layout: bpy.types.UILayout, settings: HumorSettings) -> None:
         values.enabled = getattr(settings, switch)
         for field in fields:
             values.prop(settings, field, text="")
-    layout.prop(settings, "fit_scene")
+    layout.prop(settings, "hands")
+    layout.prop(settings, "use_scene_camera")
+    fit = layout.row()
+    fit.enabled = not settings.use_scene_camera
+    fit.prop(settings, "fit_scene")
+
+
+def _draw_people(layout: bpy.types.UILayout, settings: HumorSettings) -> None:
+    row = layout.row(align=True)
+    row.enabled = bool(settings.filepath)
+    row.operator("humor.find_people", icon="COMMUNITY")
+    row.prop(settings, "all_people", toggle=True)
+    people = found_people(**settings.input_arguments()) if settings.filepath else []
+    if not people:
+        if settings.person and not settings.all_people:  # chosen before the .blend was reopened
+            layout.prop(settings, "person")
+        return
+    width = bpy.context.region.width / bpy.context.preferences.system.ui_scale
+    columns = max(int(width // _THUMBNAIL_WIDTH) - 1, 1)
+    grid = layout.grid_flow(row_major=True, columns=columns, even_columns=True)
+    for person in people:
+        cell = grid.column(align=True)
+        cell.template_icon(person.icon, scale=_THUMBNAIL_SCALE)
+        draw_button(
+            cell,
+            "humor.choose_person",
+            {"person": person.number},
+            text=f"{person.number}: {person.start:.0f}\u2013{person.end:.0f} s",
+            depress=settings.all_people or person.number == (settings.person or 1),
+        )

@@ -3,12 +3,27 @@ import re
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from ..errors import HumorError
-from ..reconstruct.options import METHODS, Options
+from ..reconstruct.options import Options
 from ..terminal import progress_bar, without_library_chatter
-from .outputs import Device, Output, Preview, check_outputs, save
+from .outputs import Device, Layout, Output, Preview, SmplModel, check_outputs, save
+from .reconstruct_options import (
+    CameraMotion,
+    End,
+    FocalPx,
+    Fps,
+    Hands,
+    Height,
+    Method,
+    NoCache,
+    Person,
+    Size,
+    Start,
+    parse_person,
+    parse_size,
+)
 
 
 def reconstruct(
@@ -16,47 +31,66 @@ def reconstruct(
         Path,
         Argument(
             metavar="INPUT",
-            help="A video, an OpenPose folder or zip, a TRC file, or a folder of PLY or depth PNG.",
+            help="A video, an image sequence, keypoints, markers, or a folder of scans.",
         ),
     ],
     output: Output,
-    method: Annotated[str, Option(help=f"{' or '.join(METHODS)}.")] = Options.method,
-    fps: Annotated[float | None, Option(help="The rate of an input that states none.")] = None,
-    size: Annotated[
-        str | None, Option(metavar="WxH", help="The image size of an input that states none.")
-    ] = None,
-    focal_px: Annotated[float | None, Option(help="The focal length in pixels.")] = None,
-    height: Annotated[float | None, Option(help="The person's height in metres.")] = None,
-    start: Annotated[float | None, Option(help="Begin at this second of the input.")] = None,
-    end: Annotated[float | None, Option(help="Stop at this second of the input.")] = None,
-    no_cache: Annotated[bool, Option("--no-cache", help="Run the detector afresh.")] = False,
+    method: Method = Options.method,
+    fps: Fps = None,
+    size: Size = None,
+    focal_px: FocalPx = None,
+    height: Height = None,
+    start: Start = None,
+    end: End = None,
+    layout: Layout = None,
+    person: Person = None,
+    camera: CameraMotion = Options.camera,
+    hands: Hands = False,
+    smpl_model: SmplModel = None,
+    no_cache: NoCache = False,
     device: Device = None,
     preview: Preview = None,
 ) -> None:
     """Reconstruct the motion in a video, in keypoints, in markers or in point clouds."""
+    chosen, everybody = parse_person(person)
     options = Options(
         method=method.lower(),
         fps=fps,
-        size=None if size is None else _parse_size(size),
+        size=parse_size(size),
         focal_px=focal_px,
         height=height,
         start=start,
         end=end,
         use_cache=not no_cache,
         device=device,
+        layout=layout,
+        person=chosen,
+        camera=camera.lower(),
+        hands=hands,
     )
     if not os.path.lexists(source):
         raise HumorError(f"{source}: does not exist. Check the path.")
-    check_outputs(output, preview, [source])
+
+    def checked_outputs(number: int) -> tuple[Path, Path | None]:
+        paths = output, preview
+        if everybody:
+            paths = _numbered(output, number), preview and _numbered(preview, number)
+        check_outputs(*paths, [source], smpl_model=smpl_model)
+        return paths
+
+    checked_outputs(1)
     with without_library_chatter(), progress_bar() as progress:
         progress("Loading", 0.0)
         from ..reconstruct import job
 
-        take = job.reconstruct(source, options, progress)
-    save(take, output, preview)
+        work = (source, options, progress)
+        takes = job.reconstruct_all(*work) if everybody else [job.reconstruct(*work)]
+    outputs = [checked_outputs(number) for number in range(1, len(takes) + 1)]
+    for take, paths in zip(takes, outputs, strict=True):
+        save(take, *paths, smpl_model=smpl_model)
 
 
-def _parse_size(text: str) -> tuple[int, int]:
-    if not (sides := re.fullmatch(r"\s*(\d{1,9})\s*[xX\u00d7]\s*(\d{1,9})\s*", text)):
-        raise HumorError(f"The size is {text!r}. Give width and height in pixels, as in 1920x1080.")
-    return int(sides[1]), int(sides[2])
+def _numbered(path: Path, number: int) -> Path:
+    """The number goes before all that names the format, as in take_2.smplh.npz."""
+    name = re.sub(r"(?i)(\.smpl[hx]?)?\.[^.]*$", rf"_{number}\g<0>", path.name, count=1)
+    return path.parent / name

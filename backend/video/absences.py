@@ -10,7 +10,7 @@ from ..observations import Observations
 from .tracking import NEARBY_SECONDS
 
 RETURNS_NOTE = (
-    "The person leaves and comes back. Somebody in similar clothes may have been taken for them: "
+    "The person leaves and comes back. Somebody who looks much alike may have been taken for them: "
     "choose a range to keep to one visit."
 )
 ENTRANCE_SECONDS = 1.0

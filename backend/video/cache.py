@@ -1,81 +1,94 @@
-"""Observations kept on disk by the content that they came from. Any failure here is only a miss."""
+"""Detections kept on disk by the content that they came from. Any failure here is only a miss."""
 
 from __future__ import annotations
 
 import hashlib
 import os
+import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
 
-from ..body.skeleton import KEYPOINT_NAMES
 from ..environment.detector_files import read_detector_model
 from ..environment.folders import cache_folder
 from ..errors import HumorError
 from ..formats.atomic import atomic_write
 from ..formats.npz import read_arrays
-from ..observations import Keypoints, Observations
 from .blazepose import MODEL_NAMES
+from .detections import Detections
+from .sequence import find_sequence
 
-VERSION = 1  # raise it with every change to what decoding, detection or tracking gives
+VERSION = 2  # raise it with every change to what decoding, detection or tracking gives
 MAX_BYTES = 512 * 2**20  # about eight hours of video
+_COARSEST_CLOCK_SECONDS = 2
+
+# Several stages of a job ask, and a file may be many gigabytes.
+_digests: dict[tuple[Path, int, int, int], bytes] = {}
 
 
-def entry_for(video: Path, span: tuple[float, float], tick: Callable[[], None]) -> Path | None:
-    digest = hashlib.sha256(f"{VERSION} {span[0]:.6f} {span[1]:.6f}".encode())
+def entry_for(video: Path, question: str, tick: Callable[[], None]) -> Path | None:
+    """`question` holds all else that the detections depend on, such as the range."""
+    if not (content := content_digest(video, tick)):
+        return None
+    digest = hashlib.sha256(f"{VERSION} {content} {question}".encode())
     for name in MODEL_NAMES:
         digest.update(read_detector_model(name))
-    try:
-        with video.open("rb") as file:
-            while block := file.read(2**22):
-                digest.update(block)
-                tick()
-    except OSError:
-        return None
     return cache_folder() / "detections" / f"{digest.hexdigest()}.npz"
 
 
-def load(entry: Path) -> Observations | None:
+def content_digest(video: Path, tick: Callable[[], None]) -> str | None:
+    """A hash of a video or an image sequence; None if it cannot be read."""
+    sequence = find_sequence(video)
+    digest = hashlib.sha256(str(sequence and sequence.frames).encode())
+    try:
+        for file in sequence.files if sequence else [video]:
+            digest.update(_file_digest(file, tick))
+    except OSError:
+        return None
+    return digest.hexdigest()
+
+
+def _file_digest(path: Path, tick: Callable[[], None]) -> bytes:
+    status = path.stat()
+    state = (path.absolute(), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    if known := _digests.get(state):
+        return known
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while block := file.read(2**22):
+            digest.update(block)
+            tick()
+    # A file that is written again within one tick of its disk's clock keeps its dates.
+    if time.time() - status.st_mtime > _COARSEST_CLOCK_SECONDS:
+        _digests[state] = digest.digest()
+    return digest.digest()
+
+
+def load(entry: Path) -> Detections | None:
     try:
         arrays = read_arrays(entry)
-        times, (width, height) = arrays["times"], arrays["image_size"].tolist()
-        points = (len(times), len(KEYPOINT_NAMES))
-        shapes = {"times": points[:1], "confidence": points}
-        shapes |= {"pixels": (*points, 2), "hint": (*points, 3)}
-        if any(arrays[k].shape != s or not np.isfinite(arrays[k]).all() for k, s in shapes.items()):
+        found = Detections(**{field.name: arrays[field.name] for field in fields(Detections)})
+        if not found.is_whole():
             return None
-        pixels, confidence, hint = (
-            arrays[k].astype(float) for k in ("pixels", "confidence", "hint")
-        )
-        notes = tuple(arrays["notes"].tolist())
     except Exception:  # damaged zip headers raise errors of nearly any kind
         return None
     with suppress(OSError):
         os.utime(entry)  # the entries unused for longest go first
-    return Observations(times, Keypoints(pixels, confidence, (width, height), hint), notes=notes)
+    return found
 
 
-def store(entry: Path, observations: Observations) -> None:
-    keypoints = observations.keypoints
-    assert keypoints is not None and keypoints.hint is not None
+def store(entry: Path, found: Detections) -> None:
     with suppress(OSError, HumorError):
         entry.parent.mkdir(parents=True, exist_ok=True)
         with atomic_write(entry) as temporary, temporary.open("wb") as file:
-            np.savez(
-                file,
-                times=observations.times,
-                pixels=keypoints.pixels.astype(np.float32),
-                confidence=keypoints.confidence.astype(np.float32),
-                hint=keypoints.hint.astype(np.float32),
-                image_size=np.array(keypoints.image_size),
-                notes=np.array(observations.notes, dtype=str),
-            )
-        _trim(entry.parent)
+            np.savez(file, **vars(found))
+        trim(entry.parent)
 
 
-def _trim(folder: Path) -> None:
+def trim(folder: Path) -> None:
     entries = [(path.stat(), path) for path in folder.glob("*.npz")]
     total = 0
     for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime_ns):

@@ -1,4 +1,4 @@
-"""Reading a video file: its facts, and a stream of its frames with their true times."""
+"""Reading a video or an image sequence: its facts, and its frames with their true times."""
 
 from __future__ import annotations
 
@@ -9,26 +9,24 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import av
-import numpy as np
 from av.container import InputContainer
 from av.error import FFmpegError, InvalidDataError
 from av.stream import Disposition
-from av.video.reformatter import VideoReformatter
 
 from ..errors import HumorError
 from ..formats.span import MAX_SECONDS, TIME_TOLERANCE
+from ..messages import FULL_FRAME_MM
 from ..timeline import RATE
+from .lens import stated_focal_mm, track_tags
 from .picture import Picture
+from .sequence import find_sequence
+from .stills import Stills
+from .upright import DECODER_OPTIONS, MAX_CONVERTED_SIDE, Upright, check_size
 
-if TYPE_CHECKING:
-    from jaxtyping import Float
-
-MAX_SIDE = 8192
-MAX_PIXELS = 8192 * 4320
-MAX_CONVERTED_SIDE = 4096  # larger frames are shrunk as they become RGB
+MAX_FILE_BYTES = 10**12  # an hour of 4K ProRes
+MAX_RATE = 500  # a header that states more gives its clock's ticks, not its frames
 MAX_BAD_PACKETS = 30
 MAX_MISSING_SECONDS = 0.5  # between the end that the header states and the end of the data
 
@@ -46,6 +44,8 @@ class VideoInfo:
     duration: float  # seconds
     rotation: int  # degrees clockwise that the stored image is turned for display
     mirrored: bool  # whether it is then flipped left to right
+    focal_px: float | None = None  # if the file states it
+    files: tuple[Path, ...] = ()  # the pictures, if it is an image sequence
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +54,10 @@ class Frame:
     picture: Picture
 
 
-def probe(path: Path) -> VideoInfo:
-    with _open(path) as video:
-        return video.info
+def probe(path: Path, fps: float | None = None) -> VideoInfo:
+    """`fps` is the rate of an image sequence. A video has its own."""
+    with _open(path, fps) as source:
+        return _describe(source)
 
 
 def check_span(
@@ -84,14 +85,19 @@ def read_frames(
     start: float | None = None,
     end: float | None = None,
     *,
+    fps: float | None = None,
+    longest_side: int = MAX_CONVERTED_SIDE,
     tick: Callable[[], None] = lambda: None,
 ) -> Generator[Frame, None, None]:
-    """About RATE frames a second of the span. `tick` is called for skipped frames as well."""
-    with _open(path) as video:
-        first, _ = check_span(path, video.info, start, end)
-        gap = least_gap(video.info.rate)
+    """About RATE frames a second of the span. `tick` is called for skipped frames as well.
+
+    Pictures are shrunk by a whole factor until they fit `longest_side`, and keep their coordinates.
+    """
+    with _open(path, fps) as source:
+        first, _ = check_span(path, _describe(source), start, end)
+        gap = least_gap(source.rate)
         taken = -math.inf
-        for time, frame in video.frames_from(first):
+        for time, decoded in source.frames_from(first):
             tick()
             if end is not None and time > end + TIME_TOLERANCE:
                 break
@@ -102,7 +108,7 @@ def read_frames(
                 )
             if time >= first - TIME_TOLERANCE and time - taken >= gap:
                 taken = time
-                yield Frame(time, video.to_picture(frame))
+                yield Frame(time, source.upright.picture(decoded(), longest_side))
         if taken == -math.inf:
             raise HumorError(f"{path}: has no frame in that range. Choose a longer range.")
 
@@ -116,8 +122,24 @@ def least_gap(rate: float) -> float:
     return (stride - 0.5) / rate if stride > 1 else 0.65 / RATE
 
 
+def _describe(source: _Video | Stills) -> VideoInfo:
+    upright = source.upright
+    return VideoInfo(
+        upright.size,
+        source.rate,
+        source.duration,
+        upright.rotation,
+        upright.mirrored,
+        source.focal_mm and source.focal_mm / FULL_FRAME_MM * max(upright.size),
+        tuple(source.files) if isinstance(source, Stills) else (),
+    )
+
+
 @contextmanager
-def _open(path: Path) -> Iterator[_Video]:
+def _open(path: Path, fps: float | None) -> Iterator[_Video | Stills]:
+    if sequence := find_sequence(path):
+        yield Stills(sequence, fps or RATE)
+        return
     with ExitStack() as stack:
         try:
             status = path.stat()
@@ -126,6 +148,8 @@ def _open(path: Path) -> Iterator[_Video]:
                 raise HumorError(f"{path}: is {kind}. Choose a video file.")
             if status.st_size == 0:
                 raise HumorError(f"{path}: is empty. Copy or export the video again.")
+            if status.st_size > MAX_FILE_BYTES:
+                raise HumorError(f"{path}: is over the limit of 1 TB. Export a part of it.")
             # A file object, so that FFmpeg never takes a name for a URL or a pattern.
             file = stack.enter_context(path.open("rb"))
         except FileNotFoundError as error:
@@ -166,12 +190,14 @@ class _Video:
             streams, key=lambda s: bool(s.disposition & Disposition.default)
         )
         self._check_header(file_size)
-        stream.codec_context.options = {"max_pixels": str(2 * MAX_PIXELS)}
+        stream.codec_context.options = dict(DECODER_OPTIONS)
         # FFmpeg's own threads decode ahead while the caller works. Each holds a frame: few will do.
         stream.thread_type = "AUTO"
         stream.codec_context.thread_count = 3
-        self._rate = float(stream.guessed_rate or stream.average_rate or RATE)
-        self._reformatter = VideoReformatter()
+        stated = [float(rate) for rate in (stream.guessed_rate, stream.average_rate) if rate]
+        self.rate = next((rate for rate in stated if rate <= MAX_RATE), float(RATE))
+        tags = chain(stream.metadata.items(), container.metadata.items(), track_tags(path))
+        self.focal_mm = stated_focal_mm(tags)
 
         self._decoded = self._decode()
         self._head = list(islice(self._decoded, 2))
@@ -180,21 +206,15 @@ class _Video:
         if len(self._head) == 1:
             raise HumorError(f"{path}: is a still picture. Choose a video.")
         self._origin, frame = self._head[0]
-        self._upright_from_stored = turn = _display_turn(frame)
-        stored = (frame.width * float(stream.sample_aspect_ratio or 1), frame.height)
-        width, height = (max(round(side), 1) for side in np.abs(turn) @ stored)
-        self._check_size(width, height)
-        mirrored = bool(np.linalg.det(turn) < 0)
-        right, down = turn[:, 0] * (-1 if mirrored else 1, 1)
-        rotation = round(math.degrees(math.atan2(down, right))) % 360
-        self.info = VideoInfo((width, height), self._rate, self._duration(), rotation, mirrored)
+        self.upright = Upright(path, frame, float(stream.sample_aspect_ratio or 1))
+        self.duration = self._duration()
 
     def close(self) -> None:
         self._decoded.close()
         self._head.clear()
 
-    def frames_from(self, start: float) -> Iterator[tuple[float, av.VideoFrame]]:
-        """Frames with their times, beginning at or before `start`."""
+    def frames_from(self, start: float) -> Iterator[tuple[float, Callable[[], av.VideoFrame]]]:
+        """Each frame's time and what gives it, beginning at or before `start`."""
         # Containers without an index land late, so aim ever earlier until a landing is in time.
         lead = 0.0
         while start > 1 or not self._head:
@@ -203,19 +223,8 @@ class _Video:
             if (self._head and self._head[0][0] - self._origin <= start) or lead > start:
                 break
             lead = max(4 * lead, 2.0)
-        return ((time - self._origin, frame) for time, frame in chain(self._head, self._decoded))
-
-    def to_picture(self, frame: av.VideoFrame) -> Picture:
-        shrink = math.ceil(max(frame.width, frame.height) / MAX_CONVERTED_SIDE)
-        stored = np.maximum([frame.width // shrink, frame.height // shrink], 1)
-        width, height = stored.tolist()
-        rgb = self._reformatter.reformat(
-            frame, width, height, "rgb24", src_color_range=frame.color_range, threads=1
-        ).to_ndarray()
-        matrix = np.eye(3)
-        matrix[:2, :2] = stored[:, None] * self._upright_from_stored.T / self.info.size
-        matrix[:2, 2] = (stored - matrix[:2, :2] @ self.info.size) / 2
-        return Picture(rgb, self.info.size, matrix)
+        for time, frame in chain(self._head, self._decoded):
+            yield time - self._origin, lambda frame=frame: frame
 
     def _seek(self, time: float) -> None:
         self.close()
@@ -224,7 +233,7 @@ class _Video:
 
     @property
     def _tick(self) -> float:
-        return float(self._stream.time_base or 1 / self._rate)
+        return float(self._stream.time_base or 1 / self.rate)
 
     def _check_header(self, file_size: int) -> None:
         stream = self._stream
@@ -232,17 +241,10 @@ class _Video:
             raise HumorError(
                 f"{self._path}: uses a codec that cannot be decoded. Export it as an H.264 MP4."
             )
-        self._check_size(stream.codec_context.width, stream.codec_context.height)
+        check_size(self._path, stream.codec_context.width, stream.codec_context.height)
         index = stream.index_entries
         if len(index) and (last := index[len(index) - 1]).pos + last.size > file_size:
             raise _truncated(self._path)
-
-    def _check_size(self, width: int, height: int) -> None:
-        if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
-            raise HumorError(
-                f"{self._path}: {width}x{height} pixels are over the limit of 8K. "
-                "Export it smaller."
-            )
 
     def _duration(self) -> float:
         if self._stream.duration:
@@ -255,7 +257,7 @@ class _Video:
         last = max((packet.pts * self._tick for packet in packets if packet.pts), default=0.0)
         self._seek(0.0)
         self._head = list(islice(self._decoded, 1))
-        return max(last - self._origin, 0.0) + 1 / self._rate
+        return max(last - self._origin, 0.0) + 1 / self.rate
 
     def _stated_end(self) -> float:
         """Where the header says that the data ends, in the containers that say so truthfully."""
@@ -268,7 +270,7 @@ class _Video:
 
     def _decode(self) -> Generator[tuple[float, av.VideoFrame], None, None]:
         """Frames from the present position, with times on the file's own clock."""
-        bad_packets, data_end, time = 0, 0.0, -1 / self._rate
+        bad_packets, data_end, time = 0, 0.0, -1 / self.rate
         # AVI stores no display times, and FFmpeg's guesses at them go wrong with B-frames.
         decode_times_only = self._container.format.name == "avi"
         for packet in self._container.demux():
@@ -286,9 +288,9 @@ class _Video:
                 continue
             for frame in frames:
                 stamp = frame.dts if decode_times_only else frame.best_effort_timestamp
-                time = time + 1 / self._rate if stamp is None else stamp * self._tick
+                time = time + 1 / self.rate if stamp is None else stamp * self._tick
                 yield time, frame
-        if 0 < data_end < self._stated_end() - max(MAX_MISSING_SECONDS, 2 / self._rate):
+        if 0 < data_end < self._stated_end() - max(MAX_MISSING_SECONDS, 2 / self.rate):
             raise _truncated(self._path)
 
 
@@ -303,18 +305,11 @@ def _stated_size(head: bytes) -> int:
     return 0 if size == unknown else len(before + found) + width + size
 
 
-def _display_turn(frame: av.VideoFrame) -> Float[np.ndarray, "2 2"]:
-    """The quarter turn or flip that the file asks a player for."""
-    data = frame.side_data.get("DISPLAYMATRIX")
-    if data is None:
-        return np.eye(2)
-    matrix = np.frombuffer(bytes(data), np.int32).reshape(3, 3)[:2, :2].T.astype(float)
-    straight = abs(matrix[0, 0]) >= abs(matrix[0, 1])
-    return np.where(matrix < 0, -1.0, 1.0) * (np.eye(2) if straight else 1 - np.eye(2))
-
-
 def _no_video(path: Path) -> HumorError:
-    return HumorError(f"{path}: is not a video. Choose an MP4, MOV, MKV, WebM, AVI or GIF file.")
+    return HumorError(
+        f"{path}: is not a video. Choose an MP4, MOV, MKV, WebM, AVI or GIF file, "
+        "or one of a series of numbered pictures."
+    )
 
 
 def _truncated(path: Path) -> HumorError:

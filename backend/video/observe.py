@@ -1,25 +1,48 @@
-"""From a video file to the keypoints of its main person."""
+"""From a video or an image sequence to the keypoints of the people in it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ..body.skeleton import KEYPOINT_NAMES
 from ..errors import HumorError
 from ..observations import Keypoints, Observations
 from ..progress import Progress, silent
+from ..timeline import RATE
 from . import cache
 from .absences import without_entrances
-from .decode import Frame, check_span, probe, read_frames
-from .main_person import main_track
-from .tracking import Track, follow_person
+from .cuts import Changes, find_cuts
+from .decode import Frame, VideoInfo, check_span, probe, read_frames
+from .detections import Detections
+from .identity import Person, identify
+from .people import Sighting
+from .tracking import follow_people
 
+MAX_PEOPLE = 20
+MISSED_GLIMPSES = 2  # with so many, the main person is worth a second pass
 OTHERS_NOTE = "The video shows several people. The most prominent one was followed."
+CROWD_NOTE = "The video shows a crowd. Only the most prominent people were kept."
+RATE_NOTE = f"The pictures state no frame rate: {RATE} a second was assumed."
+
+
+def observe_video(
+    path: Path,
+    *,
+    start: float | None = None,
+    end: float | None = None,
+    fps: float | None = None,
+    use_cache: bool = True,
+    progress: Progress = silent,
+) -> Observations:
+    """The most prominent person, at the cost of following one.
+
+    `start`, `end` and the result's times are seconds from the video's first frame.
+    """
+    return _observe(_Clip.of(path, start, end, fps, progress), False, use_cache)[0]
 
 
 def observe_people(
@@ -32,71 +55,93 @@ def observe_people(
     progress: Progress = silent,
 ) -> list[Observations]:
     """Everybody in the video, the most prominent first, all on the same times."""
-    return [observe_video(path, start=start, end=end, use_cache=use_cache, progress=progress)]
+    return _observe(_Clip.of(path, start, end, fps, progress), True, use_cache)
 
 
-def observe_video(
-    path: Path,
-    *,
-    start: float | None = None,
-    end: float | None = None,
-    use_cache: bool = True,
-    progress: Progress = silent,
-) -> Observations:
-    """`start`, `end` and the result's times are seconds from the video's first frame."""
-    info = probe(path)
-    span = check_span(path, info, start, end)
+@dataclass(frozen=True)
+class _Clip:
+    path: Path
+    info: VideoInfo
+    span: tuple[float, float]
+    end: float | None  # as it was given: a header may understate the length
+    fps: float | None
+    progress: Progress
+
+    @staticmethod
+    def of(
+        path: Path, start: float | None, end: float | None, fps: float | None, progress: Progress
+    ) -> _Clip:
+        info = probe(path, fps)
+        return _Clip(path, info, check_span(path, info, start, end), end, fps, progress)
+
+    def follow(
+        self, stage: str, everybody: bool = False, guide: Mapping[int, Sighting] | None = None
+    ) -> tuple[list[Person], Changes]:
+        """One pass through the frames."""
+        (first, last), changes = self.span, Changes()
+
+        def tick() -> None:
+            done = (changes.times[-1] - first) / (last - first) if changes.times else 0.0
+            self.progress(stage, min(max(done, 0.0), 1.0))
+
+        def watched(frames: Iterator[Frame]) -> Iterator[Frame]:
+            for frame in frames:
+                changes.add(frame.time, frame.picture)
+                yield frame
+
+        with closing(read_frames(self.path, first, self.end, fps=self.fps, tick=tick)) as frames:
+            trails = follow_people(watched(frames), tick, everybody=everybody, guide=guide)
+        self.progress(stage, 1.0)
+        return identify(trails, changes.times, list(changes.spikes())), changes
+
+
+def _observe(clip: _Clip, everybody: bool, use_cache: bool) -> list[Observations]:
     entry = None
     if use_cache:
-        entry = cache.entry_for(path, span, lambda: progress("Reading the video", 0.0))
-    observations = cache.load(entry) if entry else None
-    if observations is None:
-        track, crowded = main_track(lambda other: _follow(path, span, end, other, progress))
-        if not any(track.sightings):
+        question = f"{clip.span[0]:.6f} {clip.span[1]:.6f} {clip.info.rate:.6f} {everybody}"
+        entry = cache.entry_for(clip.path, question, lambda: clip.progress("Reading the video", 0))
+    found = cache.load(entry) if entry else None
+    if found is None:
+        found = _detect_everybody(clip) if everybody else _detect_main_person(clip)
+        if not len(found.frames):
             raise HumorError(
-                f"{path}: no person was found in it. "
+                f"{clip.path}: no person was found in it. "
                 "Choose a video, or a range, in which somebody is clearly visible."
             )
-        notes = (OTHERS_NOTE,) if crowded else ()
-        observations = Observations(
-            np.array(track.times), _keypoints(track, info.size), notes=notes
-        )
         if entry:
-            cache.store(entry, observations)
-    return replace(without_entrances(observations), source=str(path.absolute()))
+            cache.store(entry, found)
+    notes = (RATE_NOTE,) if clip.info.files and not clip.fps else ()
+    if found.left_out:
+        notes += (CROWD_NOTE if everybody else OTHERS_NOTE,)
+    return [_observations(clip, found, n, notes) for n in range(found.people.max() + 1)]
 
 
-def _follow(
-    path: Path,
-    span: tuple[float, float],
-    end: float | None,
-    other_than: Track | None,
-    progress: Progress,
-) -> Track:
-    stage = "Following a more prominent person" if other_than else "Finding the person"
-    done = 0.0
-
-    def tick() -> None:
-        progress(stage, done)
-
-    def counted(frames: Iterator[Frame]) -> Iterator[Frame]:
-        nonlocal done
-        for frame in frames:
-            done = min(max((frame.time - span[0]) / (span[1] - span[0]), 0.0), 1.0)
-            yield frame
-
-    with closing(read_frames(path, span[0], end, tick=tick)) as frames:
-        track = follow_person(counted(frames), tick, other_than)
-    progress(stage, 1.0)
-    return track
+def _detect_everybody(clip: _Clip) -> Detections:
+    people, changes = clip.follow("Finding the people", everybody=True)
+    kept = [person for person in people if person.sightings][:MAX_PEOPLE]
+    return _detections(kept, changes, len(people) - len(kept))
 
 
-def _keypoints(track: Track, size: tuple[int, int]) -> Keypoints:
-    # Rounded as the cache stores them, so that a second run gives the same take.
-    values = np.zeros((len(track.times), len(KEYPOINT_NAMES), 6), np.float32)
-    for row, sighting in zip(values, track.sightings, strict=True):
-        if sighting:
-            found = sighting.landmarks
-            row[:] = np.column_stack([found.pixels, found.confidence, found.hint])
-    pixels, confidence, hint = (part.astype(float) for part in np.split(values, [2, 3], axis=-1))
-    return Keypoints(pixels, confidence[..., 0], size, hint)
+def _detect_main_person(clip: _Clip) -> Detections:
+    people, changes = clip.follow("Finding the person")
+    best = people[:1]
+    if best and len(best[0].glimpses) >= MISSED_GLIMPSES:
+        again, _ = clip.follow("Following a more prominent person", guide=best[0].seen)
+        best = sorted(best + again, key=lambda person: -len(person.sightings))
+    return _detections(best[:1], changes, max(len(people) - 1, 0))
+
+
+def _detections(people: list[Person], changes: Changes, left_out: int) -> Detections:
+    cuts = find_cuts(changes, [person.sightings for person in people])
+    return Detections.of(people, changes.times, cuts, left_out)
+
+
+def _observations(
+    clip: _Clip, found: Detections, number: int, notes: tuple[str, ...]
+) -> Observations:
+    info = clip.info
+    pixels, confidence, hint = np.split(found.of_person(number), [2, 3], axis=-1)
+    keypoints = Keypoints(pixels, confidence[..., 0], info.size, hint, info.focal_px)
+    source = str((info.files[0] if info.files else clip.path).absolute())
+    cuts = tuple(found.cuts.tolist())
+    return without_entrances(Observations(found.times, keypoints, source, notes, cuts=cuts))

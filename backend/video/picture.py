@@ -70,6 +70,13 @@ class Picture:
         border = cv2.BORDER_CONSTANT if black_border else cv2.BORDER_REPLICATE
         return self._sample(upright_from_cut, (side, side), border)
 
+    def colours_at(self, points: Float[np.ndarray, "*batch 2"]) -> UInt8[np.ndarray, "*batch 3"]:
+        """Of the nearest pixels."""
+        stored = points @ self.stored_from_upright[:2, :2].T + self.stored_from_upright[:2, 2]
+        columns, rows = np.moveaxis(stored.astype(int), -1, 0)
+        height, width = self.rgb.shape[:2]
+        return self.rgb[rows.clip(0, height - 1), columns.clip(0, width - 1)]
+
     def upright(self, size: tuple[int, int] | None = None) -> UInt8[np.ndarray, "h w 3"]:
         """The whole image as a player shows it, scaled to (width, height)."""
         size = size or self.size

@@ -66,7 +66,10 @@ def preview_frame(take: Take, time: float) -> UInt8[np.ndarray, "480 W 3"]:
 def _moments(take: Take, first: float, last: float) -> Iterator[tuple[float, Frame | None]]:
     """The footage's frames in a span; without footage, evenly spaced times."""
     margin = 0.25 / RATE
-    with closing(read_frames(Path(take.source), max(first - margin, 0), last + margin)) as frames:
+    frames = read_frames(
+        Path(take.source), max(first - margin, 0), last + margin, fps=take.source_fps
+    )
+    with closing(frames):
         opening = None
         with suppress(HumorError):
             opening = next(frames) if _has_footage(take) else None
@@ -115,8 +118,10 @@ class _Painter:
         pose = self._take.resampled(times)
         vertices = skin(self._vertices, pose.rest_joints, pose.joints[0], pose.world_rotations[0])
         aim = resample(self._take.times, self._aims, times)[0]
+        if not self._take.present(times)[0]:
+            vertices, pose = vertices[:0], replace(pose, contacts=0 * pose.contacts)
         if frame and pose.camera:
-            first = self._overlay(vertices, pose.camera, frame)
+            first = self._overlay(vertices, pose.camera.at(time), frame)
         else:
             first = self._studio(vertices, pose, self._studio_camera(aim, self._heading))
         side = self._studio(vertices, pose, self._studio_camera(aim, self._heading + np.pi / 2))
@@ -159,6 +164,8 @@ class _Painter:
     def _body(
         self, vertices: Float[np.ndarray, "V 3"], camera: Camera, behind: Image, opacity: float = 1
     ) -> Image:
+        if not len(vertices):  # the person is away
+            return behind
         triangles = self._mesh.triangles
         return render(vertices, triangles, self._colours, camera, behind, opacity=opacity)
 

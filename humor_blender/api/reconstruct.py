@@ -1,13 +1,16 @@
 from pathlib import Path
+from typing import Any, Literal
 
 import bpy
 
 from ...backend.errors import HumorError
-from ...backend.formats.npz import read_take
-from .. import session
+from ...backend.formats.npz import read_take, write_camera
+from .. import session, thumbnails
 from ..inputs import may_be_video, take_name
 from ..job import Job
-from ..scene.build import build_take
+from ..preferences import absolute_path
+from ..scene.build import build_take, build_takes
+from ..scene.camera import read_scene_camera
 from .paths import existing_path
 
 
@@ -24,39 +27,111 @@ def start_reconstruct(
     end: float | None = None,
     fps: float | None = None,
     size: tuple[int, int] | None = None,
+    layout: str | None = None,
+    person: int | Literal["all"] | None = None,
+    camera: str | None = None,
+    use_scene_camera: bool = False,
+    hands: bool = False,
     fit_scene: bool = True,
 ) -> Job[bpy.types.Object]:
-    """Reconstruct any input. The job's result is the new armature, in the then current scene."""
+    """Reconstruct any input. The job's result is the new armature, in the then current scene.
+
+    With `person="all"` everybody gets an armature, and the result is the most prominent one's.
+    """
     source = existing_path(filepath)
-    if frame_end and frame_end <= (frame_start or 1):
-        raise HumorError(f"{source}: the frame range is empty. Put its last frame after its first.")
+    arguments = _input_arguments(source, frame_start, frame_end, start, end, fps, size, layout)
     if focal_mm and focal_px:
         raise HumorError(f"{source}: has two focal lengths. Give focal_mm or focal_px, not both.")
-    if (frame_start or frame_end) and (start or end):
-        raise HumorError(f"{source}: has two ranges. Give frames or seconds, not both.")
-    if (frame_start or frame_end or focal_mm) and not may_be_video(source):
-        raise HumorError(f"{source}: is no video. Give start and end in seconds, and focal_px.")
-    arguments = {
-        "source": str(source),
+    if focal_mm and not may_be_video(source):
+        raise HumorError(f"{source}: is no video. Give the focal length as focal_px.")
+    if person not in (None, "all") and not (isinstance(person, int) and person >= 1):
+        raise HumorError(f"The person is {person!r}. Give a number from 1, or 'all'.")
+    arguments |= {
         "method": method and method.lower(),
-        "frame_start": frame_start,
-        "frame_end": frame_end,
         "height": height,
         "focal_mm": focal_mm,
         "focal_px": focal_px,
-        "start": start,
-        "end": end,
-        "fps": fps,
-        "size": size and list(size),
+        "person": person,
+        "camera": camera and camera.lower(),
+        "hands": hands,
     }
+    scene_camera = read_scene_camera(bpy.context.scene) if use_scene_camera else None
+
+    def job_arguments(output: Path) -> dict[str, Any]:
+        if scene_camera:
+            write_camera(scene_camera, file := output.with_name("camera.npz"))
+            arguments["scene_camera"] = str(file)
+        return arguments | {"output": str(output)}
+
+    def build(output: Path) -> bpy.types.Object:
+        files = [output, *sorted(output.parent.glob(f"{output.stem}_*"))]
+        takes = [read_take(file) for file in files]
+        # The animator's own camera stays the scene's.
+        fit = fit_scene and not use_scene_camera
+        return build_takes(takes, take_name(source), fit_scene=fit)[0]
+
+    return session.start_job("reconstruct", job_arguments, build)
+
+
+def start_find_people(
+    filepath: str | Path,
+    *,
+    frame_start: int | None = None,
+    frame_end: int | None = None,
+    start: float | None = None,
+    end: float | None = None,
+    fps: float | None = None,
+    size: tuple[int, int] | None = None,
+    layout: str | None = None,
+) -> Job[list[thumbnails.Person]]:
+    """The job's result lists everybody in the range, by the numbers that `person` takes."""
+    source = existing_path(filepath)
+    arguments = _input_arguments(source, frame_start, frame_end, start, end, fps, size, layout)
     return session.start_job(
-        "reconstruct",
+        "find_people",
         lambda output: arguments | {"output": str(output)},
-        lambda output: build_take(read_take(output), take_name(source), fit_scene=fit_scene),
+        lambda output: thumbnails.load_people(output, arguments),
     )
+
+
+def found_people(filepath: str | Path, **given: Any) -> list[thumbnails.Person]:
+    """What `start_find_people` last gave, if it had these arguments."""
+    try:
+        return thumbnails.people_for(_input_arguments(absolute_path(filepath), **given))
+    except HumorError:
+        return []
 
 
 def import_take(filepath: str | Path, *, fit_scene: bool = True) -> bpy.types.Object:
     """Put a take's .npz file into the current scene, and return its armature. Needs no set-up."""
     path = existing_path(filepath)
     return build_take(read_take(path), path.stem, fit_scene=fit_scene)
+
+
+def _input_arguments(
+    source: Path,
+    frame_start: int | None,
+    frame_end: int | None,
+    start: float | None,
+    end: float | None,
+    fps: float | None,
+    size: tuple[int, int] | None,
+    layout: str | None,
+) -> dict[str, Any]:
+    """What the worker needs to read a part of an input."""
+    if frame_end and frame_end <= (frame_start or 1):
+        raise HumorError(f"{source}: the frame range is empty. Put its last frame after its first.")
+    if (frame_start or frame_end) and (start or end):
+        raise HumorError(f"{source}: has two ranges. Give frames or seconds, not both.")
+    if (frame_start or frame_end) and not may_be_video(source):
+        raise HumorError(f"{source}: is no video. Give start and end in seconds.")
+    return {
+        "source": str(source),
+        "frame_start": frame_start,
+        "frame_end": frame_end,
+        "start": start,
+        "end": end,
+        "fps": fps,
+        "size": size and list(size),
+        "layout": layout and layout.lower(),
+    }

@@ -10,9 +10,11 @@ import bpy
 import numpy as np
 
 from ...backend.take import Take
+from ...backend.timeline import RATE
+from ...backend.video.sequence import PICTURE_SUFFIXES, find_sequence
 from .actions import Channels
 from .changes import Changes
-from .frames import MAX_FRAME
+from .frames import FIRST_FRAME, MAX_FRAME, frame_rate
 from .video_turn import read_turn
 
 if TYPE_CHECKING:
@@ -25,26 +27,35 @@ _MOVIE_SUFFIXES = bpy.path.extensions_movie  # pyright: ignore[reportAttributeAc
 def add_background(
     changes: Changes, camera: Any, frames: Int[np.ndarray, " T"], take: Take
 ) -> list[str]:
-    """Show the take's source behind `camera`, if it is a video. Returns notes for the user."""
+    """Show the take's footage behind `camera` on these frames. Returns notes for the user."""
     path = Path(take.source)
-    if take.camera is None or path.suffix.lower() not in _MOVIE_SUFFIXES:
+    is_picture = path.suffix.lower() in PICTURE_SUFFIXES
+    if take.camera is None or not (is_picture or path.suffix.lower() in _MOVIE_SUFFIXES):
         return []
-    if not (facts := _rate_and_size(path)):
+    sequence = find_sequence(path)
+    facts = _rate_and_size(path)
+    if not facts or (is_picture and not sequence):
         return [f"Blender cannot find or play {path.name}, so the camera has no background."]
     rate, size = facts
     image = changes.made(bpy.data.images.load(str(path)))
+    times = (frames - FIRST_FRAME) / frame_rate(bpy.context.scene)
+    if sequence:
+        image.source = "SEQUENCE"
+        shown = np.round(times * (take.source_fps or RATE))
+        offsets = np.array([sequence.number_at(frame) - 1 for frame in shown])
+    else:
+        offsets = np.round(times * rate)
     background = camera.background_images.new()
     background.image, background.alpha, background.frame_method = image, 1.0, "FIT"
     camera.show_background_images = True
     _stand_upright(background, path, size, take.camera.image_size)
 
-    # A movie advances one frame for each of the scene's, whatever their rates. So it is held on its
+    # Footage advances one frame for each of the scene's, whatever their rates. So it is held on its
     # first frame, and keys on the offset choose the frame to show. They need no script to play.
     user = background.image_user
     user.frame_start, user.frame_duration = -MAX_FRAME, 1
     channels = Channels.assign(camera, changes.made(bpy.data.actions.new(f"{camera.name} video")))
-    offsets = np.round(take.times * rate)[:, None]
-    channels.key("background_images[0].image_user.frame_offset", frames, offsets, "Video")
+    channels.key("background_images[0].image_user.frame_offset", frames, offsets[:, None], "Video")
     return []
 
 

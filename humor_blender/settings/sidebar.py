@@ -14,17 +14,28 @@ from bpy.props import (
 )
 
 from ...backend.body.shape import HEIGHT_RANGE
+from ...backend.formats.keypoints.layouts import LAYOUTS
 from ...backend.messages import MAX_SEED
-from ...backend.reconstruct.options import FOCAL_RANGE, FPS_RANGE, LONGEST_SIDE, METHODS
-from .. import session
+from ...backend.reconstruct.options import CAMERAS, FOCAL_RANGE, FPS_RANGE, LONGEST_SIDE, METHODS
+from .. import session, thumbnails
 from ..inputs import may_be_video
 from ..preferences import absolute_path
 
 _METHOD_LABELS = {"motionet": "MotioNet", "humor": "HuMoR"}
-# A .blend stores the number, so it comes from the name and not from the place in the list.
+
+
+def _item(name: str, label: str, description: str) -> tuple[str, str, str, int]:
+    """A .blend stores the number, so it comes from the name and not from the place in the list."""
+    return name.upper(), label, description, zlib.crc32(name.encode()) % 2**20
+
+
 METHOD_ITEMS = [
-    (name.upper(), _METHOD_LABELS.get(name, name.upper()), text, zlib.crc32(name.encode()) % 2**20)
-    for name, text in METHODS.items()
+    _item(name, _METHOD_LABELS.get(name, name.upper()), text) for name, text in METHODS.items()
+]
+_CAMERA_ITEMS = [_item(name, name.title(), text) for name, text in CAMERAS.items()]
+_LAYOUT_ITEMS = [_item("auto", "Auto", "Tell the points' order from the file")]
+_LAYOUT_ITEMS += [
+    _item(name, layout.title, f"{len(layout.names)} points") for name, layout in LAYOUTS.items()
 ]
 # Blender 4.5 flags a // path in any field that does not declare this.
 PATH_OPTIONS: Any = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
@@ -56,6 +67,61 @@ _OTHER_ROWS = (
 def method_property() -> Any:
     return EnumProperty(
         name="Method", items=METHOD_ITEMS, default=METHOD_ITEMS[0][0], options=set()
+    )
+
+
+def joint_layout_property(*options: Any) -> Any:
+    return EnumProperty(
+        name="Layout",
+        description="The order of a keypoint file's points",
+        items=_LAYOUT_ITEMS,
+        default="AUTO",
+        options=set(options),
+    )
+
+
+def layout_name(joint_layout: str) -> str | None:
+    return None if joint_layout == "AUTO" else joint_layout
+
+
+def person_property() -> Any:
+    return IntProperty(
+        name="Person",
+        description="As Find people numbers them. 0 follows only the most prominent one",
+        min=0,
+        options=set(),
+    )
+
+
+def all_people_property() -> Any:
+    return BoolProperty(
+        name="Everybody",
+        description="Make a take of each person, on one floor and under one camera",
+        options=set(),
+    )
+
+
+def camera_property() -> Any:
+    return EnumProperty(
+        name="Camera", items=_CAMERA_ITEMS, default=_CAMERA_ITEMS[0][0], options=set()
+    )
+
+
+def use_scene_camera_property() -> Any:
+    return BoolProperty(
+        name="Use scene camera",
+        description="Take the scene's solved or animated camera instead of finding one, "
+        "and put the body into its world",
+        options=set(),
+    )
+
+
+def hands_property() -> Any:
+    return BoolProperty(
+        name="Fingers",
+        description="Also read the fingers from the video. Slower, and needs hands that are large "
+        "in the picture",
+        options=set(),
     )
 
 
@@ -100,7 +166,13 @@ def fill_end_property(name: str, default: int, *options: Any) -> Any:
     )
 
 
-def _file_chosen(settings: "HumorSettings", _context: bpy.types.Context) -> None:
+def _forget_person(settings: "HumorSettings", _context: bpy.types.Context) -> None:
+    """In another file or range, the number would be somebody else's."""
+    settings.person = 0
+
+
+def _file_chosen(settings: "HumorSettings", context: bpy.types.Context) -> None:
+    _forget_person(settings, context)
     if settings.filepath and not bpy.app.background:
         session.warm_up()
 
@@ -108,21 +180,34 @@ def _file_chosen(settings: "HumorSettings", _context: bpy.types.Context) -> None
 class HumorSettings(bpy.types.PropertyGroup):
     filepath: StringProperty(
         name="Video",
-        description="A video that shows the whole person, from a camera that stands still. "
-        "Or a TRC file, an OpenPose zip, or a file in a folder of OpenPose JSON, PLY or depth PNG",
+        description="A video that shows the whole person. Or a file of keypoints or markers, "
+        "or one file in a folder of pictures, keypoints or scans",
         subtype="FILE_PATH",
         options=PATH_OPTIONS,
         update=_file_chosen,
     )
     method: method_property()
     use_range: BoolProperty(
-        name="Frame range", description="Use only a part of the input", options=set()
+        name="Frame range",
+        description="Use only a part of the input",
+        options=set(),
+        update=_forget_person,
     )
     frame_start: IntProperty(
-        name="First", description="Counted in the video, from 1", default=1, min=1, options=set()
+        name="First",
+        description="Counted in the video, from 1",
+        default=1,
+        min=1,
+        options=set(),
+        update=_forget_person,
     )
     frame_end: IntProperty(
-        name="Last", description="Counted in the video, from 1", default=250, min=2, options=set()
+        name="Last",
+        description="Counted in the video, from 1",
+        default=250,
+        min=2,
+        options=set(),
+        update=_forget_person,
     )
     use_height: BoolProperty(
         name="Height", description="Give the person's height, for true distances", options=set()
@@ -151,8 +236,17 @@ class HumorSettings(bpy.types.PropertyGroup):
         options=set(),
     )
     # For the inputs that are no videos.
-    start: FloatProperty(name="Start", description="In seconds", min=0, options=set())
-    end: FloatProperty(name="End", description="In seconds", default=10, min=0, options=set())
+    start: FloatProperty(
+        name="Start", description="In seconds", min=0, options=set(), update=_forget_person
+    )
+    end: FloatProperty(
+        name="End",
+        description="In seconds",
+        default=10,
+        min=0,
+        options=set(),
+        update=_forget_person,
+    )
     focal_px: FloatProperty(
         name="Focal length",
         description="In pixels",
@@ -181,6 +275,12 @@ class HumorSettings(bpy.types.PropertyGroup):
         max=LONGEST_SIDE,
         options=set(),
     )
+    joint_layout: joint_layout_property()
+    person: person_property()
+    all_people: all_people_property()
+    camera: camera_property()
+    use_scene_camera: use_scene_camera_property()
+    hands: hands_property()
     fit_scene: fit_scene_property()
     extend_seconds: seconds_property()
     extend_seed: seed_property()
@@ -188,20 +288,33 @@ class HumorSettings(bpy.types.PropertyGroup):
     fill_frame_end: fill_end_property("To", 30)
     fill_seed: seed_property()
 
+    def choose_file(self, filepath: str) -> None:
+        if filepath != self.filepath:  # the same file keeps its chosen person
+            self.filepath = filepath
+
+    def is_video(self) -> bool:
+        return not self.filepath or may_be_video(absolute_path(self.filepath))
+
     def optional_rows(self) -> tuple[OptionalRow, ...]:
-        is_video = not self.filepath or may_be_video(absolute_path(self.filepath))
-        return _VIDEO_ROWS if is_video else _OTHER_ROWS
+        return _VIDEO_ROWS if self.is_video() else _OTHER_ROWS
 
     def reconstruct_arguments(self) -> dict[str, Any]:
         """The properties of humor.reconstruct that the sidebar gives."""
+        names = ["filepath", "method", "person", "all_people", "camera", "use_scene_camera"]
+        names += ["hands", "fit_scene", *([] if self.is_video() else ["joint_layout"])]
         ticked = [row for row in self.optional_rows() if getattr(self, row.switch)]
-        names = [
-            "filepath",
-            "method",
-            "fit_scene",
-            *(name for row in ticked for name in row.fields),
-        ]
+        names += [name for row in ticked for name in row.fields]
         return {name: getattr(self, name) for name in names}
+
+    def input_arguments(self) -> dict[str, Any]:
+        """The arguments of start_find_people: those that decide whom the numbers stand for."""
+        given = self.reconstruct_arguments()
+        names = ("frame_start", "frame_end", "start", "end", "fps")
+        return {name: given.get(name) or None for name in names} | {
+            "filepath": self.filepath,
+            "size": self.size[:] if "size" in given else None,
+            "layout": layout_name(given.get("joint_layout", "AUTO")),
+        }
 
 
 def settings_of(scene: Any) -> HumorSettings:
@@ -213,4 +326,5 @@ def register() -> None:
 
 
 def unregister() -> None:
+    thumbnails.forget_people()
     del bpy.types.Scene.humor  # pyright: ignore

@@ -1,0 +1,58 @@
+"""What the detector found in a video, as the plain arrays that the cache stores."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..body.skeleton import KEYPOINT_NAMES
+from .identity import Person
+
+if TYPE_CHECKING:
+    from jaxtyping import Float, Int
+
+_ROW = (len(KEYPOINT_NAMES), 6)
+
+
+@dataclass(frozen=True, eq=False)
+class Detections:
+    """A row for each sighting, since most people of a long video are absent most of the time."""
+
+    times: Float[np.ndarray, " T"]
+    cuts: Float[np.ndarray, " C"]
+    people: Int[np.ndarray, " N"]  # from 0, the most prominent first
+    frames: Int[np.ndarray, " N"]
+    values: Float[np.ndarray, "N 23 6"]  # pixels, confidence, hint
+    left_out: Int[np.ndarray, ""]  # how many more people were seen
+
+    @staticmethod
+    def of(
+        people: Sequence[Person], times: Sequence[float], cuts: Sequence[int], left_out: int
+    ) -> Detections:
+        rows = [(n, *item) for n, person in enumerate(people) for item in person.sightings.items()]
+        values = np.empty((len(rows), *_ROW), np.float32)
+        for row, (_, _, sighting) in zip(values, rows, strict=True):
+            found = sighting.landmarks
+            row[:] = np.column_stack([found.pixels, found.confidence, found.hint])
+        numbers, frames = (np.array([row[column] for row in rows], int) for column in (0, 1))
+        all_times = np.array(times)
+        return Detections(
+            all_times, all_times[list(cuts)], numbers, frames, values, np.array(left_out)
+        )
+
+    def is_whole(self) -> bool:
+        count = len(self.frames)
+        return (
+            (self.people.shape, self.values.shape) == ((count,), (count, *_ROW))
+            and all(np.isfinite(array).all() for array in vars(self).values())
+            and 0 <= self.frames.min() <= self.frames.max() < len(self.times)
+        )
+
+    def of_person(self, number: int) -> Float[np.ndarray, "T 23 6"]:
+        """Zero where they were not seen."""
+        own, values = self.people == number, np.zeros((len(self.times), *_ROW))
+        values[self.frames[own]] = self.values[own]
+        return values
