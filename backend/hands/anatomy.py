@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from jaxtyping import Float
 
 DIGITS = ("thumb", "index", "middle", "ring", "pinky")  # in the keypoints' order
+PALM = (0, 5, 9, 13, 17)  # the keypoints that no finger moves
 HAND_METRES = 0.2  # from an adult's wrist to the tip of the middle finger
 MIRRORS = (np.eye(3), np.diag([-1.0, 1, 1]))  # from a left hand to each side's
 _PARTS = ("wrist", *(f"{finger}{n}" for finger in FINGERS for n in (1, 2, 3)))
@@ -29,13 +30,13 @@ _THUMB_PAD = np.array([0.1, 1.0, -0.25])  # where the resting thumb's pad faces
 
 # Where detectors put each keypoint, from our joint or fingertip: millimetres along the left hand's
 # rest axes, as benchmarks/hand_errors.py measures them. A row is one digit, from base to tip.
-_WRIST_OFFSET = (8, 1, 2)
+_WRIST_OFFSET = (10, 2, 1)
 _DIGIT_OFFSETS = (
-    *((-10, -1, -6), (3, 1, 1), (-3, 8, 5), (-10, 7, 8)),
-    *((-12, 5, 1), (-2, 3, -3), (-5, 2, -2), (-16, 3, -2)),
-    *((-9, -1, -2), (-3, -2, -2), (-7, -3, -3), (-17, -4, -3)),
-    *((-9, -2, -3), (-1, -1, -4), (-5, -2, -3), (-16, -6, -3)),
-    *((-8, -5, -1), (-2, -2, -3), (-2, -2, -3), (-10, -5, -2)),
+    *((-8, -2, -9), (4, 1, -1), (-2, 8, 3), (-8, 5, 6)),
+    *((-11, 4, -1), (-1, 1, -3), (-3, 0, -2), (-15, 2, -1)),
+    *((-10, -2, -3), (-3, -2, -3), (-6, -3, -3), (-15, -5, -3)),
+    *((-9, -2, -4), (-2, -2, -4), (-5, -4, -4), (-15, -7, -5)),
+    *((-8, -5, -2), (-2, -3, -4), (-2, -2, -3), (-10, -6, -3)),
 )
 
 

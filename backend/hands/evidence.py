@@ -14,7 +14,7 @@ from ..body.skeleton import BODY_JOINTS, KEYPOINT, PARENTS, SIDES
 from ..observations import Markers, Observations
 from ..take import Take
 from ..timeline import RATE, bracket
-from .anatomy import HAND_JOINTS, MIRRORS, Hand, wrist_angles
+from .anatomy import HAND_JOINTS, MIRRORS, PALM, Hand, wrist_angles
 from .fit import LINES, Evidence, lines_of
 from .landmarks import spread
 from .tracking import SMALLEST_HAND, WRIST_REACH
@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 
 CLEAR_HAND = 70  # pixels long; a smaller hand's keypoints count less
 MIN_CONFIDENCE, FEWEST_POINTS = 0.15, 8
-DEPTH_WEIGHT = 0.25  # of a detector's guess at depth, against what it sees in the image
+# Of a detector's guess at depth, against what it sees: it knows the palm better than fingers.
+DEPTH_WEIGHTS = np.where(np.isin(np.arange(21), PALM), 0.25, 0.12)
 _LONGEST_BLEND = 0.21  # seconds between two samples
 
 
@@ -89,7 +90,7 @@ def _from_image(
         scale = spread(points[..., :2]) / spread(guess[..., :2])
         points[..., 2] = guess[..., 2] * scale[:, None]
         whole = (confidence > 0).all(1) & guess.any((1, 2))
-        weights[..., 2] = DEPTH_WEIGHT * weights[..., 0] * whole[:, None]
+        weights[..., 2] = DEPTH_WEIGHTS * weights[..., 0] * whole[:, None]
     return points, weights, aim @ camera_from_world
 
 

@@ -14,7 +14,7 @@ from scipy.linalg import solveh_banded
 
 from ..timeline import resample
 from . import prior
-from .anatomy import HINGES, WRIST, Hand
+from .anatomy import HINGES, PALM, WRIST, Hand
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
@@ -28,11 +28,11 @@ LINES = np.array(
         *((5, 9), (9, 13), (13, 17), (5, 17), (4, 8), (4, 12)),
     ]
 )
-_PALM_LINES = np.flatnonzero(np.isin(LINES, (0, 5, 9, 13, 17)).all(1))
+_PALM_LINES = np.flatnonzero(np.isin(LINES, PALM).all(1))
 _UNKNOWNS = len(HINGES) + 1  # the last is the logarithm of the hand's size
 
-ERROR = 0.01  # metres, in a line of weight 1
-DOUBT_FROM = 2.5  # errors; a line that is further off counts less and less
+ERROR = 0.008  # metres, in a line of weight 1
+DOUBT_FROM = 4.0  # errors; a line that is further off counts less and less
 SIZE_SPREAD, LIMIT_GIVE, STRIDE = 0.12, np.radians(3), 0.5
 # The usual change from one frame to the next, and the usual change in that.
 STEP = np.append(np.radians([10] * 3 + [14] * 21), 0.01)

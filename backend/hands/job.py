@@ -21,7 +21,7 @@ from ..timeline import RATE, stretches
 from .anatomy import HAND_JOINTS, HIGH, LOW, MIRRORS, WRIST, Hand
 from .evidence import gather_evidence
 from .fit import Evidence, fit_hand
-from .observe import is_footage, observe_hands
+from .observe import can_observe_hands, observe_hands
 from .tracking import SMALLEST_HAND
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def with_hands(
     if observations.hands is None:
         if not options.hands:
             return take
-        if not is_footage(observations, options):
+        if not can_observe_hands(observations):
             return replace(take, notes=(*take.notes, NO_HANDS_NOTE))
         observations = replace(observations, hands=observe_hands(observations, options, progress))
     rotations, notes = take.rotations.copy(), take.notes

@@ -18,12 +18,13 @@ from ..environment.folders import cache_folder
 from ..errors import HumorError
 from ..formats.atomic import atomic_write
 from ..formats.npz import read_arrays
+from ..formats.sources import is_footage
 from ..observations import Hands, Keypoints, Observations
 from ..progress import Progress, silent
 from ..reconstruct.options import Options
 from ..timeline import RATE
 from ..video import cache
-from ..video.decode import probe, read_frames
+from ..video.decode import read_frames
 from .landmarks import MODEL_NAME, spread
 from .tracking import SMALLEST_HAND, Arm, HandTracker, same_hand
 
@@ -39,15 +40,10 @@ _WRISTS, _ELBOWS = ([KEYPOINT[f"{side}_{part}"] for side in SIDES] for part in (
 _VALUES = (2, 21, 6)  # for each side and keypoint: its pixel, its confidence and its point
 
 
-def is_footage(observations: Observations, options: Options) -> bool:
-    """Whether the keypoints are the detector's, from pictures that can be read again."""
-    if observations.keypoints is None or observations.keypoints.hint is None:
-        return False
-    try:
-        probe(Path(observations.source), options.fps)
-    except HumorError:
-        return False
-    return True
+def can_observe_hands(observations: Observations) -> bool:
+    """Whether the keypoints are our detector's, from pictures that can be read again."""
+    keypoints = observations.keypoints
+    return bool(keypoints and keypoints.hint is not None and is_footage(Path(observations.source)))
 
 
 def observe_hands(

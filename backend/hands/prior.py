@@ -33,6 +33,7 @@ def curl(degrees: tuple[float, float, float], *fingers: str) -> Float[np.ndarray
     )
 
 
+BENDS = np.array([[HINGE[f"{finger}{n}_bend"] for n in (1, 2, 3)] for finger in _FINGERS])
 _TOGETHER = angles(index1_spread=-3, middle1_spread=3, ring1_spread=7, pinky1_spread=10)
 USUAL = curl((32, 44, 28)) + _TOGETHER
 
@@ -41,16 +42,16 @@ USUAL = curl((32, 44, 28)) + _TOGETHER
 def precision() -> Float[np.ndarray, "24 24"]:
     """The inverse of the covariance. Each way of moving is given at its usual extent."""
     ways = [
-        curl((28, 34, 22)) + angles(thumb1_bend=6, thumb2_bend=10, thumb3_bend=12),  # a grasp
-        curl((12, -8, -5)),  # from the knuckles, or as a claw
-        curl((12, 15, 10), "middle", "ring", "pinky"),
-        curl((8, 10, 7), "ring", "pinky"),
-        *(curl((15, 18, 12), finger) for finger in _FINGERS),
-        *(curl((0, 8, 5), finger) for finger in _FINGERS),
-        angles(thumb2_bend=10, thumb3_bend=12),
+        curl((50, 62, 40)) + angles(thumb1_bend=10, thumb2_bend=17, thumb3_bend=20),  # a grasp
+        curl((8, -6, -4)),  # from the knuckles, or as a claw
+        curl((24, 30, 20), "middle", "ring", "pinky"),
+        curl((16, 20, 14), "ring", "pinky"),
+        *(curl((30, 36, 24), finger) for finger in _FINGERS),
+        *(curl((0, 5, 3), finger) for finger in _FINGERS),
+        angles(thumb1_bend=6, thumb2_bend=17, thumb3_bend=20),
         0.75 * _TOGETHER,  # fanning out
     ]
-    alone = curl((9, 5, 7)) + angles(**{f"{finger}1_spread": 4 for finger in _FINGERS})
+    alone = curl((6, 3, 4)) + angles(**{f"{finger}1_spread": 4 for finger in _FINGERS})
     alone += angles(thumb1_spread=14, thumb1_bend=16, thumb1_roll=8, thumb2_bend=14, thumb3_bend=18)
     alone += angles(wrist_roll=45, wrist_spread=22, wrist_bend=32)
     return np.linalg.inv(np.transpose(ways) @ np.array(ways) + np.diag(alone**2))
