@@ -40,7 +40,11 @@ class Job(Generic[Result]):
         self._stage_began = (time.monotonic(), 0.0)
         self._cancelled_at: float | None = None
         self._ending: Ending | None = None
-        self._number = worker.start(kind, arguments(self._output))
+        try:
+            self._number = worker.start(kind, arguments(self._output))
+        except BaseException:
+            self._folder.cleanup()
+            raise
 
     @property
     def seconds_left(self) -> float | None:

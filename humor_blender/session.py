@@ -41,6 +41,15 @@ def start_job(
     return _job
 
 
+def abandon_job() -> None:
+    """Its file or window is going. The first panel says so, since its own may go too."""
+    if job := running_job():
+        job.close()
+        operator = "HUMOR_OT_set_up" if job.kind == "set_up" else "HUMOR_OT_reconstruct"
+        message = "The job was stopped, since its file or window was closed. Start it again."
+        note_failure(operator, HumorError(message))
+
+
 def warm_up() -> None:
     """Have the worker load its libraries now. If that fails, the next job will say why."""
     if not running_job():

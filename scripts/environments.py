@@ -50,7 +50,7 @@ def bpy_python(version: str) -> Path:
     folder = ROOT / f".venv-bpy-{version}"
     python = _interpreter(folder)
     if not (python.exists() and _record(python).exists()):
-        run(sys.executable, "-m", "venv", "--clear", folder)
+        run(_python_for(version), "-m", "venv", "--clear", folder)
     install_once(python, f"bpy=={version}.*")
     trial = subprocess.run([python, "-c", "import bpy"], capture_output=True, text=True)
     if "ImportError" in trial.stderr:
@@ -79,6 +79,20 @@ def copy_extension(profile: Path) -> None:
         shutil.copytree(ROOT / part, target / part, ignore=shutil.ignore_patterns("__pycache__"))
     for file in EXTENSION_FILES:
         shutil.copy(ROOT / file, target)
+
+
+def _python_for(bpy: str) -> str:
+    """The Python that this version of Blender is built for: the running one, or another here."""
+    wanted = "3.13" if tuple(map(int, bpy.split(".")[:2])) >= (5, 1) else "3.11"
+    question = f"import sys; sys.version.startswith('{wanted}.') and print(sys.executable)"
+    # pyenv's python3.x runs only once that version is chosen.
+    variables = os.environ | {"PYENV_VERSION": wanted}
+    for command in ([sys.executable], [f"python{wanted}"], ["py", f"-{wanted}"]):
+        if shutil.which(command[0]):
+            asking = [*command, "-c", question]
+            if found := subprocess.run(asking, env=variables, capture_output=True).stdout.strip():
+                return os.fsdecode(found)
+    sys.exit(f"Blender {bpy}'s module needs Python {wanted}. Install it, or put it on PATH.")
 
 
 def _interpreter(folder: Path) -> Path:

@@ -1,5 +1,6 @@
 """Finding the detector's networks: as .tflite files, or inside Google's .task bundles."""
 
+import hashlib
 import zipfile
 import zlib
 from pathlib import Path
@@ -13,6 +14,11 @@ _BUNDLED = {
     "pose_landmark_full": "pose_landmarks_detector.tflite",
     "hand_landmark_full": "hand_landmarks_detector.tflite",
 }
+SHA256 = {
+    "pose_detection": "9ba9dd3d42efaaba86b4ff0122b06f29c4122e756b329d89dca1e297fd8f866c",
+    "pose_landmark_full": "e9a5c5cb17f736fafd4c2ec1da3b3d331d6edbe8a0d32395855aeb2cdfd64b9f",
+    "hand_landmark_full": "11c272b891e1a99ab034208e23937a8008388cf11ed2a9d776ed3d01d0ba00e3",
+}
 POSE_MODELS = ("pose_detection", "pose_landmark_full")
 MAX_MODEL_BYTES = 2**28
 _SET_UP = "Run set-up: the Set up button in Blender, or `humor setup`."
@@ -23,10 +29,15 @@ def read_detector_model(name: str, folder: Path | None = None) -> bytes:
     folder = folder or models_folder()
     for path in [folder / f"{name}.tflite", *_bundles(folder)]:
         if path.is_file() and (model := _read(path, _BUNDLED[name])) is not None:
-            if model[4:8] != b"TFL3":
-                raise HumorError(f"{path}: is damaged or holds no LiteRT network. {_SET_UP}")
+            # A bundle has its own checksums.
+            if model[4:8] != b"TFL3" or (path.suffix == ".tflite" and not is_intact(name, model)):
+                raise HumorError(f"{path}: is damaged or is another network. {_SET_UP}")
             return model
     raise HumorError(f"{folder}: lacks the detector's file {name}.tflite. {_SET_UP}")
+
+
+def is_intact(name: str, model: bytes) -> bool:
+    return hashlib.sha256(model).hexdigest() == SHA256[name]
 
 
 def holds_detector(folder: Path) -> bool:

@@ -10,10 +10,15 @@ def cache_folder() -> Path:
     if chosen := os.environ.get("HUMOR_CACHE"):
         return Path(chosen).expanduser()
     if sys.platform == "win32":
-        return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData/Local") / "humor/Cache"
+        return local_app_data() / "humor/Cache"
     if sys.platform == "darwin":
         return Path.home() / "Library/Caches/humor"
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "humor"
+
+
+def local_app_data() -> Path:
+    """On Windows: the user's folder that does not roam."""
+    return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData/Local")
 
 
 def models_folder() -> Path:

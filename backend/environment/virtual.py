@@ -1,12 +1,15 @@
 """The backend's virtual environment."""
 
 import json
+import os
 import sys
+import zlib
 from contextlib import suppress
 from pathlib import Path
 
 from ..errors import HumorError
 from ..progress import Progress
+from .folders import local_app_data
 from .pip import Pip
 from .processes import CommandFailed, run
 from .requirements import requirements
@@ -18,17 +21,25 @@ _IMPORTS = "import ai_edge_litert.interpreter, av, cv2, roma, safetensors, scipy
 _VERSION_CHECK = "import sys; sys.version_info >= (3, 11) or sys.exit('Python 3.11 is the oldest')"
 
 
+def place_for(extension_folder: Path) -> Path:
+    """The environment of the extension that has this user folder.
+
+    Windows ends a path at 260 letters, and torch's own take 167. That leaves too few for a place in
+    Blender's profile, unless set-up has already finished there.
+    """
+    usual = extension_folder / "environment"
+    if sys.platform != "win32" or _read_stamp(usual):
+        return usual
+    return local_app_data() / "humor" / f"env-{zlib.crc32(os.fsencode(extension_folder)):08x}"
+
+
 def interpreter(environment: Path) -> Path:
     return environment / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
 
 
 def is_complete(environment: Path) -> bool:
     """Whether set-up has finished here, for this release's requirements."""
-    try:
-        stamp = json.loads((environment / _STAMP).read_text(encoding="utf-8"))
-        return stamp == _finished_stamp() and interpreter(environment).is_file()
-    except (OSError, ValueError):
-        return False
+    return _read_stamp(environment) == _finished_stamp() and interpreter(environment).is_file()
 
 
 def works(environment: Path, progress: Progress) -> bool:
@@ -75,6 +86,13 @@ def _install_torch(pip: Pip) -> None:
 
 def _check_imports(environment: Path, progress: Progress) -> None:
     run([interpreter(environment), "-c", _IMPORTS], lambda _: progress("Checking packages", 0.0))
+
+
+def _read_stamp(environment: Path) -> object:
+    try:
+        return json.loads((environment / _STAMP).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
 
 
 def _finished_stamp() -> dict[str, object]:

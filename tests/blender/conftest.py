@@ -1,4 +1,7 @@
-"""These tests run in a Python that has bpy, with the extension in a profile of its own."""
+"""These tests run in Blender or its module, with the extension in a profile of its own.
+
+HUMOR_LANGUAGE, such as ja_JP, translates the interface and the names of new data.
+"""
 
 import atexit
 import os
@@ -13,14 +16,29 @@ from made_takes import swaying_take
 
 EXTENSION = "bl_ext.user_default.humor_blender"
 
+
+def _enable():
+    bpy.ops.preferences.addon_enable(module=EXTENSION)
+    if language := os.environ.get("HUMOR_LANGUAGE"):
+        view = bpy.context.preferences.view
+        view.language = language
+        view.use_translate_interface = view.use_translate_new_dataname = True
+        view.use_translate_tooltips = view.use_translate_reports = True
+        assert bpy.app.translations.pgettext_data("Cube") != "Cube"
+
+
+if "_bpy" in sys.modules:  # the program, whose profile scripts/test.py has made
+    import bpy
+
+    _enable()
 # By distribution, since the stubs for pyright can be imported as bpy too.
-if any(metadata.distributions(name="bpy")):
+elif any(metadata.distributions(name="bpy")):
     profile = tempfile.TemporaryDirectory(prefix="humor-")
     copy_extension(Path(profile.name))
     os.environ["BLENDER_USER_RESOURCES"] = profile.name
     import bpy
 
-    bpy.ops.preferences.addon_enable(module=EXTENSION)
+    _enable()
 
     def pytest_sessionfinish(session, exitstatus):
         session.config.add_cleanup(lambda: atexit.register(_leave, int(session.exitstatus)))
