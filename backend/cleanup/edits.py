@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ..body.easing import frame_rate
 from ..body.skeleton import BODY_JOINTS, CONTACT, JOINT_NAMES, SIDES
 from ..errors import HumorError
+from ..timeline import stretches
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
@@ -68,6 +69,12 @@ class Pin:
         ):
             raise HumorError("A pin's pose is not one of this body. Pin the limb again.")
 
+    def frame(self, times: Float[np.ndarray, " T"]) -> int:
+        return int(np.abs(times - self.time).argmin())
+
+    def lies_on(self, times: Float[np.ndarray, " T"]) -> bool:
+        return bool(np.abs(times - self.time).min() < 0.501 / frame_rate(times))
+
 
 @dataclass(frozen=True)
 class Edits:
@@ -78,6 +85,27 @@ class Edits:
 
     def __bool__(self) -> bool:
         return bool(self.contacts or self.pins)
+
+    def on_frames(self, times: Float[np.ndarray, " T"]) -> Edits:
+        """What the edits say of these frames, without whatever later ones overrule."""
+        contacts = []
+        for side in SIDES:
+            said = np.full(len(times), -1)
+            for edit in self.contacts:
+                said[edit.frames(times) & (edit.side == side)] = bool(edit.planted)
+            contacts += [
+                ContactEdit(side, float(times[first]), float(times[end - 1]), planted)
+                for planted in (False, True)
+                for first, end in stretches(said == planted)
+            ]
+        pins, taken = [], set()
+        for pin in reversed(self.pins):
+            frame = pin.frame(times)
+            joints = tuple(name for name in pin.joints if (frame, name) not in taken)
+            taken |= {(frame, name) for name in joints}
+            if joints and pin.lies_on(times):
+                pins.insert(0, replace(pin, joints=joints))
+        return Edits(tuple(contacts), tuple(pins))
 
     def to_json(self) -> str:
         stored = {"format_version": FORMAT_VERSION, **asdict(self)}

@@ -2,6 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
@@ -49,20 +50,21 @@ def train(
     checkpoint = folder / f"{type(recipe.network).__name__.lower()}.checkpoint"
     first = _resume(checkpoint, parts)
     last_saved = time.monotonic()
-    recent: list[dict[str, float]] = []
+    recent: dict[str, list[float]] = defaultdict(list)
     for step in range(first, steps):
         torch.manual_seed(step)
         losses = recipe.losses(step / steps)
         rate = _rate(step, steps, recipe.stages)
         _descend(recipe, optimisers, sum(losses.values(), torch.zeros(())), rate)
-        recent.append({name: loss.item() for name, loss in losses.items()})
+        for name, loss in losses.items():
+            recent[name].append(loss.item())
         if time.monotonic() - last_saved > SECONDS_BETWEEN_CHECKPOINTS or step == steps - 1:
             with atomic_write(checkpoint) as temporary:
                 torch.save((step + 1, [part.state_dict() for part in parts]), temporary)
             save_network(recipe.network, folder)
-            means = {name: sum(row[name] for row in recent) / len(recent) for name in losses}
+            means = {name: sum(values) / len(values) for name, values in recent.items()}
             log(f"step {step + 1}/{steps}: {_figures(means)} | {_figures(_validate(recipe))}")
-            last_saved, recent = time.monotonic(), []
+            last_saved, recent = time.monotonic(), defaultdict(list)
     with torch.no_grad():
         recipe.finish()
     return save_network(recipe.network, folder)
