@@ -62,9 +62,8 @@ def refit(progress: Progress, source: str, output: str) -> None:
     from .layers.stack import Solvers
     from .retarget import job
 
-    solvers = Solvers(
-        *(partial(f, progress=progress) for f in (coarse_take, job.retarget, resolve))
-    )
+    work = (coarse_take, job.retarget, resolve)
+    solvers = Solvers(*(partial(solver, progress=progress) for solver in work))
     write_layers(read_layers(Path(source)).completed(solvers), Path(output))
 
 

@@ -8,6 +8,7 @@ import bpy
 from ..humor_blender import session
 from ..humor_blender.api import Cancelled, HumorError
 from ..humor_blender.job import Job
+from ..humor_blender.redraw import redraw_viewports
 
 Status = set[Any]
 Errors = tuple[type[HumorError], ...]
@@ -29,6 +30,38 @@ def attempt(operator: bpy.types.Operator, action: Callable[[], Any], but: Errors
         operator.report({"ERROR"}, str(error))
         return {"CANCELLED"}
     return {"FINISHED"}
+
+
+class InstantOperator(bpy.types.Operator):
+    """Clicked, it shows a preview and leaves the refit to the background. From a script it waits.
+
+    A subclass supplies `act`.
+    """
+
+    bl_options = {"UNDO"}
+    clicked = False
+
+    @property
+    def wait(self) -> bool:
+        return bpy.app.background or not self.clicked
+
+    def act(self, chosen: bpy.types.Object | None) -> Any:
+        raise NotImplementedError
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> Status:
+        self.clicked = True
+        return self.execute(context)
+
+    def execute(self, context: bpy.types.Context) -> Status:
+        status = attempt(self, lambda: self.act(context.active_object))
+        redraw_viewports()
+        return status
+
+
+def overwrite_property() -> Any:
+    return bpy.props.BoolProperty(
+        name="Overwrite", description="Also replace keys that were edited", options={"SKIP_SAVE"}
+    )
 
 
 class JobOperator(bpy.types.Operator):

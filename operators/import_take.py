@@ -7,7 +7,7 @@ from .base import Status, attempt
 
 
 class HUMOR_OT_import_take(bpy.types.Operator):
-    """Add a take that the command line has saved as an .npz file"""
+    """Add a take's .npz file, or an AMASS-style one of SMPL poses"""
 
     bl_idname = "humor.import_take"
     bl_label = "Import take"

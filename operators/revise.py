@@ -11,16 +11,14 @@ from ..humor_blender.settings.sidebar import (
     seed_property,
     settings_of,
 )
-from .base import JobOperator, Status
+from .base import JobOperator, Status, overwrite_property
 
 
 class SharedFields:
     """Blender takes properties from a base class only if that is none of its own types."""
 
     seed: seed_property("SKIP_SAVE")
-    overwrite: BoolProperty(
-        name="Overwrite", description="Also replace keys that were edited", options={"SKIP_SAVE"}
-    )
+    overwrite: overwrite_property()
 
 
 class ReviseOperator(JobOperator):

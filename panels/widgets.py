@@ -89,10 +89,16 @@ def progress_text(fraction: float, seconds_left: float | None) -> str:
     return f"{fraction:.0%}, {left} left"
 
 
+def has_failed(*operators: str) -> bool:
+    failed = session.failed_operator.removeprefix("HUMOR_OT_")
+    return bool(session.last_error) and failed in operators
+
+
 def draw_error(layout: bpy.types.UILayout, *operators: str) -> None:
     """The last failure, if it was that of one of these operators."""
-    if session.last_error and session.failed_operator.removeprefix("HUMOR_OT_") in operators:
-        draw_text(layout.box(), session.last_error, "ERROR")
+    if has_failed(*operators):
+        draw_text(box := layout.box(), session.last_error, "ERROR")
+        box.operator("humor.copy_diagnostics", icon="COPYDOWN")
 
 
 def draw_set_up(layout: bpy.types.UILayout) -> None:

@@ -28,6 +28,10 @@ class EditedKeys(HumorError):
             f"{advice}, or pass overwrite=True."
         )
 
+    @staticmethod
+    def told_of(armature: bpy.types.Object, message: str) -> bool:
+        return message.startswith(f"{armature.name}: has edited keys on ")
+
 
 def frame_span(first: int, last: int) -> str:
     return f"frame {first}" if first == last else f"frames {first} to {last}"

@@ -5,6 +5,7 @@ from typing import Any
 import bpy
 
 from ...backend.layers.stack import Layers
+from ...backend.take import Take
 from .actions import copy_action
 from .armature import fit_bones
 from .body import bodies_of, fit_bodies
@@ -13,8 +14,8 @@ from .editable import editable_take
 from .edits import EditedKeys, claim_keys, edited_frames
 from .markers import marks_of, update_markers
 from .motion import rekey_motion
-from .played import current_layers
-from .presence import key_presence
+from .played import current_layers, with_keys
+from .presence import key_presence, present_frames
 from .stored_take import store_layers, stored_layers
 
 
@@ -44,6 +45,21 @@ def show(armature: bpy.types.Object, layers: Layers) -> None:
         store_layers(changes, armature, layers)
         claim_keys(changes, armature)
         update_markers(changes, scene_of(armature), marks, marks_of(armature))
+
+
+def show_in_new_action(armature: Any, take: Take, name: str) -> bpy.types.Action:
+    """`take` has the armature's frames and body, and becomes its performance. The old keys stay."""
+    layers, frames, marks = current_layers(armature), present_frames(armature), marks_of(armature)
+    with all_or_nothing() as changes:
+        changes.set(armature.animation_data.action, use_fake_user=True)
+        action = copy_action(changes, armature)
+        action.name = name
+        rekey_motion(armature, frames, take)
+        store_layers(changes, armature, with_keys(layers, armature))
+        claim_keys(changes, armature)
+        update_markers(changes, scene_of(armature), marks, marks_of(armature))
+    refresh(armature, scene_of(armature))
+    return action
 
 
 def refresh(armature: bpy.types.Object, scene: bpy.types.Scene) -> None:

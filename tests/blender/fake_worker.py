@@ -10,9 +10,16 @@ import numpy as np
 from made_takes import swaying_take
 
 from backend import worker
+from backend.body.easing import blur_rotations
 from backend.body.rotations import rotvec_to_matrix
+from backend.body.skeleton import JOINT
+from backend.cleanup.edits import edited_contacts
 from backend.errors import HumorError
 from backend.formats.npz import read_take, write_take
+from backend.layers.file import read_layers, write_layers
+from backend.layers.pins import with_poses
+from backend.layers.stack import Solvers
+from backend.retarget.rescale import copied
 
 
 def reconstruct(progress, source, output, **settings):
@@ -61,5 +68,38 @@ def fill(progress, source, output, start, end, seed):
     write_take(made_up(take, np.linspace(before, after, 200), seed), Path(output))
 
 
+def coarse(take):
+    return replace(take, rotations=blur_rotations(take.rotations, 4))
+
+
+def retarget(take, shape):
+    """Unlike the preview, it bends the neck by the body's weight. Muscle 0.13 is refused."""
+    if shape.muscle == 0.13:
+        raise HumorError("No fit is found. Try another shape.")
+    moved = copied(take, shape)
+    rotations, nod = moved.rotations.copy(), rotvec_to_matrix(np.array([0.2 * shape.weight, 0, 0]))
+    rotations[:, JOINT["neck"]] = rotations[:, JOINT["neck"]] @ nod
+    return replace(moved, rotations=rotations)
+
+
+def resolve(take, edits):
+    """Each pin's frame gets its pose, and the two frames beside it do too."""
+    near = [replace(p, time=p.time + step / 30) for p in edits.pins for step in (-1, 0, 1)]
+    return replace(with_poses(take, near), contacts=edited_contacts(take, edits))
+
+
+def refit(progress, source, output):
+    """Muscle 0.99 takes a minute."""
+    layers = read_layers(Path(source))
+    for _ in range(6000 if layers.settings.shape.muscle == 0.99 else 0):
+        progress("Working", 0.5)
+        time.sleep(0.01)
+    write_layers(layers.completed(Solvers(coarse, retarget, resolve)), Path(output))
+
+
+def clean(progress, source, output, detail):
+    write_take(coarse(read_take(Path(source))), Path(output))
+
+
 if __name__ == "__main__":
-    worker.main({"reconstruct": reconstruct, "extend": extend, "fill": fill})
+    worker.main({job.__name__: job for job in (reconstruct, extend, fill, refit, clean)})

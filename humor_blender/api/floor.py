@@ -1,0 +1,47 @@
+import bpy
+import numpy as np
+
+from ...backend.errors import HumorError
+from ..scene.floor import check_movable, levelling_of, move_with_take, takes_on_ground
+from ..scene.showing import open_layers
+from ..scene.stored_take import stored_object
+from .layers import change_layers
+
+_LEVEL = 1e-5  # metres and radians
+
+
+def level_floor(
+    chosen: bpy.types.Object | None,
+    *,
+    plant_feet: bool = True,
+    reset: bool = False,
+    wait: bool = True,
+    overwrite: bool = False,
+) -> None:
+    """Move the ground back to Z = 0, and with it the camera and every take that stands on it.
+
+    `chosen` is the ground or one of its takes. `reset` takes all levelling back.
+    """
+    scene = bpy.context.scene
+    takes = takes_on_ground(chosen, scene)
+    if not (takes and (ground := stored_object(takes[0], "ground", scene))):
+        raise HumorError("No ground is chosen. Select a take's ground, or a take that has one.")
+    bpy.context.view_layer.update()
+    opened = dict(open_layers(take, overwrite=overwrite) for take in takes)
+    armature, camera = takes[0], stored_object(takes[0], "camera", scene)
+    for moving in filter(None, (ground, camera)):
+        check_movable(moving)
+    move = ground_move = levelling_of(ground, armature)
+    if reset:
+        move = np.linalg.inv(opened[armature].settings.floor.matrix)
+    elif np.allclose(move, np.eye(4), 0, _LEVEL):
+        raise HumorError(f"{ground.name}: is the floor already. Raise, lower or tilt it first.")
+    wanted = {
+        take: layers.changed(floor=layers.settings.floor.followed_by(move, plant_feet))
+        for take, layers in opened.items()
+    }
+    change_layers(wanted, wait=wait)
+    move_with_take(ground, armature, ground_move)
+    if camera and camera.parent != ground:
+        move_with_take(camera, armature, move)
+    scene.frame_set(scene.frame_current)

@@ -1,0 +1,97 @@
+"""What shape, detail, floor and edits share: changing a take's layers, and refitting it."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import bpy
+
+from ...backend.layers.file import read_layers, write_layers
+from ...backend.layers.stack import Layers
+from .. import refits, session
+from ..job import Job
+from ..scene.changes import all_or_nothing
+from ..scene.editable import chosen_take, editable_take
+from ..scene.edits import claim_keys
+from ..scene.ground import widen_ground
+from ..scene.handle import Handle
+from ..scene.played import current_layers, with_keys
+from ..scene.showing import open_layers, refresh, scene_of, show
+from ..scene.stored_take import store_layers, stored_layers, stored_object, take_armature
+
+Result = TypeVar("Result")
+DIGITS = 6  # of a value that has been through one of Blender's properties
+
+
+def needs_refit(armature: bpy.types.Object | None) -> bool:
+    """Whether the take plays a preview, or has edits that are not solved."""
+    return not stored_layers(chosen_take(armature)).is_complete
+
+
+def start_refit(armature: bpy.types.Object | None) -> Job[bpy.types.Object]:
+    """Have the backend work out what the take's settings call for. They may change meanwhile."""
+    armature, layers = open_layers(armature, overwrite=False)
+    handle = Handle(armature)
+
+    def apply(answer: Layers) -> bpy.types.Object:
+        found, present = open_layers(handle.find(), overwrite=False)
+        _settle(found, present.helped_by(answer))
+        return found
+
+    job = _start(layers, apply)
+    if not layers.lacks_coarse:  # which every position of the Detail slider needs
+        refits.stop_when_overtaken(job, armature)
+    return job
+
+
+def keep_edits(armature: bpy.types.Object | None) -> None:
+    """Make the keys, as the animator has edited them, part of the performance."""
+    armature = editable_take(armature)
+    layers = with_keys(current_layers(armature), armature)
+    with all_or_nothing() as changes:
+        store_layers(changes, armature, layers)
+        claim_keys(changes, armature)
+
+
+def discard_edits(armature: bpy.types.Object | None) -> None:
+    """Put back the keys that the animator has edited, and not kept."""
+    _settle(*open_layers(armature, overwrite=True))
+
+
+def change_layers(wanted: Mapping[bpy.types.Object, Layers], *, wait: bool) -> None:
+    """With `wait`, the backend works first, so that its failure changes nothing.
+
+    Without, the takes show a preview at once, and are refitted in the background.
+    """
+    if not wait:
+        for armature, layers in wanted.items():
+            show(armature, layers)
+            refits.request(armature, at_once=layers.lacks_coarse)
+        return
+    done = {armature: _completed(layers) for armature, layers in wanted.items()}
+    for armature, layers in done.items():
+        _settle(armature, layers)
+        objects = bpy.context.view_layer.objects
+        if bpy.context.mode == "OBJECT" and take_armature(objects.active) == armature:
+            objects.active = armature  # in its body's place
+
+
+def _completed(layers: Layers) -> Layers:
+    return layers if layers.is_complete else _start(layers, layers.helped_by).finish()
+
+
+def _start(layers: Layers, apply: Callable[[Layers], Result]) -> Job[Result]:
+    def arguments(output: Path) -> dict[str, Any]:
+        write_layers(layers, source := output.with_name("given.npz"))
+        return {"source": str(source), "output": str(output)}
+
+    return session.start_job("refit", arguments, lambda output: apply(read_layers(output)))
+
+
+def _settle(armature: bpy.types.Object, layers: Layers) -> None:
+    show(armature, layers)
+    scene = scene_of(armature)
+    if layers.is_reshaped and (ground := stored_object(armature, "ground", scene)):
+        with all_or_nothing() as changes:
+            widen_ground(changes, ground, armature, layers.played)
+    refresh(armature, scene)

@@ -1,0 +1,58 @@
+from dataclasses import asdict, replace
+
+import bpy
+
+from ...backend.body.shape import Shape
+from ...backend.errors import HumorError
+from .. import refits
+from ..scene.duplicate import duplicate
+from ..scene.editable import chosen_take, readable_take
+from ..scene.showing import open_layers
+from ..scene.stored_take import stored_layers
+from .layers import DIGITS, change_layers
+
+# What each preset changes in the performer's own shape.
+PRESETS: dict[str, dict[str, float]] = {
+    "original": {},
+    "child": {"height": 1.25, "age": 0.33},
+    "tall": {"height": 2.0, "weight": 0.4},
+    "heavy": {"weight": 1.0, "muscle": 0.4},
+}
+
+
+def current_shape(armature: bpy.types.Object | None) -> Shape:
+    return stored_layers(chosen_take(armature)).settings.shape
+
+
+def reshape(
+    armature: bpy.types.Object | None,
+    preset: str | None = None,
+    *,
+    wait: bool = True,
+    overwrite: bool = False,
+    **values: float,
+) -> None:
+    """Put the performance on another body. What is not given stays, or is the preset's."""
+    armature, layers = open_layers(armature, overwrite=overwrite)
+    own, shape = asdict(layers.own_shape), layers.settings.shape
+    try:
+        if preset is not None:
+            if preset.lower() not in PRESETS:
+                raise HumorError(f"has no preset {preset!r}. Give one of {', '.join(PRESETS)}.")
+            shape = replace(layers.own_shape, **PRESETS[preset.lower()])
+        for name, value in values.items():
+            if name not in own:
+                raise HumorError(f"a shape has no {name!r}. Give any of {', '.join(own)}.")
+            is_own = abs(value - own[name]) < 10**-DIGITS
+            shape = replace(shape, **{name: own[name] if is_own else round(float(value), DIGITS)})
+    except HumorError as error:
+        raise HumorError(f"{armature.name}: {error}") from error
+    change_layers({armature: layers.changed(shape=shape)}, wait=wait)
+
+
+def duplicate_take(armature: bpy.types.Object | None) -> bpy.types.Object:
+    """A copy with the present shape, a metre to the side. It is left active."""
+    copy = duplicate(readable_take(armature))
+    if not stored_layers(copy).is_fitted:
+        refits.request(copy)
+    return copy

@@ -1,0 +1,89 @@
+"""Level floor: the ground as the animator has placed it, and what must move with it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import bpy
+import numpy as np
+from mathutils import Matrix
+
+from ...backend.body.rotations import continuous
+from ...backend.errors import HumorError
+from ...backend.layers.levelling import levelling
+from .actions import Channels
+from .keys import read_field
+from .stored_take import record_of, take_armature
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+_TURNS = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
+
+
+def takes_on_ground(
+    chosen: bpy.types.Object | None, scene: bpy.types.Scene
+) -> list[bpy.types.Object]:
+    """All that share a ground, given that ground or one of them. A given take comes first."""
+    armature = take_armature(chosen)
+    ground = record_of(armature).get("ground") if armature else chosen and chosen.data
+    if not isinstance(ground, bpy.types.Mesh):
+        return []
+    takes = [other for other in scene.objects if other.type == "ARMATURE"]
+    takes = [t for t in takes if take_armature(t) == t and record_of(t).get("ground") == ground]
+    # Linked duplicates are one take.
+    takes = list({take.data: take for take in takes}.values())
+    return sorted(takes, key=lambda take: not armature or take.data != armature.data)
+
+
+def levelling_of(ground: Any, armature: bpy.types.Object) -> Float[np.ndarray, "4 4"]:
+    """The move, in the take's own space, that makes this ground its floor."""
+    if ground.mode != "OBJECT":
+        raise HumorError(f"{ground.name}: is being edited. Go to Object Mode.")
+    take_from_ground = np.array(armature.matrix_world.inverted_safe() @ ground.matrix_world)
+    corners = np.reshape([vertex.co for vertex in ground.data.vertices], (-1, 3))
+    try:
+        return levelling(corners @ take_from_ground[:3, :3].T + take_from_ground[:3, 3])
+    except HumorError as error:
+        raise HumorError(f"{ground.name}: {error}") from error
+
+
+def check_movable(moving: Any) -> None:
+    action = moving.animation_data and moving.animation_data.action
+    if moving.library or (action and action.library):
+        raise HumorError(f"{moving.name}: is linked from another file. Make it local.")
+
+
+def move_with_take(moving: Any, armature: bpy.types.Object, move: Float[np.ndarray, "4 4"]) -> None:
+    """Apply a move in the take's space to an object, and to the keys that it has."""
+    parent = (
+        moving.parent.matrix_world @ moving.matrix_parent_inverse if moving.parent else Matrix()
+    )
+    own_from_take = parent.inverted_safe() @ armature.matrix_world
+    own_move = own_from_take @ Matrix(move.tolist()) @ own_from_take.inverted_safe()
+    channels = Channels(moving)
+    paths = ("location", _TURNS.get(moving.rotation_mode, "rotation_euler"))
+    curves = [c for c in channels.curves if c.data_path in paths and c.keyframe_points]
+    if not curves:
+        _move(moving, own_move)
+        return
+    frames = np.unique(np.concatenate([read_field(curve, "co")[:, 0] for curve in curves]))
+    basis, rows = moving.matrix_basis.copy(), []
+    for frame in frames.tolist():
+        moving.matrix_basis = basis  # for the parts that have no keys
+        for curve in curves:
+            getattr(moving, curve.data_path)[curve.array_index] = curve.evaluate(frame)
+        _move(moving, own_move)
+        rows.append([value for path in paths for value in getattr(moving, path)])
+    places, turns = np.split(np.array(rows), [3], 1)
+    if moving.rotation_mode == "QUATERNION":
+        turns = continuous(turns)
+    channels.key(paths[0], frames, places, "Camera")
+    channels.key(paths[1], frames, turns, "Camera")
+    moving.animation_data.action.update_tag()
+
+
+def _move(moving: Any, move: Matrix) -> None:
+    scale = moving.scale.copy()
+    moving.matrix_basis = move @ moving.matrix_basis  # Euler angles stay near the old ones
+    moving.scale = scale

@@ -1,0 +1,82 @@
+"""What the panels share that change a take's layers."""
+
+from typing import Any
+
+import bpy
+
+from ..humor_blender import installation, refits, session
+from ..humor_blender.api import HumorError
+from ..humor_blender.scene.edits import EditedKeys, edited_frames, frame_span
+from ..humor_blender.scene.stored_take import stored_layers
+from .widgets import TakePanel, draw_button, draw_error, draw_text, has_failed, progress_text
+
+
+class LayersPanel(TakePanel):
+    """A subclass supplies `draw_layers`, and names the operators whose failures it shows."""
+
+    operators: tuple[str, ...] = ()
+
+    def draw_take(self, armature: bpy.types.Object, scene: bpy.types.Scene) -> None:
+        try:
+            layers = stored_layers(armature)
+        except HumorError as error:
+            draw_text(self.layout, str(error), "ERROR")
+            return
+        self.draw_layers(armature, layers, scene)
+        draw_failure(self.layout, [armature], *self.operators)
+
+    def draw_layers(self, armature: bpy.types.Object, layers: Any, scene: bpy.types.Scene) -> None:
+        raise NotImplementedError
+
+
+def live_column(layout: bpy.types.UILayout) -> bpy.types.UILayout:
+    """Greyed out while a job runs, unless that is a refit, which gives way."""
+    column, job = layout.column(), session.running_job()
+    column.enabled = not job or job.kind == "refit"
+    return column
+
+
+def draw_refit(layout: bpy.types.UILayout, armature: bpy.types.Object, is_done: bool) -> None:
+    """Always one row, so that nothing moves under a slider that is being dragged."""
+    if draw_refit_progress(layout):
+        return
+    row = layout.row()
+    if is_done:
+        row.active = False
+        row.label(text="Up to date", icon="CHECKMARK")
+    elif not installation.has_environment():
+        row.label(text="Preview. Set up to refit", icon="ERROR")
+    elif refits.is_requested(armature):
+        row.label(text="Preview", icon="TIME")
+    else:
+        row.enabled = not session.running_job()
+        row.label(text="Preview", icon="ERROR")
+        row.operator("humor.refit", icon="FILE_REFRESH")
+
+
+def draw_refit_progress(layout: bpy.types.UILayout) -> bool:
+    if not (job := session.running_job()) or job.kind != "refit":
+        return False
+    row = layout.row(align=True)
+    left = progress_text(job.fraction, job.seconds_left)
+    row.progress(factor=job.fraction, text=f"{job.stage} {left}", translate=False)
+    row.operator("humor.cancel", text="", icon="CANCEL")
+    return True
+
+
+def draw_failure(
+    layout: bpy.types.UILayout, armatures: list[bpy.types.Object], *operators: str
+) -> None:
+    """Edited keys are no fault, and get a choice in place of an error."""
+    if not has_failed(*operators):
+        return
+    blocked = [take for take in armatures if EditedKeys.told_of(take, session.last_error)]
+    if not blocked:
+        draw_error(layout, *operators)
+    elif edited := edited_frames(blocked[0]):
+        box, name = layout.box(), blocked[0].name
+        where = frame_span(min(edited), max(edited))
+        draw_text(box, f"You have edited keys of {name} on {where}. Choose, then go on.", "ERROR")
+        row = box.row()
+        draw_button(row, "humor.keep_edits", {"take": name})
+        draw_button(row, "humor.discard_edits", {"take": name})
