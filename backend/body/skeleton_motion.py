@@ -12,6 +12,17 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
+class RestPose:
+    """A skeleton as it was modelled, in the world. Parents come before their children."""
+
+    names: tuple[str, ...]
+    parents: tuple[int, ...]  # -1 for a root
+    heads: Float[np.ndarray, "N 3"]
+    tails: Float[np.ndarray, "N 3"]
+    origin: Float[np.ndarray, " 3"]  # of its object, which is often on its floor
+
+
+@dataclass(frozen=True, eq=False)
 class SkeletonMotion:
     """Lengths and axes are the source's own. Parents come before their children."""
 

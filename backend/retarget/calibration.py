@@ -20,6 +20,7 @@ from ..body.proportions import SEGMENTS, stretched_joints
 from ..body.rotations import mean_rotation, swing, unit
 from ..body.shape import HEIGHT_RANGE, Shape, rest_joints, standing_height
 from ..body.skeleton import JOINT, SIDES
+from .limbs import ARMS, LEGS, Limb
 from .source_motion import SourceMotion
 
 if TYPE_CHECKING:
@@ -28,26 +29,6 @@ if TYPE_CHECKING:
 # The weight of a frame that shows nothing: such frames decide only when there are no others.
 _LAST_RESORT = 1e-4
 _STRETCH_RANGE = (0.4, 2.5)
-
-
-@dataclass(frozen=True)
-class Limb:
-    upper: str
-    middle: str
-    end: str
-    carrier: str  # the trunk bone that it hangs from
-    direction: tuple[float, float, float]  # at rest
-    hinge: tuple[float, float, float]  # at rest; a positive turn bends the limb
-
-
-LEGS = tuple(
-    Limb(f"{side}_hip", f"{side}_knee", f"{side}_ankle", "pelvis", (0, 0, -1), (1, 0, 0))
-    for side in SIDES
-)
-ARMS = tuple(
-    Limb(f"{side}_shoulder", f"{side}_elbow", f"{side}_wrist", "spine3", (x, 0, 0), (0, 0, -x))
-    for side, x in zip(SIDES, (1, -1), strict=True)
-)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -18,10 +18,12 @@ from ..body.rotations import matrix_to_rotvec, rotvec_to_matrix, swing, unit
 from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT, SIDES
 from ..body.skeleton_motion import SkeletonMotion
 from ..take import Take
-from .calibration import ARMS, LEGS, Calibration, Limb, calibrate, hinged_bones
+from .calibration import Calibration, calibrate, hinged_bones
 from .capture_floor import on_floor
 from .glitches import repaired_path, repaired_rotations
+from .limbs import ARMS, LEGS, Limb
 from .source_motion import SourceMotion, source_motion
+from .t_pose import with_world_rotations
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -38,14 +40,22 @@ _ANKLE_BLUR_SECONDS = 0.02
 _COLLAR_LIMIT = np.radians(40)
 
 
-def take_from_skeleton(motion: SkeletonMotion) -> Take:
-    """The motion on our skeleton with the performer's limb lengths, on Z = 0, with contacts."""
-    return takes_from_skeleton([motion])[0]
+def take_from_skeleton(motion: SkeletonMotion, bones: Mapping[str, int] | None = None) -> Take:
+    """The motion on our skeleton with the performer's limb lengths, on Z = 0, with contacts.
+
+    `bones` stands in for the bone mapper's result.
+    """
+    source = source_motion(motion, bones)
+    take = _fitted([source])[0]
+    return replace(take, rotations=with_world_rotations(take.rotations, source.hands))
 
 
 def takes_from_skeleton(motions: Sequence[SkeletonMotion]) -> list[Take]:
     """Clips of one performer on one skeleton. Together they show best what upright means."""
-    sources = [source_motion(motion) for motion in motions]
+    return _fitted([source_motion(motion) for motion in motions])
+
+
+def _fitted(sources: Sequence[SourceMotion]) -> list[Take]:
     calibration = calibrate(sources)
     takes = [on_floor(fit_pose(source, calibration)) for source in sources]
     takes = [bend_toes(_with_flat_feet(take)) for take in takes]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,9 +11,10 @@ import numpy as np
 from ..body.bone_map import map_bones
 from ..body.ik import Z, length
 from ..body.rotations import swing, unit
-from ..body.skeleton import SIDES
-from ..body.skeleton_motion import SkeletonMotion
+from ..body.skeleton import BODY_JOINTS, JOINT, SIDES
+from ..body.skeleton_motion import RestPose, SkeletonMotion
 from ..errors import HumorError
+from .t_pose import hand_turns
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -23,6 +25,7 @@ _USUAL_LEG = 0.83
 _LEG_RANGE = (0.55, 1.1)
 # Y first: it is the usual one, and wins a tie.
 _AXES = np.array([[0, 1, 0], [0, 0, 1], [1, 0, 0], [0, -1, 0], [0, 0, -1], [-1, 0, 0]], float)
+_STRAIGHT_FINGER = 0.05  # radians
 _LONG_BONES = (("hip", "knee"), ("knee", "ankle"), ("shoulder", "elbow"), ("elbow", "wrist"))
 
 
@@ -35,6 +38,8 @@ class SourceMotion:
     rotations: dict[str, Float[np.ndarray, "T 3 3"]]
     source: str = ""
     notes: tuple[str, ...] = ()
+    # Our wrists' and fingers' rotations in the world, for the hands whose fingers were animated.
+    hands: dict[str, Float[np.ndarray, "T 3 3"]] = field(default_factory=dict)
 
     def between(self, start: str, end: str) -> Float[np.ndarray, "T 3"]:
         return self.positions[end] - self.positions[start]
@@ -46,12 +51,20 @@ class SourceMotion:
         return self.between(f"right_{part}", f"left_{part}")
 
 
-def source_motion(motion: SkeletonMotion) -> SourceMotion:
-    """Maps the bones, finds the unit and the up axis, and drops a leading reference pose."""
+def mapped_bones(motion: SkeletonMotion) -> dict[str, int]:
+    """The bone map, from the frame in which the body is most stretched out."""
+    frames = motion.positions[:: max(1, len(motion.times) // 200)]
+    spread = np.square(frames - frames.mean(1, keepdims=True)).sum((1, 2))
     try:
-        bones = map_bones(motion.names, motion.parents, motion.positions[-1])
+        return map_bones(motion.names, motion.parents, frames[spread.argmax()])
     except HumorError as error:
         raise HumorError(f"{motion.source or 'The motion'}: {error}") from error
+
+
+def source_motion(motion: SkeletonMotion, bones: Mapping[str, int] | None = None) -> SourceMotion:
+    """Maps the bones, finds the unit and the up axis, and drops a leading reference pose."""
+    mapped = bones or mapped_bones(motion)
+    bones = {name: j for name, j in mapped.items() if JOINT[name] < BODY_JOINTS}
     notes = []
     leg = _leg_length(motion, bones)
     scale = float(_UNITS[np.abs(np.log(_UNITS * leg / _USUAL_LEG)).argmin()])
@@ -68,7 +81,25 @@ def source_motion(motion: SkeletonMotion) -> SourceMotion:
         rotations={name: upright @ motion.rotations[:, j] for name, j in bones.items()},
         source=motion.source,
         notes=tuple(notes),
+        hands={name: upright @ turns for name, turns in _animated_hands(motion, mapped).items()},
     )
+
+
+def _animated_hands(
+    motion: SkeletonMotion, bones: Mapping[str, int]
+) -> dict[str, Float[np.ndarray, "T 3 3"]]:
+    """Body capture leaves fingers straight, or turns them all as one paddle at the knuckles."""
+    hands, zero_pose = {}, motion.zero_pose
+    rest = RestPose(motion.names, motion.parents, zero_pose, zero_pose, np.zeros(3))
+    for side in SIDES:
+        pairs = [(f"{side}_{finger}1", f"{side}_{finger}2") for finger in ("index", "pinky")]
+        if any(name not in bones for pair in pairs for name in pair):
+            continue
+        first, second = (motion.rotations[:, [bones[p[n]] for p in pairs]] for n in (0, 1))
+        if np.abs(first - second).max() > _STRAIGHT_FINGER:
+            for name, turn in hand_turns(rest, bones, side, np.eye(3)).items():
+                hands[name] = motion.rotations[:, bones[name]] @ turn.T
+    return hands
 
 
 def _leg_length(motion: SkeletonMotion, bones: dict[str, int]) -> float:

@@ -1,0 +1,96 @@
+"""Bones' moves as the keys of a new action."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import bpy
+import numpy as np
+from mathutils import Euler, Quaternion
+
+from ...backend.body.ik import length
+from ...backend.body.rotations import continuous, matrix_to_quaternion
+from ..scene.actions import Channels
+from ..scene.changes import Changes
+from .moves import STILL, Pose
+
+if TYPE_CHECKING:
+    from jaxtyping import Float, Int
+
+_AT_REST = 1e-5
+
+
+def new_action(changes: Changes, armature: bpy.types.Object, name: str) -> Channels:
+    """Assigns an empty action that plays as it is keyed, and keeps the old one in the file."""
+    if not armature.animation_data:
+        changes.on_failure(armature.animation_data_clear)
+    animation: Any = armature.animation_data_create()
+    old = animation.action
+    if old and old.users == 1 and not old.library:
+        changes.set(old, use_fake_user=True)
+    if slot := getattr(animation, "action_slot", None):
+        changes.on_failure(lambda: setattr(animation, "action_slot", slot))
+    action = changes.made(bpy.data.actions.new(name))
+    changes.set(animation, action=None, action_blend_type="REPLACE", action_influence=1.0)
+    return Channels.assign(armature, action)
+
+
+def key_bones(
+    channels: Channels,
+    bones: Iterable[bpy.types.PoseBone],
+    pose: Pose,
+    frames: Int[np.ndarray, " T"],
+    *,
+    every_channel: bool,
+) -> None:
+    """Locations and scales that stay at rest are keyed only if something else has moved them."""
+    for bone in bones:
+        location, turns = pose.basis(bone.bone)
+        moved = np.abs(location).max() > _AT_REST * bone.bone.length
+        _key(channels, bone, frames, location * moved, turns, every_channel)
+
+
+def key_at_rest(
+    channels: Channels, bones: Iterable[bpy.types.PoseBone], frames: Int[np.ndarray, " T"]
+) -> None:
+    """One key for each of these bones that another action or a hand has left posed."""
+    for bone in bones:
+        if np.abs(np.array(bone.matrix_basis) - np.eye(4)).max() > _AT_REST:
+            _key(channels, bone, frames, STILL.shift, STILL.turn, False)
+
+
+def _key(
+    channels: Channels,
+    bone: bpy.types.PoseBone,
+    frames: Int[np.ndarray, " T"],
+    location: Float[np.ndarray, "#T 3"],
+    turns: Float[np.ndarray, "#T 3 3"],
+    every_channel: bool,
+) -> None:
+    tracks = dict([_rotation_track(bone.rotation_mode, turns)])
+    if not bone.bone.use_connect and (every_channel or location.any() or any(bone.location)):
+        tracks["location"] = location
+    if every_channel or np.abs(np.array(bone.scale) - 1).max() > _AT_REST:
+        tracks["scale"] = np.ones((1, 3))
+    for name, values in tracks.items():
+        channels.key(bone.path_from_id(name), frames, values, bone.name)
+
+
+def _rotation_track(mode: Any, turns: Float[np.ndarray, "T 3 3"]) -> tuple[str, np.ndarray]:
+    """In the bone's own rotation mode, without flips from one frame to the next."""
+    quaternions = continuous(matrix_to_quaternion(turns))[:, [3, 0, 1, 2]]
+    if mode == "QUATERNION":
+        return "rotation_quaternion", quaternions
+    if mode == "AXIS_ANGLE":
+        sine = length(quaternions[:, 1:])[:, None]
+        axes = np.where(sine > 1e-9, quaternions[:, 1:] / np.maximum(sine, 1e-9), [0, 1, 0])
+        # Through a turn of zero the axis stays, and the angle changes its sign.
+        steady = continuous(axes)
+        angles = 2 * np.arctan2(sine * (steady * axes).sum(1, keepdims=True), quaternions[:, :1])
+        return "rotation_axis_angle", np.hstack([np.unwrap(angles, axis=0), steady])
+    euler, rows = Euler((0, 0, 0), mode), []
+    for quaternion in quaternions.tolist():
+        euler = Quaternion(quaternion).to_euler(mode, euler)
+        rows.append(euler[:])
+    return "rotation_euler", np.array(rows)

@@ -1,0 +1,152 @@
+"""A take as a new action on somebody's rig."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import bpy
+import numpy as np
+
+from ...backend.body.bone_tree import line_to
+from ...backend.body.easing import blur, frame_rate
+from ...backend.body.foot_lock import lock_feet
+from ...backend.body.ik import Z
+from ...backend.body.rotations import rotvec_to_matrix
+from ...backend.errors import HumorError
+from ...backend.retarget.binding import shape_on
+from ...backend.retarget.hinging import with_hinged_limbs
+from ...backend.retarget.rescale import copied
+from ...backend.take import Take
+from ..scene.changes import all_or_nothing
+from ..scene.frames import on_scene_frames
+from .controls import Controls
+from .keying import key_at_rest, key_bones, new_action
+from .moves import Move, Pose
+from .reading import Rig, read_rig
+from .record import has_foreign_animation, store_record
+from .skeleton import is_rigify
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+ROOT_MOTIONS = ("HIPS", "ROOT", "IN_PLACE")
+_TRAVEL_SECONDS = 0.2  # the blur that parts the body's travel from its sway
+_SAME_PROPORTIONS = 1e-4  # metres
+
+
+def key_rig(
+    take: Take,
+    target: bpy.types.Object,
+    scene: bpy.types.Scene,
+    *,
+    name: str | None = None,
+    root_motion: str = "HIPS",
+    floor: float | None = None,
+    notes: Sequence[str] = (),
+) -> bpy.types.Action:
+    """Assigns a new action, or changes nothing. `floor` is the rig's own unless it is given.
+
+    The take is scaled about the world's origin to the rig's legs. If its proportions are not yet
+    the rig's, its rotations are copied and its feet are locked on the rig's legs.
+    """
+    rig = read_rig(target, scene)
+    check_root_motion(rig, root_motion)
+    rig = rig if floor is None else replace(rig, floor=floor)
+    frames, take = on_scene_frames(take, scene)
+    scale = rig.binding.scale_of(take.rest_joints)
+    if np.abs((joints := rig.binding.joints / scale) - take.rest_joints).max() > _SAME_PROPORTIONS:
+        take = lock_feet(copied(take, shape_on(take.shape, joints), joints))
+    rigify, bones, rest = is_rigify(target), target.pose.bones, rig.binding.rest
+    body, above = _moves(rig, with_hinged_limbs(take) if rigify else take, scale, root_motion)
+    if rigify:
+        controls = Controls(target, rest, rig.binding.bones)
+        keyed, following = controls.moves(body)
+        keyed, others = keyed | above, controls.others()
+    else:
+        keyed = {rest.names[bone]: body[rest.names[bone]] for bone in rig.binding.driven}
+        keyed, following = _with_movable_hips(rig, keyed | above), {}
+        others = [bones[rest.names[bone]] for bone in rig.binding.carriers]
+    pose = Pose(target, body | following | keyed)
+    notes = [*notes, *_obstacles(target, [] if rigify else others)]
+    every_channel = has_foreign_animation(target)
+    with all_or_nothing() as changes:
+        channels = new_action(changes, target, name or target.name)
+        key_bones(channels, (bones[n] for n in keyed), pose, frames, every_channel=every_channel)
+        key_at_rest(channels, (bone for bone in others if bone.name not in keyed), frames)
+    action: Any = target.animation_data.action
+    store_record(action, notes, from_rest=rig.binding.ankle_share is None)
+    return action
+
+
+def check_root_motion(rig: Rig, root_motion: str) -> None:
+    if root_motion not in ROOT_MOTIONS:
+        raise HumorError(f"{root_motion} is no root motion. Give {', '.join(ROOT_MOTIONS)}.")
+    if root_motion == "ROOT" and rig.root is None:
+        raise HumorError(
+            f"{rig.armature.name}: has no root bone above its hips. Add one and find the bones "
+            "again, or put the root motion on the hips."
+        )
+
+
+def _moves(
+    rig: Rig, take: Take, scale: float, root_motion: str
+) -> tuple[dict[str, Move], dict[str, Move]]:
+    """The moves of the bones from the hips down, and the root bone's if it carries the travel."""
+    binding, placement, rest = rig.binding, rig.placement, rig.binding.rest
+
+    def move(point: np.ndarray, place: np.ndarray, turn: np.ndarray) -> Move:
+        turn = placement.axes.T @ turn @ placement.axes
+        return Move.taking(placement.from_world(point), placement.from_world(place), turn)
+
+    motion, above, shift = binding.posed(take, scale, rig.floor), {}, 0
+    travel = scale * _smooth(take.root, take.times) * [1, 1, 0]
+    if root_motion == "IN_PLACE":
+        shift = binding.ground * [1, 1, 0] - travel
+    elif root_motion == "ROOT" and rig.root is not None:
+        left = take.world_rotations[:, 0, :2, 0]
+        heading = _smooth(np.unwrap(np.arctan2(left[:, 1], left[:, 0]))[:, None], take.times)
+        turn = rotvec_to_matrix(heading * Z) @ binding.stand
+        above[rest.names[rig.root]] = move(binding.ground, travel + rig.floor * Z, turn)
+    body = {
+        rest.names[bone]: move(rest.heads[bone], head + shift, motion.turns[bone])
+        for bone, head in motion.heads.items()
+    }
+    return body, above
+
+
+def _smooth(
+    values: Float[np.ndarray, "T N"], times: Float[np.ndarray, " T"]
+) -> Float[np.ndarray, "T N"]:
+    """Keeps the speed at the ends, so that a walk in place does not drift there."""
+    sigma = _TRAVEL_SECONDS * frame_rate(times)
+    margin = int(3 * sigma) + 1
+    padded = np.pad(values, ((margin, margin), (0, 0)), "reflect", reflect_type="odd")
+    return blur(padded, sigma)[margin:-margin]
+
+
+def _with_movable_hips(rig: Rig, moves: dict[str, Move]) -> dict[str, Move]:
+    """Hips that are connected to their parent cannot leave it, so the bone above moves them."""
+    rest, bones = rig.binding.rest, rig.armature.pose.bones
+    line = [bones[rest.names[bone]].bone for bone in line_to(rig.binding.hips, rest.parents)]
+    hips, free = line[-1], [bone for bone in line if not bone.use_connect][-1]
+    if free == hips:
+        return moves
+    turn = Pose(rig.armature, moves).move(free.name).turn
+    place = moves[hips.name].at(hips.head_local)
+    return moves | {free.name: Move.taking(hips.head_local, place, turn)}
+
+
+def _obstacles(target: bpy.types.Object, bones: Sequence[bpy.types.PoseBone]) -> list[str]:
+    """What keeps the new action from playing as it was keyed."""
+    animation, data, notes = target.animation_data, target.data, []
+    held = [b.name for b in bones if any(c.influence and not c.mute for c in b.constraints)]
+    if held:
+        more = f" and {len(held) - 3} more" if len(held) > 3 else ""
+        notes.append(f"Constraints on {', '.join(held[:3])}{more} override the keys. Mute them.")
+    if animation and any(track.is_solo for track in animation.nla_tracks):
+        notes.append("An NLA track plays solo. Turn its star off to see the new action.")
+    if data.pose_position == "REST":  # pyright: ignore
+        notes.append("The armature is in Rest Position. Choose Pose Position to see it move.")
+    return notes

@@ -1,0 +1,140 @@
+"""Any humanoid armature as a body: its motion as a take, and its bones tied to our joints."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...backend.body.contacts import label_contacts
+from ...backend.body.shape import Shape
+from ...backend.body.skeleton import JOINT
+from ...backend.body.skeleton_motion import RestPose, SkeletonMotion
+from ...backend.errors import HumorError
+from ...backend.formats.bone_preset import ROOT
+from ...backend.retarget.binding import Binding
+from ...backend.retarget.from_skeleton import take_from_skeleton
+from ...backend.retarget.t_pose import middle, our_skeleton, stands
+from ...backend.take import Take
+from ..scene.motion import CONTACTS, shares
+from ..scene.stored_take import stored_layers, take_armature
+from .controls import ik_hinges
+from .maps import body_bones, bones_of
+from .record import was_keyed_from_rest
+from .sampling import played_frames, sample
+from .skeleton import Placement, meshes_of, placement_of, rest_pose
+
+_HUMAN_SIZES = (0.6, 1.4)  # beside our default body; a figure of another size is scaled to that
+_WIDEST_STANCE = np.radians(50)
+_SUNK = 0.03  # metres; feet that are lower than the rest pose's floor by more stand on another
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A place in the world is `scale` times the take's, raised by `floor`."""
+
+    take: Take
+    scale: float
+    floor: float
+    binding: Binding
+
+
+@dataclass(frozen=True, eq=False)
+class Rig:
+    """An armature that is about to be keyed."""
+
+    armature: bpy.types.Object
+    placement: Placement
+    binding: Binding
+    root: int | None
+    floor: float
+
+
+def read_armature(armature: bpy.types.Object, scene: bpy.types.Scene) -> SkeletonMotion:
+    """Its body's bones in the world, on every frame that it is animated."""
+    return sample(armature, scene)[1]
+
+
+def read_source(armature: bpy.types.Object, scene: bpy.types.Scene) -> Source:
+    """The motion as it plays now, on a skeleton with the armature's proportions."""
+    check_armature(armature)
+    rest, motion = sample(armature, scene)
+    bones = body_bones(bones_of(armature, rest, motion), placement_of(armature).is_mirrored)
+    binding = Binding.at_rest(rest, bones, {})
+    if not _rest_is_trusted(armature, binding):
+        return _calibrated(rest, bones, motion)
+    size = binding.size_beside(our_skeleton()[0])
+    scale = 1.0 if _HUMAN_SIZES[0] < size < _HUMAN_SIZES[1] else size
+    floor, is_take = float(binding.ground[2]), take_armature(armature) == armature
+    shape = stored_layers(armature).settings.shape if is_take else Shape()
+    take = binding.take_of(motion, shape, scale, floor)
+    if is_take:
+        frames = np.array(played_frames(armature))
+        contacts = np.stack([shares(armature, track, frames) for track in CONTACTS.values()], -1)
+        if contacts.any():
+            return Source(replace(take, contacts=contacts), scale, floor, binding)
+    balls = [JOINT["left_foot"], JOINT["right_foot"]]
+    low = float(np.percentile((take.joints[:, balls] - take.rest_joints[balls])[..., 2].min(1), 25))
+    if low < -_SUNK:
+        take, floor = replace(take, root=take.root - [0, 0, low]), floor + scale * low
+    return Source(replace(take, contacts=label_contacts(take)), scale, floor, binding)
+
+
+def read_rig(armature: bpy.types.Object, scene: bpy.types.Scene) -> Rig:
+    """Refuses one that cannot be keyed."""
+    check_editable(armature)
+    if armature.animation_data and armature.animation_data.use_tweak_mode:
+        raise HumorError(f"{armature.name}: has an NLA strip in tweak mode. Press Tab there first.")
+    # Brings the object's matrix, and the constraints that drivers switch, up to date.
+    bpy.context.view_layer.update()
+    placement = placement_of(armature)
+    rest = rest_pose(armature, placement)
+    mapped = bones_of(armature, rest)
+    bones = body_bones(mapped, placement.is_mirrored)
+    binding = Binding.at_rest(rest, bones, ik_hinges(armature, placement, rest, bones))
+    floor = float(binding.ground[2])
+    if not _rest_is_trusted(armature, binding) and played_frames(armature):
+        own = read_source(armature, scene)
+        binding, floor = replace(own.binding, rest=rest), own.floor
+    elif not stands(rest, bones, _WIDEST_STANCE):
+        raise HumorError(
+            f"{armature.name}: does not stand in its rest pose. Check its bone map, or stand it "
+            "up and use Pose > Apply > Apply Pose as Rest Pose."
+        )
+    return Rig(armature, placement, binding, mapped.get(ROOT), floor)
+
+
+def check_editable(armature: bpy.types.Object) -> None:
+    check_armature(armature)
+    override: Any = armature.override_library
+    if armature.library or (override and override.is_system_override):
+        raise HumorError(
+            f"{armature.name}: is linked and cannot be edited. Select it and choose "
+            "Object > Library Override > Make."
+        )
+
+
+def check_armature(armature: bpy.types.Object) -> None:
+    if armature.type != "ARMATURE":
+        raise HumorError(f"{armature.name}: is no armature. Choose one.")
+    if armature.mode == "EDIT":
+        raise HumorError(f"{armature.name}: is in Edit Mode. Leave that first.")
+
+
+def _rest_is_trusted(armature: bpy.types.Object, binding: Binding) -> bool:
+    """A modelled figure stands at rest. A captured skeleton's zero pose may be anything."""
+    if take_armature(armature) or meshes_of(armature) or was_keyed_from_rest(armature):
+        return stands(binding.rest, binding.bones, _WIDEST_STANCE)
+    return stands(binding.rest, binding.bones) and binding.is_on_origin
+
+
+def _calibrated(rest: RestPose, bones: dict[str, int], motion: SkeletonMotion) -> Source:
+    """As the BVH reader does it: from what the body does."""
+    take = take_from_skeleton(motion, bones)
+    binding = Binding.in_motion(rest, bones, motion, take)
+    scale = binding.scale_of(take.rest_joints)
+    hips = middle(motion.positions[-len(take.times) :], bones, "hip")
+    floor = np.median(hips[:, 2] - scale * middle(take.joints, JOINT, "hip")[:, 2])
+    return Source(take, scale, float(floor), binding)

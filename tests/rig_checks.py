@@ -1,0 +1,143 @@
+"""Rigs for tests and benchmarks, and measures of the motion on them that ask Blender alone."""
+
+from typing import NamedTuple
+
+import bpy
+import numpy as np
+
+SIDES = ("left", "right")
+LONG_BONES = [
+    (f"{side}_{head}", f"{side}_{tail}")
+    for side in SIDES
+    for head, tail in (
+        ("shoulder", "elbow"),
+        ("elbow", "wrist"),
+        ("hip", "knee"),
+        ("knee", "ankle"),
+    )
+]
+# For each rig: the pattern of a name, the words for the sides, and the bones of _PARTS.
+_PARTS = ("shoulder", "elbow", "wrist", "hip", "knee", "ankle", "foot", "index1", "pinky1")
+_METARIG = "upper_arm forearm hand thigh shin foot toe f_index.01 f_pinky.01"
+NAMES = {
+    "unreal_names.glb": (
+        "{part}_{side}",
+        "l r",
+        "upperarm lowerarm hand thigh calf foot ball index_01 pinky_01",
+    ),
+    "short_knight.glb": (
+        "{part}.{side}",
+        "l r",
+        "upperarm lowerarm wrist upperleg lowerleg foot toes",
+    ),
+    "metarig_names.glb": ("{part}.{side}", "L R", _METARIG),
+    "mixamo_names.vrm": (
+        "mixamorig:{side}{part}",
+        "Left Right",
+        "Arm ForeArm Hand UpLeg Leg Foot ToeBase HandIndex1 HandPinky1",
+    ),
+    "rigify": ("DEF-{part}.{side}", "L R", _METARIG),
+    "take": ("{side}_{part}", "left right", " ".join(_PARTS)),
+}
+
+
+class Figures(NamedTuple):
+    bone_degrees: float  # the mean over the frames, of the worst of the eight long bones
+    palm_degrees: float  # likewise; 0 without fingers
+    sole_degrees: float
+    slide_mm: float  # the longest step of a planted ball, or of the ankle of a flat foot
+    height_mm: float  # their greatest distance from their height at rest
+
+
+def true_bones(kind):
+    pattern, sides, parts = NAMES[kind]
+    return {
+        f"{ours}_{joint}": pattern.format(side=side, part=part)
+        for ours, side in zip(SIDES, sides.split(), strict=True)
+        for joint, part in zip(_PARTS, parts.split(), strict=False)
+    }
+
+
+def import_rig(path):
+    before = set(bpy.data.objects)
+    bpy.ops.import_scene.gltf(filepath=str(path))
+    return next(o for o in bpy.data.objects if o.type == "ARMATURE" and o not in before)
+
+
+def generate_rigify():
+    """The human without its face, which takes four fifths of the time to generate."""
+    bpy.ops.preferences.addon_enable(module="rigify")
+    bpy.ops.object.armature_human_metarig_add()
+    bones = bpy.context.active_object.data.edit_bones
+    bpy.ops.object.mode_set(mode="EDIT")
+    for bone in [*bones["face"].children_recursive, bones["face"]]:
+        bones.remove(bone)
+    bpy.ops.object.mode_set(mode="OBJECT")
+    bpy.ops.pose.rigify_generate()
+    bpy.ops.object.mode_set(mode="OBJECT")
+    return bpy.context.active_object
+
+
+def scramble(rig, bones, *, rolls=True, seed=0):
+    """Meaningless names, random rolls and a scale of 0.01. Returns `bones` with the new names."""
+    random, renamed = np.random.default_rng(seed), {}
+    for bone in list(rig.data.bones):
+        old, bone.name = bone.name, f"q{random.integers(10**9)}"
+        renamed[old] = bone.name
+    if rolls:
+        bpy.context.view_layer.objects.active = rig
+        bpy.ops.object.mode_set(mode="EDIT")
+        for bone in rig.data.edit_bones:
+            bone.roll = random.uniform(-np.pi, np.pi)
+        bpy.ops.object.mode_set(mode="OBJECT")
+    rig.scale *= 0.01
+    bpy.context.view_layer.update()
+    return {joint: renamed[name] for joint, name in bones.items()}
+
+
+def played(rig, bones, frames):
+    """Each bone's world matrix on these frames."""
+    rows = []
+    for frame in frames:
+        bpy.context.scene.frame_set(int(frame))
+        rows.append([rig.matrix_world @ rig.pose.bones[name].matrix for name in bones.values()])
+    return dict(zip(bones, np.array(rows).swapaxes(0, 1), strict=True))
+
+
+def heads(rig, bones, frames):
+    return {joint: matrices[:, :3, 3] for joint, matrices in played(rig, bones, frames).items()}
+
+
+def degrees(first, second):
+    sine = np.linalg.norm(np.cross(first, second), axis=-1)
+    return np.degrees(np.arctan2(sine, (first * second).sum(-1)))
+
+
+def measure(source, rig, bones, take, scale=1.0, first_frame=1):
+    """`source` is the armature of `take`, which is at the scene's rate. `scale` is the rig's."""
+    frames = first_frame + np.arange(len(take.times))
+    want, got = played(source, true_bones("take"), frames), played(rig, bones, frames)
+    rest = {
+        j: np.array(rig.matrix_world @ rig.data.bones[n].matrix_local) for j, n in bones.items()
+    }
+
+    def line(pose, head, tail):
+        return pose[tail][:, :3, 3] - pose[head][:, :3, 3]
+
+    def palm(pose, side):
+        return np.cross(*(line(pose, f"{side}_wrist", f"{side}_{f}1") for f in ("index", "pinky")))
+
+    limbs = [degrees(line(want, *bone), line(got, *bone)).mean() for bone in LONG_BONES]
+    palms, soles, slides, heights = [0], [], [0], [0]
+    for column, side in enumerate(SIDES):
+        if f"{side}_index1" in bones:
+            palms.append(degrees(palm(want, side), palm(got, side)).mean())
+        up = (got[f"{side}_ankle"] @ np.linalg.inv(rest[f"{side}_ankle"]))[:, :3, 2]
+        soles.append(degrees(up, take.world_rotations[:, 7 + column, :, 2]).mean())
+        toe, heel = take.contacts[:, [column, column + 2]].T > 0.5
+        for joint, down in ((f"{side}_foot", toe), (f"{side}_ankle", toe & heel)):
+            path = got[joint][:, :3, 3]
+            slides += list(np.linalg.norm(np.diff(path, axis=0), axis=1)[down[1:] & down[:-1]])
+            heights += list(np.abs(path[down, 2] - rest[joint][2, 3]))
+    millimetres = (1000 * max(values) / scale for values in (slides, heights))
+    return Figures(max(limbs), max(palms), max(soles), *millimetres)
