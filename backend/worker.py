@@ -5,7 +5,6 @@ It starts on the standard library alone, since set-up is one of its jobs.
 
 import os
 import queue
-import sys
 import threading
 import time
 import traceback
@@ -13,6 +12,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, BinaryIO
 
 from .errors import Cancelled, HumorError
+from .explain import explain
 from .messages import Advanced, Cancel, Ending, Failed, Finished, Start, Stopped, decode, encode
 from .worker_jobs import JOBS
 
@@ -76,16 +76,6 @@ class Server:
             self._replies.flush()
         except OSError:
             self._orphaned = True
-
-
-def explain(error: Exception) -> str:
-    """One line about a failure that nothing foresaw."""
-    summary = f"{type(error).__name__}: {error}".splitlines()[0]
-    if isinstance(error, ImportError):
-        return f"{sys.executable}: lacks a package that works ({summary}). Run set-up again."
-    if isinstance(error, MemoryError):
-        return "The backend ran out of memory. Choose a shorter frame range."
-    return f"The backend failed ({summary}). Please report it, with the diagnostics."
 
 
 def _claim_pipes() -> tuple[BinaryIO, BinaryIO]:

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-BLENDER_MODULES = {"blf", "bmesh", "bpy", "bpy_extras", "gpu", "mathutils"}
+BLENDER_MODULES = {"blf", "bmesh", "bpy", "bpy_extras", "gpu", "gpu_extras", "mathutils"}
 # Each part, and the parts that it may import.
 LAYERS = {
     "backend": {"backend"},

@@ -2,15 +2,16 @@
 
 import glob
 import os
-import re
 from collections.abc import Collection, Iterable
 from pathlib import Path
+
+from ..video.sequence import PICTURE_SUFFIXES
 
 VIDEOS = (".mp4", ".mov", ".m4v", ".mkv", ".webm", ".avi", ".mts", ".m2ts", ".mpg", ".mpeg")
 VIDEOS += (".mxf", ".wmv", ".ogv", ".flv", ".3gp")
 # A .csv or a .zip beside the footage may be anything, so it counts only where it is named.
 CLIP_SUFFIXES = (*VIDEOS, ".trc", ".c3d")
-_FRAME = re.compile(r".*\d.*\.(json|ply|png|jpe?g|tiff?|bmp|webp|exr)", re.IGNORECASE)
+_FRAME_SUFFIXES = (".json", ".ply", *PICTURE_SUFFIXES)
 # A clip may come with a few thumbnails and side files; a series of frames has many more.
 _SIDE_FILES = 4
 
@@ -33,12 +34,16 @@ def _expanded(path: Path) -> list[Path]:
     return [Path(match) for match in matches] or [path]
 
 
+def _is_frame(name: str) -> bool:
+    return name.lower().endswith(_FRAME_SUFFIXES) and any(map(str.isdigit, name))
+
+
 def _clips_in(folder: Path, output: str, suffixes: Collection[str]) -> list[Path]:
     clips = []
     for parent, folders, files in os.walk(folder):
         files = sorted(name for name in files if not name.startswith("."))
         own = [Path(parent, name) for name in files if Path(name).suffix.lower() in suffixes]
-        frames = sum(bool(_FRAME.fullmatch(name)) for name in files)
+        frames = sum(map(_is_frame, files))
         if frames > _SIDE_FILES * max(len(own), 1):
             clips.append(Path(parent))
             folders.clear()

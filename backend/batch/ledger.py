@@ -20,7 +20,7 @@ _LONGEST_NAME = 60  # letters, of up to four bytes each
 
 @dataclass(frozen=True)
 class Record:
-    """Of a finished clip. Each has a file of its own, so that a killed run loses no other's."""
+    """Of one clip. Each has a file of its own, so that a killed run loses no other's."""
 
     source: str
     stamp: str
@@ -42,24 +42,25 @@ class Ledger:
             ) from error
         found = {path.stem: _read(path) for path in (self.folder / _RECORDS).glob("[!.]*.json")}
         self._records = {name: record for name, record in found.items() if record}
+        self._damaged = found.keys() - self._records.keys()
 
     def clips(self, sources: list[Path], suffixes: Collection[str]) -> list[Clip]:
-        """A clip keeps its name from run to run. None gets another's, or that of an input."""
+        """A clip keeps its name from run to run. None gets that of a file that is not its own."""
         stamps = {source: stamp_of(source) for source in sources}
         by_source = {record.source: name for name, record in self._records.items()}
+        known = {source: by_source[str(source)] for source in sources if str(source) in by_source}
         moved = {
-            r.stamp: name for name, r in self._records.items() if not os.path.lexists(r.source)
+            record.stamp: name
+            for name, record in self._records.items()
+            if name not in known.values() and not os.path.lexists(record.source)
         }
-        names = {source: by_source.get(str(source)) for source in sources}
-        moved = {stamp: name for stamp, name in moved.items() if name not in names.values()}
+        files = {path.stem for path in self.folder.iterdir() if path.suffix.lower() in suffixes}
         # Some file systems ignore letter case.
-        taken = {name.casefold() for name in self._records}
-        here = [s for s in sources if os.path.realpath(s.parent) == os.path.realpath(self.folder)]
-        taken |= {s.stem.casefold() for s in here if s.suffix.lower() in suffixes}
+        taken = {n.casefold() for n in (*files - self._damaged, *self.finished(), *known.values())}
         clips = []
         for source in sources:
             free = (name for name in _names(source) if name.casefold() not in taken)
-            name = names[source] or moved.pop(stamps[source], None) or next(free)
+            name = known.get(source) or moved.pop(stamps[source], None) or next(free)
             taken.add(name.casefold())
             clips.append(Clip(source, self.folder / name, stamps[source]))
         return clips
@@ -75,12 +76,19 @@ class Ledger:
             temporary.write_text(json.dumps(asdict(record)), encoding="utf-8")
         self._records[clip.stem.name] = record
 
+    def claim(self, clip: Clip) -> None:
+        """Before the work, so that what a killed run leaves is known as this clip's."""
+        record = self._records.get(clip.stem.name)
+        if clip.stamp and not (record and record.source == str(clip.source)):
+            self.record(clip, [])
+
     def finished(self) -> dict[str, Record]:
         """By name; also those of earlier runs."""
         return {name: r for name, r in self._records.items() if self._has_files(r)}
 
     def _has_files(self, record: Record) -> bool:
-        return all((self.folder / name).is_file() for row in record.rows for name in row["files"])
+        files = [self.folder / name for row in record.rows for name in row["files"]]
+        return bool(files) and all(path.is_file() for path in files)
 
 
 def stamp_of(source: Path) -> str:
@@ -112,4 +120,4 @@ def _read(path: Path) -> Record | None:
         texts = [record.source, record.stamp, *(n for row in record.rows for n in row["files"])]
     except (OSError, ValueError, KeyError, TypeError):
         return None
-    return record if record.rows and all(isinstance(text, str) for text in texts) else None
+    return record if all(isinstance(text, str) for text in texts) else None

@@ -1,10 +1,14 @@
 """A clip of a batch, and what became of it. Both travel as JSON."""
 
+import traceback
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ..body.quality import measure
+from ..errors import Cancelled, HumorError
+from ..explain import explain
 from ..take import Take
 
 # A line of the summary: one take's files, length, quality figures and notes.
@@ -23,6 +27,17 @@ class Outcome:
     rows: list[Row] = field(default_factory=list)
     error: str = ""
     details: str = ""  # a traceback, if the fault is ours
+
+
+def outcome_of(work: Callable[..., list[Row]], *arguments: Any, **keywords: Any) -> Outcome:
+    try:
+        return Outcome(work(*arguments, **keywords))
+    except Cancelled:
+        raise
+    except HumorError as error:
+        return Outcome(error=str(error), details="".join(getattr(error, "__notes__", ())))
+    except Exception as error:
+        return Outcome(error=explain(error), details=traceback.format_exc())
 
 
 def take_row(take: Take, files: list[Path]) -> Row:

@@ -23,6 +23,8 @@ def run_batch(
     if any(clip.source == summary for clip in clips):
         raise HumorError(f"{summary}: is an input, which would be lost. Choose another folder.")
     waiting = [clip for clip in clips if redo or not ledger.is_done(clip)]
+    for clip in waiting:
+        ledger.claim(clip)
     errors: dict[Clip, str] = {}
     try:
         if waiting:

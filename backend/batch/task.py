@@ -1,32 +1,23 @@
 """One clip's work, the same in a worker here and on a cluster. Its values are all JSON."""
 
 import os
-import traceback
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from .. import worker
 from ..commands.outputs import save
-from ..errors import Cancelled, HumorError
+from ..errors import HumorError
 from ..progress import Progress
 from ..reconstruct.options import Options
-from .outcome import Outcome, Row, take_row
+from .outcome import Row, outcome_of, take_row
 
 
 def process_clip(
     progress: Progress, source: str, stem: str, settings: dict[str, Any]
 ) -> dict[str, Any]:
     """The fields of an Outcome."""
-    try:
-        outcome = Outcome(_make_takes(progress, Path(source), stem, **settings))
-    except Cancelled:
-        raise
-    except HumorError as error:
-        outcome = Outcome(error=str(error))
-    except Exception as error:
-        outcome = Outcome(error=worker.explain(error), details=traceback.format_exc())
-    return asdict(outcome)
+    return asdict(outcome_of(_make_takes, progress, Path(source), stem, **settings))
 
 
 def _make_takes(

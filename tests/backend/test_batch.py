@@ -47,10 +47,10 @@ def batch(monkeypatch):
 
     def copy(clips, *_):
         for clip in clips:
-            if clip.source.stem == "interrupt":
-                raise KeyboardInterrupt
             done.append(clip.stem.name)
             shutil.copy(clip.source, f"{clip.stem}.npz")
+            if clip.source.read_text() == "interrupt":
+                raise KeyboardInterrupt
             yield clip, Outcome([{"files": [f"{clip.stem.name}.npz"], "jitter": 1.5}])
 
     def run(line, code=0):
@@ -99,10 +99,12 @@ def test_no_take_replaces_another_clips_or_an_input(batch):
 
 
 def test_an_interrupted_batch_keeps_what_is_done(batch):
-    touch("=1+1 é.mp4", "interrupt.mp4")
+    touch("=1+1 é.mp4")
+    Path("b.mp4").write_text("interrupt")
     batch("*.mp4", code=130)
     assert list(summary()) == ["'=1+1 é"]
-    assert batch("=*.mp4") == []
+    touch("b.mp4")
+    assert batch("*.mp4") == ["b"]
 
 
 def test_records_of_a_newer_release_are_left_alone(batch, capsys):
