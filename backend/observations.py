@@ -49,6 +49,9 @@ class CameraMotion:
     turns: Float[np.ndarray, "N 3 3"]  # from the camera's axes to any that are fixed in a shot
     travels: Bool[np.ndarray, " N"]  # whether it changes its place
     focal_px: Float[np.ndarray, " N"] | None = None  # with which the turns hold
+    # Where the background shows a floor: its up, and the camera's velocity in its own heights over
+    # it a second, both along the fixed axes. Elsewhere zero.
+    floor: Float[np.ndarray, "N 2 3"] | None = None
     # If given, these and the turns are in the world that the take is to stand in.
     places: Float[np.ndarray, "N 3"] | None = None
 

@@ -45,9 +45,13 @@ class CameraEvidence:
 
     turns: Float[Tensor, "T 3 3"]  # from the camera's axes to the sensor's
     height: float | None  # in real metres at first, if it is known; the sensor's Z is then up
-    travels: Bool[Tensor, " T"] | None  # when it changes its place, if the fit must find how
+    travels: Bool[Tensor, " T"] | None  # when the fit must find its steps; none if its way is given
     travel: Float[Tensor, "T 3"] | None  # from its first place, as far as that is known yet
     distances: Float[Tensor, "T 23"] | None = None  # of the keypoints from it, once guessed
+    floor: Float[np.ndarray, "T 2 3"] | None = None  # as CameraMotion has it
+    steps: Float[Tensor, "T 3"] | None = (
+        None  # to each frame in which `travels` is false; else zero
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +127,9 @@ def _camera(
         return CameraEvidence(turns, float(places[0, 2]), None, travel)
     travels = resample(motion.times, motion.travels, times) > 0
     unknown = torch.tensor(travels, device=device) if travels.any() else None
-    return CameraEvidence(turns, None, unknown, None)
+    nearest = np.interp(times, motion.times, np.arange(len(motion.times))).round().astype(int)
+    floor = None if motion.floor is None else motion.floor[nearest]
+    return CameraEvidence(turns, None, unknown, None, floor=floor)
 
 
 def _sighting(

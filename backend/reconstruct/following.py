@@ -4,18 +4,25 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Float
+import torch
+from jaxtyping import Bool, Float
 from scipy.ndimage import median_filter
+from torch import Tensor
+from torch.nn import functional
 
 from ..body.easing import blur
+from ..body.ik import length
 from ..body.kinematics import contact_points
-from .estimate import as_array
-from .evidence import Evidence
+from ..timeline import RATE
+from .estimate import Estimate, as_array
+from .evidence import CameraEvidence, Evidence
 from .guess import Guess, read_motion
 from .placing import place, rough_roots
 
 ROUNDS = 2
 _STRIDE_FRAMES = 15
+# A plane that leans more, or gives another speed than the paces, is not the person's floor.
+_LEVEL_WITHIN, _AGREE_WITHIN = np.radians(15), 0.5
 
 
 def followed(evidence: Evidence, guess: Guess, tick: Callable[[], None]) -> tuple[Evidence, Guess]:
@@ -30,13 +37,15 @@ def followed(evidence: Evidence, guess: Guess, tick: Callable[[], None]) -> tupl
         travel = camera.travel * camera_height(evidence, guess) / camera.height
         return _read_again(replace(evidence, camera=replace(camera, travel=travel)), guess, tick)
     travel = guess.up.new_tensor(_paced_travel(evidence, guess))
-    for left in reversed(range(ROUNDS)):
-        moved = replace(evidence, camera=replace(camera, travel=travel))
-        evidence, guess = _read_again(moved, guess, tick)
-        if left:
-            setting = place(evidence, guess, lambda _: tick()).setting
-            assert setting.travel is not None
-            travel = setting.travel @ setting.world_from_sensor
+    camera = replace(camera, travel=travel, steps=torch.zeros_like(travel))
+    evidence, guess = _read_again(replace(evidence, camera=camera), guess, tick)
+    for _ in range(ROUNDS):
+        measured = _measured(camera, place(evidence, guess, lambda _: tick()), evidence.feet_seen)
+        evidence, guess = _read_again(replace(evidence, camera=measured), guess, tick)
+        if camera.floor is not None and measured.steps is not None and measured.steps.any():
+            # A floor shows gravity better than a body does.
+            ups = guess.up.new_tensor(camera.floor[:, 0])[measured.steps.any(1)]
+            guess = guess._replace(up=functional.normalize(ups.sum(0), dim=0))
     return evidence, guess
 
 
@@ -49,6 +58,40 @@ def camera_height(evidence: Evidence, guess: Guess) -> float:
             1 + as_array(evidence.camera.travel)[:, 2] / evidence.camera.height, 0.1
         )
     return float(np.median(heights))
+
+
+def _measured(
+    camera: CameraEvidence, estimate: Estimate, feet_seen: Bool[Tensor, " T"]
+) -> CameraEvidence:
+    """With the estimate's way, but the background's where that shows the floor that the feet do.
+
+    Paces alone come out too short. The body gives the background its scale: the camera's height.
+    """
+    setting = estimate.setting
+    assert setting.travel is not None and camera.travels is not None
+    sensor_axes, places = as_array(setting.world_from_sensor), as_array(setting.travel)
+    paced = np.diff(places, axis=0, prepend=places[:1]) @ sensor_axes
+    steps, known = paced, np.zeros(len(paced), bool)
+    if camera.floor is not None:
+        ups, velocity = camera.floor.swapaxes(0, 1)
+        under_body = as_array(estimate.pose.root) * [1, 1, 0]
+        heights = ((places + as_array(setting.sensor) - under_body) @ sensor_axes * ups).sum(1)
+        known = (ups @ sensor_axes[2] > np.cos(_LEVEL_WITHIN)) & feet_seen.cpu().numpy()
+        heights = _around(heights, known) / np.maximum(_around(known, known), 1e-9)
+        seen = velocity * heights[:, None] / RATE
+        apart, far = (_around(length(way), known) for way in (blur(seen - paced, 5), seen))
+        known &= apart < _AGREE_WITHIN * far
+        steps = np.where(known[:, None], seen, paced)
+    return replace(
+        camera,
+        travel=setting.travel.new_tensor(steps.cumsum(0)),
+        steps=setting.travel.new_tensor(steps * known[:, None]),
+        travels=camera.travels & ~camera.travels.new_tensor(known),
+    )
+
+
+def _around(values: np.ndarray, counted: Bool[np.ndarray, " T"]) -> Float[np.ndarray, " T"]:
+    return blur(values * counted.astype(float), RATE)
 
 
 def _read_again(

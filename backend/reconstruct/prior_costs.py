@@ -28,8 +28,8 @@ SMOOTH_ROOT = 0.0015
 SEGMENT_SPREAD, HEIGHT_SPREAD = 0.04, 0.002
 UP_SPREAD = 0.01
 ZOOM_SPREAD = 0.03
-# A travelling camera's: the change of its step, its step while it rests, and its rise.
-SMOOTH_CAMERA, RESTING_CAMERA, CAMERA_RISE = 0.001, 0.0005, 0.3
+# A travelling camera's: the change of its step, a step that is known, and its rise.
+SMOOTH_CAMERA, CAMERA_STEP, CAMERA_RISE = 0.001, 0.0005, 0.3
 
 
 def states(
@@ -134,9 +134,12 @@ def camera_smoothness(body: PosedBody) -> Linear:
     return body.travel.combined(1, -2, 1).map(lambda changes: changes / SMOOTH_CAMERA)
 
 
-def camera_rest(body: PosedBody, travels: Bool[Tensor, " T"]) -> Linear:
-    """Where the background shows no parallax, the camera keeps its place."""
-    return body.travel.combined(-1, 1).times(~travels[1:, None, None] / RESTING_CAMERA)
+def camera_steps(
+    body: PosedBody, unknown: Bool[Tensor, " T"], steps: Float[Tensor, "T 3"]
+) -> Linear:
+    """The camera rests, or moves over the floor, as the background shows."""
+    gaps = body.travel.combined(-1, 1).minus(steps[1:, None] @ body.setting.world_from_sensor.T)
+    return gaps.times(~unknown[1:, None, None] / CAMERA_STEP)
 
 
 def camera_height(body: PosedBody) -> Linear:

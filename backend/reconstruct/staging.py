@@ -43,7 +43,7 @@ def known_motion(camera: Camera, observations: Observations) -> CameraMotion:
     focal_px = path.focal_px * max(observations.keypoints.image_size) / max(camera.image_size)
     turns, places = path.world_from_camera[:, :3, :3], path.world_from_camera[:, :3, 3]
     travels = np.full(len(places), np.ptp(places, axis=0).max() > 1e-6)
-    return CameraMotion(path.times, turns, travels, focal_px, places)
+    return CameraMotion(path.times, turns, travels, focal_px, places=places)
 
 
 def staged(

@@ -50,7 +50,7 @@ def path_terms(evidence: Evidence, guess: Guess) -> list[Term]:
     if evidence.camera and evidence.camera.travels is not None:
         terms += [
             Term(prior_costs.camera_smoothness),
-            Term(prior_costs.camera_rest, [evidence.camera.travels]),
+            Term(prior_costs.camera_steps, [evidence.camera.travels, evidence.camera.steps]),
             Term(prior_costs.camera_height),
         ]
     return terms if evidence.markers else [*terms, Term(prior_costs.stature, [share])]

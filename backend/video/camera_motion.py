@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 VERSION = 1  # raise it with every change to what is found
 STAGE = "Following the camera"
 _MARGIN = 0.13  # around a person's keypoints, as a share of their longer extent
+_STORED = {"turns": (3, 3), "travels": (), "focal_px": (), "floor": (2, 3)}
 
 
 def find_camera_motion(
@@ -69,7 +70,7 @@ def chained(
     moving = [stretch for stretch in stretches if not is_still(stretch)]
     focal = focal_px / side if focal_px else focal_of_pans(moving, USUAL_FOCAL)
     turns, travels = np.tile(np.eye(3), (len(times), 1, 1)), np.full(len(times), forced)
-    latest, done = np.eye(3), 0
+    floor, latest, done = np.zeros((len(times), 2, 3)), np.eye(3), 0
     for stretch in stretches:
         travels[_frames(times, stretch.times)] = False
     for stretch in moving:
@@ -78,9 +79,13 @@ def chained(
         turns[done : frames[0]] = latest
         turns[frames] = latest @ move.turns.mT
         travels[frames[0] : frames[-1] + 1] |= move.travels
+        if move.floor:
+            up, places = move.floor
+            velocity = np.gradient(places, stretch.times, axis=0) / (1 + places @ up)[:, None]
+            floor[frames, 0], floor[frames, 1] = latest @ up, velocity @ latest.T
         latest, done = turns[frames[-1]].copy(), frames[-1] + 1
     turns[done:] = latest
-    return CameraMotion(times, turns, travels, np.full(len(times), focal * side))
+    return CameraMotion(times, turns, travels, np.full(len(times), focal * side), floor)
 
 
 def _frames(times: Float[np.ndarray, " T"], moments: Float[np.ndarray, " F"]) -> np.ndarray:
@@ -118,18 +123,17 @@ def _boxes(keypoints: Keypoints) -> Float[np.ndarray, "T 2 2"]:
 
 
 def _load(entry: Path, times: Float[np.ndarray, " T"]) -> CameraMotion | None:
-    shapes = {"turns": (len(times), 3, 3), "travels": times.shape, "focal_px": times.shape}
     with suppress(HumorError, KeyError, TypeError):
         arrays = read_arrays(entry)
-        if all(arrays[k].shape == s and np.isfinite(arrays[k]).all() for k, s in shapes.items()):
-            return CameraMotion(times, arrays["turns"], arrays["travels"] > 0, arrays["focal_px"])
+        parts = {name: arrays[name] for name in _STORED}
+        if all(parts[name].shape == (len(times), *shape) for name, shape in _STORED.items()):
+            return CameraMotion(times, **parts)
     return None
 
 
 def _store(entry: Path, motion: CameraMotion) -> None:
-    assert motion.focal_px is not None
     with suppress(OSError, HumorError):
         entry.parent.mkdir(parents=True, exist_ok=True)
         with atomic_write(entry) as temporary, temporary.open("wb") as file:
-            np.savez(file, turns=motion.turns, travels=motion.travels, focal_px=motion.focal_px)
+            np.savez(file, **{name: getattr(motion, name) for name in _STORED})
         cache.trim(entry.parent)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.signal import savgol_filter
 
+from ..body.kinematics import rotate
 from ..body.rotations import rotvec_to_matrix, unit
 from .background import SIDE, Stretch
 
@@ -28,11 +29,14 @@ _NARROWEST = 0.08  # corners that huddle closer are a shadow or a thing, not the
 _TELLING_SHIFT = 0.06  # a pan this wide shows the lens
 _STEPS = 25
 _SMOOTH_FRAMES = 15
+_FLOOR_TRIES, _FEWEST_ON_FLOOR, _ON_FLOOR_WITHIN = 300, 10, 0.04
 
 
 class Move(NamedTuple):
     turns: Turns
-    travels: bool
+    travels: bool = False
+    # If corners lie on a floor: its up, and the camera's places in units of its first height.
+    floor: tuple[Float[np.ndarray, " 3"], Float[np.ndarray, "F 3"]] | None = None
 
 
 def is_still(stretch: Stretch) -> bool:
@@ -48,8 +52,9 @@ def solve_move(stretch: Stretch, focal: float) -> Move:
     if unexplained > TRAVELS_FROM / 2:
         bundle = _Bundle(stretch, focal, turns)
         if _worst(bundle.adjust(), stretch) < unexplained / 3:
-            return Move(bundle.turns_on_a_smooth_path(), unexplained > TRAVELS_FROM)
-    return Move(turns, travels=False)
+            floor, turns = bundle.floor(), bundle.turns_on_a_smooth_path()
+            return Move(turns, True, floor) if unexplained > TRAVELS_FROM else Move(turns)
+    return Move(turns)
 
 
 def focal_of_pans(stretches: Sequence[Stretch], usual: float) -> float:
@@ -125,6 +130,27 @@ class _Bundle:
             self._shifts += steps[:, 3:]
             self._nearness += nearer
         return np.linalg.norm(self._shown()[0] - self._stretch.places, axis=-1)
+
+    def floor(self) -> tuple[Float[np.ndarray, " 3"], Float[np.ndarray, "F 3"]] | None:
+        """The plane below the camera on which most corners lie, with few beyond it (RANSAC)."""
+        errors = np.linalg.norm(self._shown()[0] - self._stretch.places, axis=-1)
+        seen = self._stretch.seen
+        sure = (seen.mean(0) > 0.3) & ((errors * seen).max(0) < 3 * PIXEL) & (self._nearness > 0)
+        if sure.sum() < _FEWEST_ON_FLOOR:
+            return None
+        # On a plane, a corner's nearness is its ray times the normal over the camera's height.
+        rays, nearness = self._rays[sure], self._nearness[sure]
+        triples = np.random.default_rng(0).choice(
+            len(rays), (_FLOOR_TRIES, 3), p=nearness**2 / (nearness**2).sum()
+        )
+        planes = (np.linalg.pinv(rays[triples]) @ nearness[triples, None])[..., 0]
+        beyond = planes @ rays.T / nearness - 1
+        lying = (np.abs(beyond) < _ON_FLOOR_WITHIN) & (unit(planes)[:, 1:2] > 0.4)
+        best = lying[np.argmax(lying.sum(1) - (beyond > 0.2).sum(1) * lying.any(1))]
+        if best.sum() < _FEWEST_ON_FLOOR:
+            return None
+        plane = np.linalg.lstsq(rays[best], nearness[best])[0]
+        return -unit(plane), -rotate(self._turns.mT, self._shifts) * np.linalg.norm(plane)
 
     def turns_on_a_smooth_path(self) -> Turns:
         """The fit keeps a camera's path smooth, so all of the shake must be in its turns."""
