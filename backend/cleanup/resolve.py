@@ -15,8 +15,8 @@ from ..progress import Progress, silent
 from ..take import Take
 from ..timeline import stretches
 from .detail import blended
+from .edit_fit import fitted
 from .edits import ContactEdit, Edits, edited_contacts
-from .local_fit import fitted
 from .pinning import pin_gap, released_contacts, warped
 
 REACH_SECONDS = 0.95  # no frame further from an edit changes

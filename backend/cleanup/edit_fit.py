@@ -1,4 +1,4 @@
-"""The reconstruction's fit on a few seconds of a take, with the take and its edits for evidence."""
+"""The costs that hold a few seconds of a take to its edits, and else to what it was."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,8 +9,7 @@ import torch
 from jaxtyping import Bool, Float
 from torch import Tensor
 
-from ..body.easing import blur, frame_rate, speeds, windows
-from ..body.ik import inverse
+from ..body.easing import blur, speeds, windows
 from ..body.kinematics import (
     CONTACT_JOINTS,
     attached_points,
@@ -18,22 +17,17 @@ from ..body.kinematics import (
     contact_points,
     forward_kinematics,
 )
-from ..body.proportions import measure_log_scales
-from ..body.rotations import matrix_to_rotvec, rotvec_to_matrix
-from ..body.shape import Shape, standing_height
-from ..body.skeleton import BODY_JOINTS, JOINT
-from ..models.motion_state import ANGLES, AXES, BENDING, Pose
+from ..body.skeleton import JOINT
+from ..models.motion_state import BENDING
 from ..reconstruct import floor_costs
 from ..reconstruct.estimate import Estimate, as_array
 from ..reconstruct.linear import Linear
 from ..reconstruct.posed_body import PosedBody
-from ..reconstruct.refining import Task, refine
-from ..reconstruct.solver import Freedom, Term
-from ..reconstruct.unknowns import DEFAULT_JOINTS, SHARED, Setting
+from ..reconstruct.solver import Term
 from ..take import Take
-from ..timeline import RATE, resample
 from .edits import Edits
 from .pinning import held_points
+from .take_fit import TakeFit, change_of_departure, departure, triples
 
 STEPS = 4
 # How far the fit may stray from the take, in radians and metres, and by how much more each frame.
@@ -43,7 +37,6 @@ FREED_LEG = 0.15  # how much of its hold the take keeps on a leg whose foot is s
 PIN_SPREAD = 0.0005
 STEP_SPREAD, HEIGHT_SPREAD, EDITED_SHARE = 0.0006, 0.01, 0.3
 SWINGING = 0.3  # metres a second: a quicker foot stands on no step
-_SETTLING = [0, *range(AXES.start, ANGLES.stop)]  # the root, the pelvis's axes and the angles
 
 
 @torch.no_grad()
@@ -59,43 +52,20 @@ def fitted(
 
     Feet that the edits do not speak of stand as they do in `take`.
     """
-    frames = np.arange(0, len(take.times), max(round(frame_rate(take.times) / RATE), 1))
-    if len(frames) < 4:
-        return wanted
-    scale = standing_height(take.shape, take.rest_joints) / Shape().height
-    old, start = (_estimate(each.select(frames), scale, device) for each in (take, wanted))
-    times = take.times[frames]
+    fit = TakeFit(wanted, device)
+    old, start = fit.estimate(take), fit.start
     terms = [
-        *_likeness_terms(old, start, edits, times),
-        *_footing_terms(old, start, edits, times),
-        *_pin_terms(start, edits, times),
+        *_likeness_terms(old, start, edits, fit.times),
+        *_footing_terms(old, start, edits, fit.times),
+        *_pin_terms(start, edits, fit.times),
     ]
-    moving = torch.tensor(free[frames], device=device)
-    freedom = Freedom(True, torch.zeros(SHARED, dtype=torch.bool), moving)
-    task = Task(terms, freedom, 0 * moving.long(), torch.ones_like(moving), STEPS)
-    pose = refine(start, task, progress).pose
-    # Only the change goes back, since the take may have other bones and more frames than the fit.
-    turns = matrix_to_rotvec(inverse(as_array(start.pose.rotations())) @ as_array(pose.rotations()))
-    rotations = wanted.rotations.copy()
-    rotations[:, :BODY_JOINTS] @= rotvec_to_matrix(resample(times, turns, take.times))
-    shift = resample(times, scale * as_array(pose.root - start.pose.root), take.times)
-    return replace(wanted, rotations=rotations, root=wanted.root + shift)
-
-
-def _estimate(take: Take, scale: float, device: torch.device) -> Estimate:
-    identity = torch.eye(3, device=device)
-    tensor = identity.new_tensor
-    log_scales = tensor(measure_log_scales(DEFAULT_JOINTS, take.rest_joints / scale))
-    setting = Setting(log_scales, identity, tensor([0, 0, 0]), tensor(0))
-    pose = Pose.from_rotations(tensor(take.root / scale), tensor(take.rotations))
-    return Estimate(pose, setting, tensor(take.contacts))
+    return replace(fit.solved(terms, free, STEPS, progress), contacts=wanted.contacts)
 
 
 def _likeness_terms(
     old: Estimate, start: Estimate, edits: Edits, times: Float[np.ndarray, " T"]
 ) -> list[Term]:
-    pose = start.pose
-    target = torch.cat([pose.root[:, None], pose.pelvis.mT[:, :2], pose.angles], 1)
+    target = triples(start.pose)
     weights = np.full((*target.shape[:2], 1), 1 / TURN_SPREAD)
     weights[:, 0] = 1 / ROOT_SPREAD
     for edit in edits.contacts:
@@ -105,8 +75,11 @@ def _likeness_terms(
             leg = [3 + BENDING.index(JOINT[f"{edit.side}_{n}"]) for n in ("hip", "knee", "ankle")]
             loose = blur(windows(freed.astype(float), 3).max(-1), 1.5)
             weights[:, leg] *= (1 - (1 - FREED_LEG) * loose)[:, None, None]
-    data = [target, target.new_tensor(weights)]
-    return [Term(_departure, data), Term(_change_of_departure, data)]
+    hold = target.new_tensor(weights)
+    return [
+        Term(departure, [target, hold]),
+        Term(change_of_departure, [target, hold / CHANGE_SHARE]),
+    ]
 
 
 def _footing_terms(
@@ -151,24 +124,6 @@ def _pin_terms(start: Estimate, edits: Edits, times: Float[np.ndarray, " T"]) ->
 def _posed(estimate: Estimate) -> tuple[Float[Tensor, "T 22 3"], Float[Tensor, "T 22 3 3"]]:
     pose = estimate.pose
     return forward_kinematics(pose.rotations(), pose.root, estimate.setting.rest_joints)
-
-
-def _from_target(body: PosedBody, target: Float[Tensor, "T 22 3"]) -> Linear:
-    own = body.coordinates.map(lambda triples: triples[..., _SETTLING, :])
-    return own.minus(target)
-
-
-def _departure(
-    body: PosedBody, target: Float[Tensor, "T 22 3"], weights: Float[Tensor, "T 22 1"]
-) -> Linear:
-    return _from_target(body, target).times(weights)
-
-
-def _change_of_departure(
-    body: PosedBody, target: Float[Tensor, "T 22 3"], weights: Float[Tensor, "T 22 1"]
-) -> Linear:
-    """A correction comes and goes gently, and so leaves the take's detail as it is."""
-    return _from_target(body, target).combined(-1, 1).times(weights[1:] / CHANGE_SHARE)
 
 
 def _footsteps(
