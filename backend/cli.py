@@ -1,6 +1,7 @@
 """The `humor` command: its subcommands, and how it ends."""
 
 import sys
+import traceback
 from collections.abc import Sequence
 from importlib import metadata
 from typing import Annotated
@@ -8,16 +9,26 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from .commands.batch import batch
+from .commands.convert import convert
+from .commands.detect import detect
 from .commands.generate import generate
 from .commands.reconstruct import reconstruct
+from .commands.report import report
+from .commands.retarget import retarget
 from .commands.setup import doctor, setup
 from .commands.train import train
+from .environment.last_error import remember_error
 from .errors import HumorError
+from .terminal import print_any_name
 
 BAD_INPUT = 2
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-for command in (reconstruct, generate, train, setup, doctor):
+for command in (
+    *(reconstruct, batch, detect, retarget, generate, convert, report),
+    *(train, setup, doctor),
+):
     app.command()(command)
 
 
@@ -36,6 +47,7 @@ def humor(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """The exit code."""
+    print_any_name()
     try:
         return app(arguments, prog_name="humor", standalone_mode=False) or 0
     except typer.TyperException as error:
@@ -43,7 +55,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         message = f"{error.format_message()} See `{command} --help`."
     except HumorError as error:
         message = str(error)
+        remember_error(message)
     except MemoryError:
         message = "There is not enough memory. Choose a shorter range with --start and --end."
+    except Exception:
+        remember_error("The command failed.", traceback.format_exc())
+        raise
     print("humor:", *message.splitlines(), file=sys.stderr)
     return BAD_INPUT

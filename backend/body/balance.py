@@ -41,8 +41,15 @@ class Balance:
 
 
 def balance_of(take: Take) -> Balance:
+    visits = [vars(_balance_of_visit(take.select(visit))) for visit in take.visits]
+    support = [hull for visit in visits for hull in visit.pop("support")]
+    arrays = {name: np.concatenate([visit[name] for visit in visits]) for name in visits[0]}
+    return Balance(support=support, **arrays)
+
+
+def _balance_of_visit(take: Take) -> Balance:
     figure, rate = figure_of(take.shape, take.rest_joints), frame_rate(take.times)
-    frames, mass = bone_frames(take.joints, take.world_rotations), mass_of(figure)
+    frames, mass = bone_frames(take.world_rotations, take.root), mass_of(figure)
     ground = ground_under(take)
     centre, point = zero_moment_point(posed(frames, mass.riders), mass.shares, ground, rate)
     lowest, corners = _underside(frames.astype(np.float32), figure.skin_riders(), ground, rate)
@@ -61,10 +68,10 @@ def balance_of(take: Take) -> Balance:
 
 
 def grounded_frames(take: Take) -> Bool[np.ndarray, " T"]:
-    """All but flight: in a stretch with no contact, the part through which the body mostly falls."""
+    """All but flight: in a stretch with no contact, the part in which the body mostly falls."""
     mass = mass_of(figure_of(take.shape, take.rest_joints))
     rider = mass.riders[:, :BODY_JOINTS] @ mass.shares[:BODY_JOINTS, None]
-    centre = bone_frames(take.joints, take.world_rotations) @ rider
+    centre = bone_frames(take.world_rotations, take.root) @ rider
     falls = accelerations(centre, frame_rate(take.times))[:, 2, 0] < -_FALLING * GRAVITY
     grounded = np.ones(len(falls), bool)
     for first, end in stretches(take.contacts.max(1) <= 0.5):
@@ -158,8 +165,8 @@ def compass(count: int) -> Float[np.ndarray, "count 2"]:
 
 
 def _underside(
-    frames: Float[np.ndarray, "T 3 88"],
-    skin: Float[np.ndarray, "88 V"],
+    frames: Float[np.ndarray, "T 3 67"],
+    skin: Float[np.ndarray, "67 V"],
     ground: Float[np.ndarray, " T"],
     rate: float,
 ) -> tuple[Float[np.ndarray, " T"], Float[np.ndarray, "T 24 2"]]:

@@ -25,7 +25,7 @@ _LEG_ENDS = {"hip": "knee", "knee": "ankle"}
 
 class Bulk(NamedTuple):
     # Each obstacle's foot, then its three axes; the last is scaled to count slices.
-    riders: Float[np.ndarray, "88 4*9"]
+    riders: Float[np.ndarray, "67 4*9"]
     # Each slice's centre and half widths, along the first two axes.
     ellipses: Float[np.ndarray, "9*10 4"]
 

@@ -14,27 +14,28 @@ import numpy as np
 
 from .kinematics import Array, array_library, forward_kinematics
 from .mesh import load_mesh, skin, with_relaxed_hands
+from .proportions import ancestors
 from .shape import Shape, rest_vertices
-from .skeleton import BODY_JOINTS, JOINT, JOINT_NAMES
+from .skeleton import BODY_JOINTS, JOINT, JOINT_NAMES, PARENTS
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
 
     # What `bone_frames` is multiplied by.
-    Riders = Float[np.ndarray, "88 P"]
+    Riders = Float[np.ndarray, "67 P"]
 
 
 def bone_frames(
-    positions: Float[Array, "*batch J 3"], world_rotations: Float[Array, "*batch J 3 3"]
-) -> Float[Array, "*batch 3 88"]:
-    """Each bone's three axes and its joint, side by side."""
-    parts = [world_rotations[..., :BODY_JOINTS, :, :], positions[..., :BODY_JOINTS, :, None]]
-    frames = array_library(positions).concatenate(parts, -1).swapaxes(-2, -3)
-    return frames.reshape(*frames.shape[:-2], -1)
+    world_rotations: Float[Array, "*batch J 3 3"], root: Float[Array, "*batch 3"]
+) -> Float[Array, "*batch 3 67"]:
+    """All bones' X axes, Y axes and Z axes, then the pelvis: each point is a sum of these."""
+    xp = array_library(root)
+    axes = xp.moveaxis(world_rotations[..., :BODY_JOINTS, :, :], -3, -1)
+    return xp.concatenate([axes.reshape(*root.shape, -1), root[..., None]], -1)
 
 
 def posed(
-    frames: Float[Array, "*batch T 3 88"], riders: Float[Array, "*batch 88 P"]
+    frames: Float[Array, "*batch T 3 67"], riders: Float[Array, "*batch 67 P"]
 ) -> Float[Array, "*batch T 3 P"]:
     points = frames.reshape(*frames.shape[:-3], -1, frames.shape[-1]) @ riders
     return points.reshape(*frames.shape[:-1], -1)
@@ -64,10 +65,21 @@ class Figure:
     def _riders(
         self, values: Float[np.ndarray, "P 3"], weights: Float[np.ndarray, "P 22"], moves: int
     ) -> Riders:
-        riders = np.full((BODY_JOINTS, 4, len(values)), moves, np.float32)
-        riders[:, :3] = values.T - moves * self.joints[:BODY_JOINTS, :, None].astype(np.float32)
-        riders *= weights.T[:, None]
-        return riders.reshape(-1, len(values))
+        joints = self.joints[:BODY_JOINTS].T.astype(np.float32)
+        shares = weights.T.astype(np.float32)
+        riders = (values.T[:, None].astype(np.float32) - moves * joints[..., None]) * shares
+        if moves:
+            riders += self._chains @ shares
+        return np.concatenate([riders.reshape(-1, len(values)), np.full_like(shares[:1], moves)])
+
+    @cached_property
+    def _chains(self) -> Float[np.ndarray, "3 22 22"]:
+        """How far along each axis of each bone the way from the pelvis to each joint leads."""
+        probes = np.eye(3 * BODY_JOINTS).reshape(-1, 3, BODY_JOINTS).swapaxes(1, 2)
+        bones = self.joints[:BODY_JOINTS] - self.joints[[0, *PARENTS[1:BODY_JOINTS]]]
+        lengths = (probes[:, [0, *PARENTS[1:BODY_JOINTS]]] * bones).sum(-1)
+        chains = lengths @ ancestors()[:BODY_JOINTS, :BODY_JOINTS].T
+        return chains.reshape(3, BODY_JOINTS, BODY_JOINTS).astype(np.float32)
 
 
 def figure_of(shape: Shape, joints: Float[np.ndarray, "52 3"]) -> Figure:

@@ -97,17 +97,3 @@ def contact_points(
 ) -> Float[Array, "*batch 8 3"]:
     """World positions of the points that CONTACT_NAMES speak of."""
     return attached_points(positions, world_rotations, CONTACT_JOINTS, contact_offsets(rest_joints))
-
-
-def joint_positions(
-    world_rotations: Float[Array, "*batch J 3 3"],
-    root: Float[Array, "*batch 3"],
-    rest_joints: Float[Array, "*#batch rest 3"],
-    ancestors: Float[Array, "J J"],
-) -> Float[Array, "*batch J 3"]:
-    """`forward_kinematics`' positions, in one step, when the world rotations are known."""
-    count = world_rotations.shape[-3]
-    parents = [0, *PARENTS[1:count]]
-    bones = rest_joints[..., :count, :] - rest_joints[..., parents, :]
-    turned = rotate(world_rotations[..., parents, :, :], bones)
-    return root[..., None, :] + (turned.swapaxes(-1, -2) @ ancestors.T).swapaxes(-1, -2)

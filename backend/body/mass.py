@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 class Mass(NamedTuple):
     volumes: Float[np.ndarray, " 22"]  # cubic metres
     # The 22 parts' centres, then three vectors a part whose squares sum to its second moments.
-    riders: Float[np.ndarray, "88 88"]
+    riders: Float[np.ndarray, "67 88"]
 
     @property
     def shares(self) -> Float[np.ndarray, " 88"]:
@@ -58,13 +58,12 @@ def _closed_parts() -> tuple[
     order = np.argsort(starts * count + ends)
     twins = order[np.searchsorted((starts * count + ends)[order], ends * count + starts)]
     on_seam = owners != owners[twins]
-    starts, ends, others, owners = (a[on_seam] for a in (starts, ends, owners[twins], owners))
-    pairs = np.minimum(owners, others) * BODY_JOINTS + np.maximum(owners, others)
-    seam = np.unique(pairs, return_inverse=True)[1]
-    # Where three parts meet, a seam is an open arc. A part's arcs then share one lid.
-    one_way = [(seam == n) & (owners < others) for n in range(seam.max() + 1)]
-    loops = [set(starts[edges]) == set(ends[edges]) for edges in one_way]
-    lid = np.unique(np.where(np.array(loops)[seam], seam, -1 - owners), return_inverse=True)[1]
+    starts, ends, owners = starts[on_seam], ends[on_seam], owners[on_seam]
+    # Seams that touch share one middle, so that the parts' lids meet with no gap between them.
+    group = np.arange(count)
+    while (group[starts] != group[ends]).any():
+        np.minimum.at(group, starts, group[ends])
+    lid = np.unique(group[starts], return_inverse=True)[1]
     middles = np.zeros((lid.max() + 1, count))
     middles[lid, starts] = 1
     lids = np.column_stack([ends, starts, count + lid])

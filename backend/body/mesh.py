@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import zipfile
+import zlib
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..errors import HumorError
 from ..weights import WEIGHTS_FOLDER
 from .kinematics import rotate
 from .rotations import rotvec_to_matrix
@@ -29,8 +32,12 @@ _RELAXED_DEGREES = {
 @cache
 def baked() -> dict[str, np.ndarray]:
     """The arrays that scripts/bake_body.py wrote."""
-    with np.load(WEIGHTS_FOLDER / "body.npz") as file:
-        arrays = dict(file)
+    path = WEIGHTS_FOLDER / "body.npz"
+    try:
+        with np.load(path) as file:
+            arrays = dict(file)
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise HumorError(f"{path}: is missing or damaged. Install HuMoR again.") from error
     return arrays | {"basis": arrays["basis"].astype(np.float32)}
 
 
@@ -66,9 +73,10 @@ def skin(
     rest_joints: Float[np.ndarray, "52 3"],
     positions: Float[np.ndarray, "*batch 52 3"],
     world_rotations: Float[np.ndarray, "*batch 52 3 3"],
+    weights: Float[np.ndarray, "V 52"] | None = None,
 ) -> Float[np.ndarray, "*batch V 3"]:
-    """Linear blend skinning, as Blender's Armature modifier does it."""
-    weights = load_mesh().dense_weights
+    """Linear blend skinning, as Blender's Armature modifier does it. `weights` default to ours."""
+    weights = load_mesh().dense_weights if weights is None else weights
     shifts = (positions - rotate(world_rotations, rest_joints)).astype(np.float32)
     turns = weights @ world_rotations.reshape(*shifts.shape[:-1], 9).astype(np.float32)
     turns = turns.reshape(*turns.shape[:-1], 3, 3)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..timeline import RATE
 from .balance import balance_of, sole_heights
 from .bulk import OBSTACLES, SLICES, bulk_of, depths, obstacles_of
 from .easing import frame_rate
@@ -49,15 +50,15 @@ FIGURES = {
 
 
 def measure(take: Take) -> Quality:
-    balance, rate = balance_of(take), frame_rate(take.times)
-    jerk = np.diff(take.joints[:, :BODY_JOINTS], 3, axis=0) * rate**3
+    balance, visits = balance_of(take), [take.select(visit) for visit in take.visits]
+    skates = [skating(v, balance.ground[span]) for v, span in zip(visits, take.visits, strict=True)]
     return Quality(
         penetration_cm=100 * _mean(np.maximum(-balance.lowest, 0)),
         float_cm=100 * _mean(np.maximum(balance.lowest[balance.grounded], 0)),
-        skate_percent=100 * _mean(skating(take, balance.ground)),
+        skate_percent=100 * _mean(np.concatenate(skates)),
         stability_percent=100 * (1 - _mean(~balance.stable[balance.grounded])),
         self_penetration_cm=100 * _mean(self_penetration(take)),
-        jitter=_mean(length(jerk)),
+        jitter=_mean(np.concatenate([_jerks(visit) for visit in visits])),
     )
 
 
@@ -73,7 +74,7 @@ def self_penetration(take: Take) -> Float[np.ndarray, " T"]:
     """How deep the deepest limb is in the trunk, the head or a leg."""
     figure = figure_of(take.shape, take.rest_joints)
     bulk, deepest = bulk_of(figure), np.zeros(len(take.times))
-    frames = bone_frames(take.joints - take.root[:, None], take.world_rotations).astype(np.float32)
+    frames = bone_frames(take.world_rotations, 0 * take.root).astype(np.float32)
     for limb in (f"{side}_{part}" for side in SIDES for part in LIMBS):
         vertices = np.flatnonzero(limb_skin(figure, limb))
         riders = figure.skin_riders(vertices[:: max(len(vertices) // _PROBES, 1)])
@@ -95,6 +96,13 @@ def limb_skin(figure: Figure, limb: str) -> Bool[np.ndarray, " V"]:
         return in_parts(limb)
     start, end = figure.joints[[JOINT[limb], JOINT[f"{side}_{LIMBS[part]}"]]]
     return in_parts(limb) & ((figure.vertices - (start + end) / 2) @ (end - start) > 0)
+
+
+def _jerks(take: Take) -> Float[np.ndarray, "N 22"]:
+    """At 30 frames a second, so that takes of other rates compare."""
+    lag = max(1, round(frame_rate(take.times) / RATE))
+    steps = np.diff(take.joints[::lag, :BODY_JOINTS], 3, axis=0)
+    return length(steps) * (frame_rate(take.times) / lag) ** 3
 
 
 def _mean(values: np.ndarray) -> float:

@@ -1,13 +1,28 @@
 """The second job: a take and a body in, the same performance on that body out."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
+import torch
 from jaxtyping import Float
 
+from ..body.figure import figure_of
 from ..body.foot_lock import lock_feet
+from ..body.ik import inverse, length, part_of
 from ..body.shape import Shape
+from ..devices import on_device
+from ..errors import HumorError
 from ..progress import Progress, silent
 from ..take import Take
-from .rescale import copied
+from ..timeline import even_times, resample, resample_rotations
+from .refit import Refit
+from .rescale import METHODS, copied
+
+# A body whose skin has moved this far, in metres on average, gets the whole refit. Short of it the
+# refit fades out, so that a nudge of a slider is a nudge of the motion.
+_ANOTHER_BODY = 0.004
+_STAGE = "Refitting the motion"
 
 
 def retarget(
@@ -18,6 +33,63 @@ def retarget(
     method: str = "humos",
     device: str | None = None,
     progress: Progress = silent,
+    network: bool = True,
+    polish: bool = True,
 ) -> Take:
+    """`joints` gives another skeleton than the shape's, such as a rig's.
+
+    `network` and `polish` leave a stage out, to measure it. The foot lock goes with the polish.
+    """
+    if method not in METHODS:
+        raise HumorError(f"There is no method {method!r}. Choose {' or '.join(METHODS)}.")
     moved = copied(take, shape, joints)
-    return moved if method == "copy" else lock_feet(moved)
+    if method == "copy":
+        return moved
+    old, new = (figure_of(t.shape, t.rest_joints).vertices for t in (take, moved))
+    if not (share := min(float(length(new - old).mean()) / _ANOTHER_BODY, 1)):
+        return take
+
+    @torch.no_grad()
+    def work(device: torch.device) -> Take:
+        sources = (take.select(visit) for visit in take.visits)
+
+        def refitted(start: Take) -> Take:
+            def advanced(done: float) -> None:
+                now = start.times[0] + done * np.ptp(start.times)
+                progress(_STAGE, float(np.searchsorted(take.times, now)) / len(take.times))
+
+            times = even_times(start.times[0], start.times[-1])
+            before = start.resampled(times)
+            refit = Refit(next(sources).resampled(times), before, device)
+            after = _stages(refit, before, network, polish, advanced)
+            changed = _with_change(start, before, after, share)
+            return lock_feet(changed) if polish else changed
+
+        return moved.visit_by_visit(refitted)
+
+    return on_device(device, work)
+
+
+def _stages(
+    refit: Refit, take: Take, network: bool, polish: bool, advanced: Callable[[float], None]
+) -> Take:
+    advanced(0.0)
+    if network:
+        take = refit.by_network(take)
+    if polish:
+        # Locked first too, or the last lock would move the feet from under the polished balance.
+        take = refit.by_polish(lock_feet(refit.with_contacts(take)), advanced)
+    return take
+
+
+def _with_change(take: Take, before: Take, after: Take, share: float) -> Take:
+    """The take with a share of a change that was made at another rate, so its detail stays."""
+    turns = resample_rotations(after.times, inverse(before.rotations) @ after.rotations, take.times)
+    shift = resample(after.times, after.root - before.root, take.times)
+    planted = resample(after.times, after.contacts - before.contacts, take.times)
+    return replace(
+        take,
+        rotations=take.rotations @ (turns if share == 1 else part_of(turns, share)),
+        root=take.root + share * shift,
+        contacts=(take.contacts + share * planted).clip(0, 1),
+    )

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
     from ..take import Take
 
+METHODS = ("humos", "copy")  # of retargeting; the first is the default
 _BALL = JOINT["left_foot"]
 _LEG = [JOINT["left_knee"], JOINT["left_ankle"]]
 

@@ -8,20 +8,60 @@ from ...backend.errors import Cancelled, HumorError
 from ..scene.doubt import doubtful_stretches
 from ..scene.revision import EditedKeys
 from ..scene.stored_take import stored_take
-from .reconstruct import import_take, start_reconstruct
+from .cleanup import set_detail, start_clean_up
+from .floor import level_floor
+from .layers import discard_edits, keep_edits, needs_refit, start_refit
+from .quality import measure_quality
+from .reconstruct import found_people, import_take, start_find_people, start_reconstruct
 from .revise import start_extend_motion, start_fill_range
+from .rigs import (
+    apply_to_rig,
+    bone_map,
+    export,
+    load_bone_map,
+    save_bone_map,
+    set_bone_map,
+    start_apply_to_rig,
+)
 from .set_up import is_set_up, start_set_up
+from .shape import current_shape, duplicate_take, reshape
+from .steering import list_edits, mark_contact, pin_pose, remove_edit, start_resolve
 
 __all__ = [
     "Cancelled",
     "EditedKeys",
     "HumorError",
+    "apply_to_rig",
+    "bone_map",
+    "current_shape",
+    "discard_edits",
     "doubtful_stretches",
+    "duplicate_take",
+    "export",
+    "found_people",
     "import_take",
     "is_set_up",
+    "keep_edits",
+    "level_floor",
+    "list_edits",
+    "load_bone_map",
+    "mark_contact",
+    "measure_quality",
+    "needs_refit",
+    "pin_pose",
+    "remove_edit",
+    "reshape",
+    "save_bone_map",
+    "set_bone_map",
+    "set_detail",
+    "start_apply_to_rig",
+    "start_clean_up",
     "start_extend_motion",
     "start_fill_range",
+    "start_find_people",
     "start_reconstruct",
+    "start_refit",
+    "start_resolve",
     "start_set_up",
     "stored_take",
 ]

@@ -1,0 +1,24 @@
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+def report(
+    source: Annotated[
+        Path, Argument(metavar="TAKE", help="A take's .npz, or the BVH of any humanoid.")
+    ],
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Measure how physically plausible a motion is."""
+    from ..body.quality import FIGURES, measure
+    from ..formats.motions import read_motion
+
+    figures = asdict(measure(read_motion(source)))
+    if as_json:
+        print(json.dumps({name: round(value, 4) for name, value in figures.items()}))
+        return
+    for name, (label, unit) in FIGURES.items():
+        print(f"{label:17}{figures[name]:8.2f} {unit}")

@@ -1,0 +1,151 @@
+"""The few ways in which a refit may change a motion, so that it stays the same performance.
+
+A correction is 34 numbers a frame, in units of a usual change. The legs follow the pelvis and the
+ankles by themselves, so each number has one effect and plain gradient steps find it quickly.
+"""
+
+import math
+
+import roma
+import torch
+from jaxtyping import Float
+from torch import Tensor
+from torch.linalg import cross
+
+from ..body.balance import GRAVITY, accelerations
+from ..body.figure import posed
+from ..body.proportions import ancestors
+from ..body.skeleton import BODY_JOINTS, JOINT, SIDES
+from ..timeline import RATE
+from .stand_in import ADULT_HIPS, Motion, StandIn
+
+# Each kind's count of numbers, its unit in metres or radians, and its blur in frames.
+_KINDS = {
+    "sway": (3, 0.1, 0.0),  # of the zero-moment point; the pelvis moves so as to cause it
+    "shift": (3, 0.02, 1.5),
+    "ankles": (6, 0.02, 0.6),
+    "pelvis": (3, 0.04, 3.0),
+    "spine": (3, 0.06, 3.0),
+    "shoulders": (6, 0.25, 2.5),
+    "feet": (6, 0.12, 0.8),
+    "elbows": (2, 0.2, 2.5),
+    "knees": (2, 0.15, 3.0),  # outward or inward, about the line from hip to ankle
+}
+_COUNTS = [count for count, _, _ in _KINDS.values()]
+CHANNELS, VECTORS = sum(_COUNTS), 10  # the vectors, which are in the world, come first
+_STRAIGHT = 0.003  # softens a knee's snap as it straightens
+
+
+def _both(part: str) -> list[int]:
+    return [JOINT[f"{side}_{part}"] for side in SIDES]
+
+
+_HIPS, _KNEES, _ANKLES, _SHOULDERS, _ELBOWS = map(
+    _both, ("hip", "knee", "ankle", "shoulder", "elbow")
+)
+
+
+class Corrector:
+    """Applies corrections to one motion."""
+
+    def __init__(self, motion: Motion, body: StandIn) -> None:
+        self.motion, self.size = motion, body.size[..., None]
+        positions = posed(motion.frames, body.joints).mT
+        self.hips = positions[:, :, _HIPS] - motion.root[:, :, None]
+        self.upper = positions[:, :, _KNEES] - positions[:, :, _HIPS]
+        self.lower = positions[:, :, _ANKLES] - positions[:, :, _KNEES]
+        self.knee_hinges = motion.axes[:, :, :, 0, _HIPS].mT
+        self.elbow_hinges = motion.axes[:, :, :, 2, _SHOULDERS].mT
+        self.response = _response(motion.root.shape[1], body.size.cpu()).to(motion.root.device)
+        self.followers = _followers().to(motion.root.device)
+
+    def __call__(
+        self, correction: Float[Tensor, "B T 34"]
+    ) -> tuple[Motion, Float[Tensor, "B T 3 22"]]:
+        """The corrected motion, and how far each bone was turned."""
+        frames = correction.shape[1]
+        spectrum = torch.fft.rfft(torch.cat([correction, correction.flip(1)], 1).mT)
+        smooth = torch.fft.irfft(spectrum * self.response, 2 * frames)[..., :frames].mT
+        sway, shift, ankles, pelvis, spine, shoulders, feet, elbows, knees = smooth.split(
+            _COUNTS, -1
+        )
+        shift = (sway + shift) * self.size
+        hips_move = shift[:, :, None] + cross(pelvis[:, :, None], self.hips)
+        reach = (ankles * self.size).unflatten(-1, (2, 3)) - hips_move
+        thighs, shins = self._legs(reach, knees[..., None])
+        forearms = self.elbow_hinges * elbows[..., None]
+        leaders = [
+            pelvis,
+            spine,
+            shoulders,
+            feet,
+            *(v.flatten(2) for v in (forearms, thighs, shins)),
+        ]
+        turned = torch.cat(leaders, -1).unflatten(-1, (-1, 3)).mT.contiguous() @ self.followers
+        return Motion(_turned(self.motion.axes, turned), self.motion.root + shift), turned
+
+    def _legs(
+        self, reach: Float[Tensor, "B T 2 3"], swivel: Float[Tensor, "B T 2 1"]
+    ) -> tuple[Float[Tensor, "B T 2 3"], Float[Tensor, "B T 2 3"]]:
+        """Small turns of thighs and shins that move the ankles by about `reach`."""
+        line = self.upper + self.lower
+        product = self.upper.norm(dim=-1, keepdim=True) * self.lower.norm(dim=-1, keepdim=True)
+        # The squared sine of half the knee's bend.
+        bent = (1 - (self.upper * self.lower).sum(-1, keepdim=True) / product).clamp(0, 1.9) / 2
+        new = bent - ((2 * line + reach) * reach).sum(-1, keepdim=True) / (4 * product)
+        flex = (new.relu() + _STRAIGHT).sqrt() - (bent + _STRAIGHT).sqrt()
+        flex = 2 * flex / (1 - bent).sqrt() * self.knee_hinges
+        start, end = line + cross(flex, self.lower), line + reach
+        span = line.norm(dim=-1, keepdim=True)
+        thighs = cross(start, end) / span**2 + swivel * line / span
+        return thighs, thighs + flex
+
+
+def headings(motion: Motion) -> Float[Tensor, "B T 3 3"]:
+    """The pelvis's turn about Z alone."""
+    pelvis = motion.axes[..., 0]
+    angle = torch.atan2(
+        pelvis[..., 1, 0] - pelvis[..., 0, 1], pelvis[..., 0, 0] + pelvis[..., 1, 1]
+    )
+    return roma.rotvec_to_rotmat(angle[..., None] * angle.new_tensor([0, 0, 1]))
+
+
+def in_the_world(correction: Float[Tensor, "B T 34"], motion: Motion) -> Float[Tensor, "B T 34"]:
+    """A correction whose vectors were along the body's heading."""
+    vectors = correction[..., : 3 * VECTORS].unflatten(-1, (VECTORS, 3)) @ headings(motion).mT
+    return torch.cat([vectors.flatten(2), correction[..., 3 * VECTORS :]], -1)
+
+
+def _turned(
+    axes: Float[Tensor, "B T 3 3 22"], turns: Float[Tensor, "B T 3 22"]
+) -> Float[Tensor, "B T 3 3 22"]:
+    """By Cayley's formula: a true rotation, near the rotation vector's, with no trigonometry."""
+    share = 1 / (1 + turns.square().sum(2, keepdim=True)[:, :, None] / 4)
+    turns = turns[:, :, :, None].expand_as(axes)
+    once = cross(turns, axes, dim=2)
+    return axes + share * (once + cross(turns, once, dim=2) / 2)
+
+
+def _response(frames: int, size: Float[Tensor, "B 1"]) -> Float[Tensor, "B 34 frames+1"]:
+    """What each channel keeps of each frequency, times its unit."""
+    frequency = math.pi * torch.arange(frames + 1) / frames
+    rows = [
+        (unit * torch.exp(-0.5 * (blur * frequency) ** 2)).expand(len(size), count, -1)
+        for count, unit, blur in _KINDS.values()
+    ]
+    # An inverted pendulum: the zero-moment point is at x - x'' height / gravity.
+    waves = torch.cos(torch.arange(-2, 3)[:, None, None] * frequency)
+    stiffness = -accelerations(waves, RATE)[2] * ADULT_HIPS * size / GRAVITY
+    rows[0] = rows[0] / (1 + stiffness[:, None]) * torch.tensor([[1], [1], [0]])
+    return torch.cat(rows, 1)
+
+
+def _followers() -> Float[Tensor, "12 22"]:
+    """How much of each leading turn each bone takes."""
+    below = torch.tensor(ancestors()[:BODY_JOINTS, :BODY_JOINTS].T, dtype=torch.float32)
+    alone = torch.eye(BODY_JOINTS)
+    spine = below[[JOINT[f"spine{n}"] for n in (1, 2, 3)]].mean(0)
+    # The head keeps its gaze.
+    spine -= below[[JOINT["neck"], JOINT["head"]]].mean(0)
+    rows = [alone[:1], spine[None], below[_SHOULDERS], alone[_ANKLES], below[_ELBOWS]]
+    return torch.cat([*rows, alone[_HIPS], alone[_KNEES]])

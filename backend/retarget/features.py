@@ -1,0 +1,59 @@
+"""What HUMOS reads of a motion: all along the body's heading, and in units of its size."""
+
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from ..timeline import RATE
+from .correction import headings
+from .costs import imbalance, support_of
+from .goals import Goals, hand_heights, sole_velocities
+from .stand_in import PALMS, Motion, StandIn
+
+
+def pose_features(motion: Motion, body: StandIn, goals: Goals) -> Float[Tensor, "B T 141"]:
+    to_body, size = headings(motion).mT, body.size[..., None]
+    steps = motion.root.diff(dim=1, prepend=motion.root[:, :1]) * RATE
+    parts = [
+        (to_body @ motion.axes[:, :, :, :2].flatten(3))
+        .unflatten(-1, (2, -1))
+        .movedim(-1, 2)
+        .flatten(2),
+        (to_body @ steps[..., None])[..., 0] / size,
+        (motion.root[..., 2:] - goals.ground[..., None]) / size,
+        goals.planted,
+        goals.supported[..., None],
+    ]
+    return torch.cat(parts, -1)
+
+
+@torch.no_grad()
+def fault_features(motion: Motion, body: StandIn, goals: Goals) -> Float[Tensor, "B T 70"]:
+    points, size = body.points(motion), body.size[..., None]
+    to_body = headings(motion).mT
+    along_floor = to_body[..., :2, :2]
+    support = support_of(points, body, goals)
+    offset, outside = imbalance(points, body, goals, support)
+    offset = (along_floor @ offset[..., None])[..., 0]
+    heights = points.soles[:, :, 2] - torch.where(
+        goals.planted > 0, goals.levels, goals.ground[..., None]
+    )
+    velocities = (along_floor @ sole_velocities(points)).flatten(2)
+    feet = along_floor @ (points.soles[:, :, :2] - motion.root[..., :2, None])
+    apart = points.balls[..., PALMS[0]] - points.balls[..., PALMS[1]] - goals.between_hands
+    faults = [
+        heights / 0.02,
+        heights / 0.15,
+        velocities / 0.2,
+        (points.skin_heights.amin(-1) - goals.lowest)[..., None] / 0.03,
+        offset / 0.2,
+        offset * (outside / (offset.norm(dim=-1) + 1e-6))[..., None] / 0.2,
+        feet.flatten(2) / (0.4 * size),
+        (hand_heights(points) - goals.hand_heights) * goals.hands_down / 0.04,
+        (to_body @ apart[..., None])[..., 0] * goals.hands_meet[..., None] / 0.05,
+        support.reach[..., :2].sum(-1, keepdim=True) / 0.3,
+        body.overlaps(points, body.nearest_obstacles(points)).relu() / 0.05,
+        velocities / 2,
+    ]
+    flags = [goals.planted, support.present[..., None]]
+    return torch.cat([2 * (torch.cat(faults, -1) / 2).tanh(), *flags], -1)
