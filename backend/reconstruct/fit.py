@@ -26,6 +26,7 @@ from .placing import free_shared, grounded, place
 from .refining import Task, refine
 from .sampling import how_well_observed, present, sampled
 from .shots import shot_number, split_into_shots
+from .smooth import smooth_estimate
 from .solver import Freedom, Term
 from .staging import PLAUSIBLE_HEIGHTS, known_motion, staged
 from .terms import observation_terms, path_terms, pose_terms
@@ -131,6 +132,8 @@ def _guess(evidence: Evidence, progress: Progress) -> Guess:
 def _estimate(
     evidence: Evidence, guess: Guess, method: str, learned: bool, progress: Progress
 ) -> Estimate:
+    if method == "meva":
+        return smooth_estimate(evidence, guess, progress)
     estimate = place(evidence, guess, lambda done: progress("Finding the floor", done))
     if method == "motionet":
         return estimate

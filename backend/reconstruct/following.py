@@ -100,7 +100,8 @@ def _read_again(
     assert evidence.camera
     roots = guess.up.new_tensor(blur(rough_roots(evidence, guess), 3))
     camera = replace(evidence.camera, distances=(guess.keypoints() + roots[:, None]).norm(dim=-1))
-    again = read_motion(replace(evidence, camera=camera), tick)
+    evidence = replace(evidence, camera=camera)
+    again = read_motion(evidence, tick)
     # The detector's errors lie along the real line of sight.
     return evidence, again._replace(sensor_from_view=guess.sensor_from_view)
 

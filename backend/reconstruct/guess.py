@@ -1,6 +1,6 @@
 """MotioNet's reading of a clip of any length, blended from overlapping windows."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
@@ -18,11 +18,11 @@ from ..models.layers import nearest_rotation
 from ..models.motion_state import Pose
 from ..models.motionet import WINDOW, MotioNet
 from ..models.store import load_network
+from ..models.windows import WindowMeans, overlapping
 from .evidence import CameraEvidence, Evidence, MarkerEvidence
 from .unknowns import DEFAULT_JOINTS
 
 STRIDE = 16
-WINDOWS_AT_ONCE = 32
 VIRTUAL_DISTANCE = 4.0  # metres between markers and the camera that is made up for them
 _BODY_MIRROR = mirror_order(JOINT_NAMES[:BODY_JOINTS])
 
@@ -62,20 +62,14 @@ class _Reading(NamedTuple):
 
 
 def read_motion(evidence: Evidence, tick: Callable[[], None]) -> Guess:
-    frames, totals = len(evidence.visit), []
-    weight_sums = torch.zeros(frames, device=evidence.visit.device)
-    for index, inside in _windows(evidence.visit):
+    blend = WindowMeans(len(evidence.visit))
+    for index, inside in overlapping(evidence.visit, WINDOW, STRIDE):
         tick()
-        sighting, sensor_from_camera = _filmed(evidence, index, inside)
-        reading = _read_both_ways(sighting, sensor_from_camera)
-        # A window knows its middle best, and nothing if it shows nobody.
-        ramp = torch.hann_window(WINDOW + 2, periodic=False, device=index.device)[1:-1]
-        weights = inside * ramp * (sighting.confidence.mean((1, 2))[:, None] + 1e-4)
-        totals = totals or [part.new_zeros(frames, *part.shape[2:]) for part in reading]
-        for total, part in zip(totals, reading, strict=True):
-            total.index_add_(0, index.flatten(), _scaled(part.flatten(0, 1), weights.flatten()))
-        weight_sums.index_add_(0, index.flatten(), weights.flatten())
-    mean = _Reading(*(_scaled(total, 1 / weight_sums) for total in totals))
+        sighting, sensor_from_camera = filmed(evidence, index, inside)
+        # A window knows nothing if it shows nobody.
+        trust = inside * (sighting.confidence.mean((1, 2))[:, None] + 1e-4)
+        blend.add(index, trust, _read_both_ways(sighting, sensor_from_camera))
+    mean = _Reading(*blend.means())
     errors = mean.log_errors.exp()
     sureness = errors.mean((1, 2)) ** -2
     return Guess(
@@ -89,21 +83,8 @@ def read_motion(evidence: Evidence, tick: Callable[[], None]) -> Guess:
     )
 
 
-def _windows(visit: Int[Tensor, " T"]) -> Iterator[tuple[Int[Tensor, "B 64"], Tensor]]:
-    """Batches of windows: their frames, and which of those lie inside their visit."""
-    bounds, first = [], 0
-    for length in visit.cpu().bincount().tolist():
-        last_start = first + max(length - WINDOW, 0)
-        starts = [*range(first, last_start, STRIDE), last_start]
-        first += length
-        bounds += [(start, first - 1) for start in starts]
-    for batch in torch.tensor(bounds, device=visit.device).split(WINDOWS_AT_ONCE):
-        index = batch[:, :1] + torch.arange(WINDOW, device=visit.device)
-        yield index.minimum(batch[:, 1:]), index <= batch[:, 1:]
-
-
-def _filmed(
-    evidence: Evidence, index: Int[Tensor, "B 64"], inside: Tensor
+def filmed(
+    evidence: Evidence, index: Int[Tensor, "B W"], inside: Tensor
 ) -> tuple[Sighting, Float[Tensor, "*#batch 3 3"]]:
     if evidence.markers:
         return _film_markers(evidence.markers, index, inside)
@@ -119,7 +100,7 @@ def _filmed(
 
 
 def _held_still(
-    sighting: Sighting, camera: CameraEvidence, index: Int[Tensor, "B 64"]
+    sighting: Sighting, camera: CameraEvidence, index: Int[Tensor, "B W"]
 ) -> tuple[Sighting, Float[Tensor, "B 1 3 3"]]:
     """As seen by a camera that stays as it is in each window's middle: MotioNet knows no other."""
     middle = (index[:, :1] + index[:, -1:]) // 2
@@ -135,7 +116,7 @@ def _held_still(
 
 
 def _film_markers(
-    markers: MarkerEvidence, index: Int[Tensor, "B 64"], inside: Tensor
+    markers: MarkerEvidence, index: Int[Tensor, "B W"], inside: Tensor
 ) -> tuple[Sighting, Float[Tensor, "3 3"]]:
     """Through a level camera that stands before each window's middle."""
     down = -markers.rough_up
@@ -191,7 +172,3 @@ def _read(sighting: Sighting) -> _Reading:
         view=aim(centre),
         log_errors=found.log_errors.clamp(-5.3, 0),
     )
-
-
-def _scaled(values: Float[Tensor, "N *rest"], factors: Float[Tensor, " N"]) -> Tensor:
-    return values * factors.view(-1, *[1] * (values.ndim - 1))

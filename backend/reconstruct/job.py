@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..devices import choose_device
-from ..formats.sources import is_footage, pick_person, read_people
+from ..formats.sources import is_footage, pick_person, read_observations, read_people
 from ..hands.job import with_hands
 from ..observations import CameraMotion, Observations
 from ..progress import Progress, silent
@@ -28,6 +28,10 @@ NO_PICTURE_NOTE = "The input is in three dimensions, so the scene's camera was n
 
 def reconstruct(path: Path, options: Options, progress: Progress = silent) -> Take:
     choose_device(options.device)  # a wrong name should not cost the detector's time first
+    if options.person is None:
+        # Following the bystanders too, only to mask them, would double the detector's time.
+        people = [read_observations(path, options, progress)]
+        return _takes(people, people, options, progress)[0]
     people = read_people(path, options, progress)
     return _takes([pick_person(people, path, options)], people, options, progress)[0]
 

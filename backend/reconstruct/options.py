@@ -11,6 +11,7 @@ from ..errors import HumorError
 METHODS = {
     "humor": "Best: fits the motion under a learned prior, which also fills in hidden limbs",
     "motionet": "Fastest: takes the poses as the network reads them from the keypoints",
+    "meva": "Smoothest: mends the network's poses with a model of three seconds of motion",
 }
 CAMERAS = {
     "auto": "Tell from the background whether the camera moves",
