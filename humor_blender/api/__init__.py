@@ -6,7 +6,8 @@ a Job at once: `.finish()` waits for it and gives its result.
 
 from ...backend.errors import Cancelled, HumorError
 from ..scene.doubt import doubtful_stretches
-from ..scene.revision import EditedKeys
+from ..scene.edits import EditedKeys
+from ..scene.played import played_take
 from ..scene.stored_take import stored_take
 from .cleanup import set_detail, start_clean_up
 from .floor import level_floor
@@ -49,6 +50,7 @@ __all__ = [
     "measure_quality",
     "needs_refit",
     "pin_pose",
+    "played_take",
     "remove_edit",
     "reshape",
     "save_bone_map",

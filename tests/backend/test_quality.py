@@ -114,7 +114,7 @@ def test_arms_at_the_sides_sink_into_a_heavy_body_only():
         take.rotations[:, JOINT["left_shoulder"]] = rotvec_to_matrix(np.radians([0, degrees, 0]))
         return self_penetration(take)[0]
 
-    assert depth(Shape(weight=0), 75) == depth(HEAVY, 30) == 0
+    assert depth(Shape(weight=0), 75) == 0 and depth(HEAVY, 30) < 0.01  # its thighs touch
     assert depth(HEAVY, 88) > max(0.03, depth(Shape(weight=0), 88))
 
 
