@@ -2,17 +2,17 @@
 
 blender -b -P benchmarks/slider.py [-- TAKE.npz]
 
-A step is all that Blender's process does until the new body can be drawn: checking for edited keys,
-the bones, the mesh, every key, and evaluating the scene. Without a file, the take is made up and
-has all 52 joints moving, which is the most keys that a take can have. The times are the
-processor's, so other work on the machine does not count. For scale, the same run times one frame
-of playback, and building the take anew.
+A step is all that Blender's process does until the new body can be drawn: the bones, the mesh, the
+keys, and evaluating the scene. Without a file, the take is made up and has all 52 joints moving,
+which is the most keys that a take can have. The times are the processor's, so other work on the
+machine does not count. For scale, the same run times one frame of playback, and building the take.
 """
 
 import sys
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -80,7 +80,10 @@ def main() -> None:
     report("frame of playback", lambda number: scene.frame_set(2 + number))
     report("Height", lambda number: setattr(sliders, "height", 1.3 + number / 51))
     report("Weight", lambda number: setattr(sliders, "weight", 0.52 + number / 51))
-    module("humor_blender.api.shape").reshape(armature, "original")
+    # As the first step after a refit does, which has the refit's turns to take out.
+    reshape = partial(module("humor_blender.api.shape").reshape, armature, overwrite=True)
+    report("with all keys anew", lambda number: reshape(wait=False, age=0.3 + number / 51))
+    reshape("original")
     give_coarse_motion(armature)
     report("Detail", lambda number: setattr(sliders, "detail", number / STEPS))
     report("building anew", lambda _: build(take, "take"), 3)

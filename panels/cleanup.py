@@ -7,7 +7,7 @@ from ..humor_blender.api import HumorError
 from ..humor_blender.api.steering import list_edits
 from ..humor_blender.scene.floor import takes_on_ground
 from ..humor_blender.scene.markers import moved_markers
-from ..humor_blender.scene.stored_take import stored_layers, take_armature
+from ..humor_blender.scene.stored_take import refit_notes, stored_layers, take_armature
 from ..humor_blender.settings.sliders import sliders_of
 from ..humor_blender.settings.tools import tools_of
 from .layered import LayersPanel, draw_failure, draw_refit, draw_refit_progress, live_column
@@ -67,6 +67,8 @@ class HUMOR_PT_edits(LayersPanel):
         for move in moved:
             text = f"{move.old_frame} to {move.marker.frame}: {move.marker.name}"
             rows.label(text=text, icon="MARKER_HLT", translate=False)
+        for note in refit_notes(armature):
+            draw_text(self.layout, note, "INFO")
         if draw_refit_progress(self.layout):
             return
         row, waits = idle_column(self.layout), bool(moved) or not layers.is_solved

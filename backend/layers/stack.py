@@ -46,6 +46,9 @@ STAGES = SOURCE, COARSE, FITTED, SOLVED, SOLVED_RESHAPED = (
 )
 
 
+_GROUNDING_FRAMES = 24
+
+
 class Stage(NamedTuple):
     stamp: str
     data: bytes
@@ -133,9 +136,12 @@ class Layers:
 
     @property
     def body(self) -> Take:
-        """One frame, for its skeleton, shape and camera."""
-        body = _body(self.original, self.settings.shape if self.is_reshaped else None)
-        return moved(body, self.settings.floor.matrix) if self.settings.floor else body
+        """The original's first frame, with the present shape and skeleton."""
+        return _body(self.original, self.settings.shape if self.is_reshaped else None)
+
+    @property
+    def own_body(self) -> Take:
+        return _body(self.original, None)
 
     @cached_property
     def fitted(self) -> Take:
@@ -145,7 +151,7 @@ class Layers:
             take = _take(self.stages[FITTED].data)
             return replace(take, rest_joints=body.rest_joints, shape=body.shape)
         take = self._detailed
-        return copied(take, body.shape, body.rest_joints) if self.is_reshaped else take
+        return _resized(take, body) if self.is_reshaped else take
 
     @cached_property
     def played(self) -> Take:
@@ -153,7 +159,7 @@ class Layers:
             return self.fitted
         take, edits = self.fitted, self._placed_edits
         if solved := self._last_solved:
-            take = corrected(take, Correction(**unpack(solved.data)))
+            take = corrected(take, _correction(solved))
         if self.is_solved:
             return take
         stamps = self.settings.edit_stamps[len(self.settings.edits.contacts) :]
@@ -161,6 +167,24 @@ class Layers:
         waiting = {pin.time for pin, stamp in pins if not (solved and stamp in solved.stamp)}
         take = with_poses(take, [pin for pin in edits.pins if pin.time in waiting])
         return replace(take, contacts=edited_contacts(self.fitted, edits))
+
+    @property
+    def notes(self) -> list[str]:
+        """What the solvers had to say about the present result."""
+        notes = [note for note in self.fitted.notes if note not in self._source.notes]
+        if self.settings.edits and self.is_solved:
+            notes += map(str, unpack(self.stages[self._solved_name].data).get("notes", ()))
+        return notes
+
+    def resizes(self, old: Layers) -> bool:
+        """Whether this preview of a shape plays the very turns and contacts that `old` does."""
+        return (
+            self.is_reshaped
+            and not (self._is_fresh(FITTED) or old._is_fresh(FITTED))
+            and replace(self.settings, shape=old.settings.shape) == old.settings
+            and self.stages is old.stages
+            and (self.is_solved, self._last_solved) == (old.is_solved, old._last_solved)
+        )
 
     def completed(self, solvers: Solvers) -> Layers:
         layers = self
@@ -174,10 +198,12 @@ class Layers:
             start, name = layers.fitted, layers._solved_name
             # If edits have only been added, the earlier ones need not be solved again.
             if (old := layers.stages.get(name)) and _words(old.stamp) < _words(layers._stamp(name)):
-                start = corrected(start, Correction(**unpack(old.data)))
+                start = corrected(start, _correction(old))
             edits = layers._placed_edits
             solved = solvers.resolve(start, edits) if edits else start
-            layers = layers._with(name, pack(vars(difference(layers.fitted, solved))))
+            notes = np.array([note for note in solved.notes if note not in start.notes], str)
+            correction = difference(layers.fitted, solved)
+            layers = layers._with(name, pack(vars(correction) | {"notes": notes}))
         return layers
 
     def helped_by(self, other: Layers) -> Layers:
@@ -262,6 +288,18 @@ class Layers:
         return replace(self, stages={**self.stages, name: Stage(self._stamp(name), data)})
 
 
+def _resized(take: Take, body: Take) -> Take:
+    """`copied`, in the time of a slider's step: a few frames tell how far it is to the ground."""
+    few = take.select(slice(None, None, len(take.times) // _GROUNDING_FRAMES + 1))
+    start = copied(few, body.shape, body.rest_joints).root[0]
+    take = rescaled(take, body.shape, body.rest_joints)
+    return replace(take, root=take.root + start - take.root[0])
+
+
+def _correction(stage: Stage) -> Correction:
+    return Correction(**{k: values for k, values in unpack(stage.data).items() if k != "notes"})
+
+
 def _words(stamp: str) -> set[str]:
     return set(stamp.split())
 
@@ -275,7 +313,7 @@ def _packed(take: Take) -> bytes:
 _take = lru_cache(4)(unpack_take)
 
 
-@lru_cache(4)
+@lru_cache(6)
 def _body(original: bytes, shape: Shape | None) -> Take:
     first = _take(original).select(slice(1))
     return rescaled(first, shape) if shape else first

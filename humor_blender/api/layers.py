@@ -51,11 +51,14 @@ def keep_edits(armature: bpy.types.Object | None) -> None:
     with all_or_nothing() as changes:
         store_layers(changes, armature, layers)
         claim_keys(changes, armature)
+    _go_on(armature)
 
 
 def discard_edits(armature: bpy.types.Object | None) -> None:
     """Put back the keys that the animator has edited, and not kept."""
-    _settle(*open_layers(armature, overwrite=True))
+    armature, layers = open_layers(armature, overwrite=True)
+    _settle(armature, layers)
+    _go_on(armature)
 
 
 def change_layers(wanted: Mapping[bpy.types.Object, Layers], *, wait: bool) -> None:
@@ -74,6 +77,12 @@ def change_layers(wanted: Mapping[bpy.types.Object, Layers], *, wait: bool) -> N
         objects = bpy.context.view_layer.objects
         if bpy.context.mode == "OBJECT" and take_armature(objects.active) == armature:
             objects.active = armature  # in its body's place
+
+
+def _go_on(armature: bpy.types.Object) -> None:
+    """With the refit that edited keys have held up."""
+    if not stored_layers(armature).is_fitted:
+        refits.request(armature, at_once=True)
 
 
 def _completed(layers: Layers) -> Layers:

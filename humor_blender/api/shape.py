@@ -4,10 +4,11 @@ import bpy
 
 from ...backend.body.shape import Shape
 from ...backend.errors import HumorError
+from ...backend.layers.stack import Layers
 from .. import refits
 from ..scene.duplicate import duplicate
-from ..scene.editable import chosen_take, readable_take
-from ..scene.showing import open_layers
+from ..scene.editable import chosen_take, editable_take, readable_take
+from ..scene.showing import open_layers, show_resized
 from ..scene.stored_take import stored_layers
 from .layers import DIGITS, change_layers
 
@@ -33,21 +34,16 @@ def reshape(
     **values: float,
 ) -> None:
     """Put the performance on another body. What is not given stays, or is the preset's."""
-    armature, layers = open_layers(armature, overwrite=overwrite)
-    own, shape = asdict(layers.own_shape), layers.settings.shape
+    layers = stored_layers(armature := editable_take(armature))
     try:
-        if preset is not None:
-            if preset.lower() not in PRESETS:
-                raise HumorError(f"has no preset {preset!r}. Give one of {', '.join(PRESETS)}.")
-            shape = replace(layers.own_shape, **PRESETS[preset.lower()])
-        for name, value in values.items():
-            if name not in own:
-                raise HumorError(f"a shape has no {name!r}. Give any of {', '.join(own)}.")
-            is_own = abs(value - own[name]) < 10**-DIGITS
-            shape = replace(shape, **{name: own[name] if is_own else round(float(value), DIGITS)})
+        shape = _shape(layers, preset, values)
     except HumorError as error:
         raise HumorError(f"{armature.name}: {error}") from error
-    change_layers({armature: layers.changed(shape=shape)}, wait=wait)
+    if not (wait or overwrite) and show_resized(armature, layers, layers.changed(shape=shape)):
+        refits.request(armature)
+    else:
+        armature, layers = open_layers(armature, overwrite=overwrite)
+        change_layers({armature: layers.changed(shape=shape)}, wait=wait)
 
 
 def duplicate_take(armature: bpy.types.Object | None) -> bpy.types.Object:
@@ -56,3 +52,17 @@ def duplicate_take(armature: bpy.types.Object | None) -> bpy.types.Object:
     if not stored_layers(copy).is_fitted:
         refits.request(copy)
     return copy
+
+
+def _shape(layers: Layers, preset: str | None, values: dict[str, float]) -> Shape:
+    own, shape = asdict(layers.own_shape), layers.settings.shape
+    if preset is not None:
+        if preset.lower() not in PRESETS:
+            raise HumorError(f"has no preset {preset!r}. Give one of {', '.join(PRESETS)}.")
+        shape = replace(layers.own_shape, **PRESETS[preset.lower()])
+    for name, value in values.items():
+        if name not in own:
+            raise HumorError(f"a shape has no {name!r}. Give any of {', '.join(own)}.")
+        is_own = abs(value - own[name]) < 10**-DIGITS
+        shape = replace(shape, **{name: own[name] if is_own else round(float(value), DIGITS)})
+    return shape

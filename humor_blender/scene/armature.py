@@ -1,14 +1,23 @@
 """The take's skeleton at rest."""
 
-from typing import Any
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
 
 import bpy
+import numpy as np
 
+from ...backend.body.ik import length
+from ...backend.body.rotations import unit
 from ...backend.body.shape import bone_tails
 from ...backend.body.skeleton import BODY_JOINTS, JOINT_NAMES, PARENTS
 from ...backend.errors import HumorError
 from ...backend.take import Take
 from .changes import Changes, for_now
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
 
 _FORWARD, _BACK, _DOWN = (0, -1, 0), (0, 1, 0), (0, 0, -1)
 
@@ -31,8 +40,12 @@ def add_armature(
     return armature
 
 
-def fit_bones(armature: Any, take: Take) -> None:
-    """Give the bones the take's skeleton. Mode, selection and visibility end up as they were."""
+def fit_bones(armature: Any, take: Take, built_from: Take) -> None:
+    """Give the bones the take's skeleton. Mode, selection and visibility end up as they were.
+
+    The bones keep their axes, so that a key means the same turn on every shape.
+    """
+    ways = unit(_bones(built_from)) * length(_bones(take))[:, None]
     layer = bpy.context.view_layer
     if bpy.context.mode not in ("OBJECT", "POSE"):
         raise HumorError(f"{armature.name}: cannot change shape in this mode. Go to Object Mode.")
@@ -59,7 +72,7 @@ def fit_bones(armature: Any, take: Take) -> None:
         except RuntimeError as error:
             raise HumorError(f"{armature.name}: cannot be edited. Make it visible.") from error
         changes.on_failure(lambda: bpy.ops.object.mode_set(mode=mode))
-        _place_bones(armature.data, take)
+        _place_bones(armature.data, take.rest_joints, ways)
 
 
 def _add_bones(data: bpy.types.Armature, take: Take) -> None:
@@ -69,11 +82,19 @@ def _add_bones(data: bpy.types.Armature, take: Take) -> None:
         if parent >= 0:
             bone.parent = data.edit_bones[JOINT_NAMES[parent]]
         (body if joint < BODY_JOINTS else fingers).assign(bone)
-    _place_bones(data, take)
+    _place_bones(data, take.rest_joints, _bones(take))
 
 
-def _place_bones(data: bpy.types.Armature, take: Take) -> None:
-    heads, tails = take.rest_joints.tolist(), bone_tails(take.shape, take.rest_joints).tolist()
+@lru_cache(2)
+def _bones(take: Take) -> Float[np.ndarray, "52 3"]:
+    """From each bone's head to its tail."""
+    return bone_tails(take.shape, take.rest_joints) - take.rest_joints
+
+
+def _place_bones(
+    data: bpy.types.Armature, joints: Float[np.ndarray, "52 3"], bones: Float[np.ndarray, "52 3"]
+) -> None:
+    heads, tails = joints.tolist(), (joints + bones).tolist()
     for joint, name in enumerate(JOINT_NAMES):
         bone = data.edit_bones[name]
         bone.head, bone.tail = heads[joint], tails[joint]

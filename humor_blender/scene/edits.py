@@ -10,10 +10,11 @@ from ...backend.errors import HumorError
 from .actions import Channels
 from .changes import Changes
 from .keys import nearest_frames, read_field
-from .motion import TRACKS
+from .motion import LOCATION, TRACKS
 from .stored_take import record_of, update_record
 
 _PATHS = {track.data_path for track in TRACKS}
+_ROOT_PATH = {LOCATION.data_path}
 _ODD = np.uint64(0x9E3779B97F4A7C15)  # multiplying by it spreads each bit upwards
 _LARGEST = 2**31 - 1  # that a custom property holds
 
@@ -37,9 +38,9 @@ def frame_span(first: int, last: int) -> str:
     return f"frame {first}" if first == last else f"frames {first} to {last}"
 
 
-def fingerprints(armature: bpy.types.Object) -> dict[int, int]:
-    """One number for each frame that has keys."""
-    curves = [c for c in Channels(armature).curves if c.data_path in _PATHS and c.keyframe_points]
+def fingerprints(armature: bpy.types.Object, paths: Set[str] = _PATHS) -> dict[int, int]:
+    """One number for each frame that has keys: the sum of its keys' own."""
+    curves = [c for c in Channels(armature).curves if c.data_path in paths and c.keyframe_points]
     if not curves:
         return {}
     points = [read_field(curve, "co") for curve in curves]
@@ -70,7 +71,35 @@ def claim_keys(changes: Changes, armature: bpy.types.Object, but: Set[int] = fro
     ours = {frame: number for frame, number in fingerprints(armature).items() if frame not in but}
     if but:
         ours |= {frame: number for frame, number in _claimed(armature).items() if frame in but}
-    update_record(changes, armature, key_frames=list(ours), key_prints=list(ours.values()))
+    _store(changes, armature, ours, None if but else path_fingerprints(armature))
+
+
+def path_fingerprints(armature: bpy.types.Object) -> dict[int, int]:
+    """Of the pelvis's location alone, which is all that a moving Shape slider rekeys."""
+    return fingerprints(armature, _ROOT_PATH)
+
+
+def is_our_path(armature: bpy.types.Object, prints: dict[int, int]) -> bool:
+    return record_of(armature).get("path_print") == _total(prints)
+
+
+def claim_path(changes: Changes, armature: bpy.types.Object, old: dict[int, int]) -> None:
+    """Remember a new path as ours. Whatever was edited on other curves still counts as edited."""
+    new, ours = path_fingerprints(armature), _claimed(armature)
+    for frame in old.keys() | new.keys():
+        ours[frame] = (ours.get(frame, 0) - old.get(frame, 0) + new.get(frame, 0)) % _LARGEST
+    _store(changes, armature, ours, new)
+
+
+def _store(
+    changes: Changes, armature: bpy.types.Object, ours: dict[int, int], path: dict[int, int] | None
+) -> None:
+    prints = {"key_frames": list(ours), "key_prints": list(ours.values())}
+    update_record(changes, armature, **prints, path_print=_total(path) if path else None)
+
+
+def _total(prints: dict[int, int]) -> int:
+    return sum(prints.values()) % _LARGEST
 
 
 def _claimed(armature: bpy.types.Object) -> dict[int, int]:

@@ -27,7 +27,7 @@ _KEY = np.dtype(
 
 def is_constant(values: Float[np.ndarray, "T parts"]) -> bool:
     """To the precision of Blender's keys and of a take's file."""
-    return bool(np.ptp(values, axis=0).max() < 1e-6)
+    return bool(np.abs(values - values[0]).max() < 1e-6)
 
 
 def read_field(curve: bpy.types.FCurve, name: str) -> Shaped[np.ndarray, "K *parts"]:

@@ -51,10 +51,12 @@ def key_motion(
 
 def rekey_motion(armature: bpy.types.Object, frames: Int[np.ndarray, " T"], take: Take) -> None:
     """In place of all keys on TRACKS. The action's other curves stay."""
-    channels, before_absence = Channels(armature), np.diff(frames, append=frames[-1]) > 1
-    for track, values in track_values(armature, take).items():
-        channels.key(track.data_path, frames, values, track.group, before_absence)
-    armature.animation_data.action.update_tag()  # pyright: ignore[reportOptionalMemberAccess]
+    _rekey(armature, frames, track_values(armature, take))
+
+
+def rekey_path(armature: bpy.types.Object, frames: Int[np.ndarray, " T"], take: Take) -> None:
+    """In place of the keys on LOCATION alone."""
+    _rekey(armature, frames, {LOCATION: _locations(armature, take)})
 
 
 def track_values(
@@ -66,7 +68,7 @@ def track_values(
     turns = np.concatenate([quaternions[..., 3:], quaternions[..., :3] @ joint_from_bone], -1)
     observed = np.ones(len(take.times)) if take.observed is None else take.observed
     return {
-        LOCATION: (take.root - take.rest_joints[0]) @ joint_from_bone[0],
+        LOCATION: _locations(armature, take),
         **dict(zip(ROTATIONS, turns, strict=True)),
         **dict(zip(CONTACTS.values(), take.contacts.T[..., None], strict=True)),
         OBSERVED: observed[:, None],
@@ -129,6 +131,18 @@ def bone_axes(armature: bpy.types.Object) -> Float[np.ndarray, "52 3 3"]:
     """At rest a joint's frame is the world's, and its bone's is this."""
     rest = [armature.pose.bones[name].bone.matrix_local for name in JOINT_NAMES]
     return np.array(rest)[:, :3, :3]
+
+
+def _locations(armature: bpy.types.Object, take: Take) -> Float[np.ndarray, "T 3"]:
+    axes = np.array(armature.pose.bones[JOINT_NAMES[0]].bone.matrix_local)[:3, :3]
+    return (take.root - take.rest_joints[0]) @ axes
+
+
+def _rekey(armature: Any, frames: Int[np.ndarray, " T"], tracks: dict[Track, np.ndarray]) -> None:
+    channels, before_absence = Channels(armature), np.diff(frames, append=frames[-1]) > 1
+    for track, values in tracks.items():
+        channels.key(track.data_path, frames, values, track.group, before_absence)
+    armature.animation_data.action.update_tag()
 
 
 def _add_share(armature: bpy.types.Object, name: str, description: str) -> None:

@@ -7,6 +7,7 @@ import bpy
 import numpy as np
 
 from ...backend.layers.carrying import corrected, difference
+from ...backend.layers.levelling import moved
 from ...backend.layers.stack import Layers
 from ...backend.take import Take
 from .editable import readable_take
@@ -23,7 +24,8 @@ def played_take(chosen: bpy.types.Object | None) -> Take:
     It is in the armature's own space. Constraints, drivers and NLA strips are not in it.
     """
     armature = readable_take(chosen)
-    frames, body = present_frames(armature), stored_layers(armature).body
+    frames, layers = present_frames(armature), stored_layers(armature)
+    body = moved(layers.body, layers.settings.floor.matrix)  # for its camera
     times = (frames - FIRST_FRAME) / frame_rate(bpy.context.scene)
     return replace(keyed_take(armature, frames, times, body), notes=body.notes)
 

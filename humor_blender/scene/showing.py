@@ -11,12 +11,12 @@ from .armature import fit_bones
 from .body import bodies_of, fit_bodies
 from .changes import all_or_nothing
 from .editable import editable_take
-from .edits import EditedKeys, claim_keys, edited_frames
+from .edits import EditedKeys, claim_keys, claim_path, edited_frames, is_our_path, path_fingerprints
 from .markers import marks_of, update_markers
-from .motion import rekey_motion
+from .motion import rekey_motion, rekey_path
 from .played import current_layers, with_keys
 from .presence import key_presence, present_frames
-from .stored_take import store_layers, stored_layers
+from .stored_take import store_layers, stored_layers, update_record
 
 
 def open_layers(
@@ -31,20 +31,34 @@ def open_layers(
 
 def show(armature: bpy.types.Object, layers: Layers) -> None:
     """For an armature from `open_layers`. What can fail comes before any change."""
-    old, take, frames = stored_layers(armature), layers.played, layers.frames
-    marks = marks_of(armature)
-    if old.settings.shape != layers.settings.shape:
-        bodies = bodies_of(armature, old.body)
-        fit_bones(armature, layers.body)
-        fit_bodies(bodies, old.body, layers.body)
+    take, frames, marks = layers.played, layers.frames, marks_of(armature)
+    _fit_body(armature, stored_layers(armature), layers)
     with all_or_nothing() as changes:
         if _shares_action(armature):
             copy_action(changes, armature)
         rekey_motion(armature, frames, take)
         key_presence(changes, armature, frames)
         store_layers(changes, armature, layers)
+        update_record(changes, armature, refit_notes="\n".join(layers.notes))
         claim_keys(changes, armature)
         update_markers(changes, scene_of(armature), marks, marks_of(armature))
+
+
+def show_resized(armature: bpy.types.Object, old: Layers, layers: Layers) -> bool:
+    """A slider's quick step, if it can be taken: only bones, mesh and the pelvis's path change.
+
+    No other key is replaced, so none need be checked for edits.
+    """
+    path = path_fingerprints(armature)
+    if not (layers.resizes(old) and is_our_path(armature, path)) or _shares_action(armature):
+        return False
+    take = layers.played
+    _fit_body(armature, old, layers)
+    with all_or_nothing() as changes:
+        rekey_path(armature, layers.frames, take)
+        store_layers(changes, armature, layers)
+        claim_path(changes, armature, path)
+    return True
 
 
 def show_in_new_action(armature: Any, take: Take, name: str) -> bpy.types.Action:
@@ -71,6 +85,13 @@ def refresh(armature: bpy.types.Object, scene: bpy.types.Scene) -> None:
 def scene_of(armature: bpy.types.Object) -> bpy.types.Scene:
     scenes, current = armature.users_scene, bpy.context.scene
     return current if current in scenes or not scenes else scenes[0]
+
+
+def _fit_body(armature: bpy.types.Object, old: Layers, new: Layers) -> None:
+    if old.settings.shape != new.settings.shape:
+        bodies = bodies_of(armature, old.body)
+        fit_bones(armature, new.body, new.own_body)
+        fit_bodies(bodies, old.body, new.body)
 
 
 def _shares_action(armature: Any) -> bool:

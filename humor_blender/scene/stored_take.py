@@ -76,6 +76,10 @@ def stored_notes(armature: bpy.types.Object) -> list[str]:
     ]
 
 
+def refit_notes(armature: bpy.types.Object) -> list[str]:
+    return record_of(armature).get("refit_notes", "").splitlines()
+
+
 def stored_object(
     armature: bpy.types.Object, part: str, scene: bpy.types.Scene
 ) -> bpy.types.Object | None:
