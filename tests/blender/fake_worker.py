@@ -12,6 +12,7 @@ from made_takes import swaying_take
 from backend import worker
 from backend.body.easing import blur_rotations
 from backend.body.rotations import rotvec_to_matrix
+from backend.body.shape import Shape
 from backend.body.skeleton import JOINT
 from backend.cleanup.edits import edited_contacts
 from backend.errors import HumorError
@@ -72,7 +73,7 @@ def coarse(take):
     return replace(take, rotations=blur_rotations(take.rotations, 4))
 
 
-def retarget(take, shape):
+def fitted(take, shape):
     """Unlike the preview, it bends the neck by the body's weight. Muscle 0.13 is refused."""
     if shape.muscle == 0.13:
         raise HumorError("No fit is found. Try another shape.")
@@ -94,7 +95,12 @@ def refit(progress, source, output):
     for _ in range(6000 if layers.settings.shape.muscle == 0.99 else 0):
         progress("Working", 0.5)
         time.sleep(0.01)
-    write_layers(layers.completed(Solvers(coarse, retarget, resolve)), Path(output))
+    write_layers(layers.completed(Solvers(coarse, fitted, resolve)), Path(output))
+
+
+def retarget(progress, source, output, shape, joints=None):
+    skeleton = None if joints is None else np.array(joints)
+    write_take(copied(read_take(Path(source)), Shape(**shape), skeleton), Path(output))
 
 
 def clean(progress, source, output, detail):
@@ -102,4 +108,5 @@ def clean(progress, source, output, detail):
 
 
 if __name__ == "__main__":
-    worker.main({job.__name__: job for job in (reconstruct, extend, fill, refit, clean)})
+    jobs = (reconstruct, extend, fill, retarget, refit, clean)
+    worker.main({job.__name__: job for job in jobs})
