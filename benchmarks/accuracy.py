@@ -7,6 +7,7 @@ camera's frame, the others in the sensor's. A contact counts from 0.5.
 """
 
 import argparse
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +21,7 @@ from humor_backend.reconstruct.fit import fit_observations
 from humor_backend.reconstruct.options import Options
 from humor_backend.take import Take
 from scans import scan_with_truth
+from tables import print_table
 from windows import filmed, tracked, windows
 
 LEGS = [JOINT[f"{side}_{part}"] for side in SIDES for part in ("knee", "ankle", "foot")]
@@ -44,6 +46,12 @@ EXPERIMENTS: dict[str, Callable[[Take, int], tuple[Observations, Take]]] = {
     "hidden": lambda take, seed: (tracked(take, seed, hidden_below=0.9), take),
     "clouds": scanned,
 }
+TITLES = {
+    "keypoints": "2D keypoints; error from the pelvis",
+    "noise": "3D joints with 4 cm of noise on each axis",
+    "hidden": "3D joints hidden under 0.9 m; error of the legs",
+    "clouds": "point clouds of our body from one side",
+}
 
 
 def compared(take: Take) -> np.ndarray:
@@ -65,19 +73,25 @@ def figures(take: Take, truth: Take) -> dict[str, float]:
     }
 
 
-def run(experiment: str, takes: list[Take]) -> None:
-    rows: dict[str, list[dict[str, float]]] = {name: [] for name in FITS}
+def run(experiment: str, takes: list[Take]) -> list[object]:
+    rows: list[list[dict[str, float]]] = []
     for seed, take in enumerate(takes):
         observations, truth = EXPERIMENTS[experiment](take, seed)
         try:
-            for name, (method, learned) in FITS.items():
-                made = fit_observations(observations, Options(method), learned_prior=learned)
-                rows[name].append(figures(made, truth))
+            made = [
+                fit_observations(observations, Options(method), learned_prior=learned)
+                for method, learned in FITS.values()
+            ]
         except HumorError as error:
-            print(f"{experiment}: window {seed} is left out. {error}")
-    for name, table in rows.items():
-        means = (f"{key}={np.mean([row[key] for row in table]):.3f}" for key in table[0])
-        print(f"{experiment} {name} ({len(table)} windows):", *means, flush=True)
+            print(f"{experiment}: window {seed} is left out. {error}", file=sys.stderr)
+        else:
+            rows.append([figures(each, truth) for each in made])
+    means = {key: np.mean([[fit[key] for fit in row] for row in rows], 0) for key in rows[0][0]}
+    contacts = (
+        f"{means['contact_all_8'][fit]:.2f} ({means['contact_feet'][fit]:.2f})" for fit in (0, -1)
+    )
+    errors = means["legs_mm" if experiment == "hidden" else "joints_mm"]
+    return [TITLES[experiment], len(rows), *errors, *contacts]
 
 
 def main() -> None:
@@ -87,8 +101,9 @@ def main() -> None:
     parser.add_argument("--split", choices=("validation", "test"), default="test")
     parser.add_argument("--count", type=int, help="of windows; all by default")
     arguments = parser.parse_args()
-    for experiment in arguments.experiments:
-        run(experiment, windows(arguments.data, arguments.split, arguments.count))
+    takes = windows(arguments.data, arguments.split, arguments.count)
+    titles = ["observations", "windows", *FITS, "motionet's contacts", "humor's contacts"]
+    print_table(titles, [run(experiment, takes) for experiment in arguments.experiments])
 
 
 if __name__ == "__main__":

@@ -56,13 +56,13 @@ def distances(video: Path, frames: int, python: str) -> np.ndarray:
     seen = (theirs[..., 2] > MIN_VISIBILITY) & (confidence > MIN_VISIBILITY)
     spans = np.linalg.norm(theirs[:, :, None, :2] - theirs[:, None, :, :2], axis=-1)
     gaps = np.linalg.norm(pixels - theirs[..., :2], axis=-1)
-    print(f"{video}: {seen.any(1).sum()} of {len(seen)} frames compared")
+    print(f"{video}: {seen.any(1).sum()} of {len(seen)} frames compared", file=sys.stderr)
     return (100 * gaps / spans.max((1, 2)).clip(1)[:, None])[seen]
 
 
 def summary(percent: np.ndarray) -> str:
     median, high = np.percentile(percent, [50, 95])
-    return f"median {median:.2f}% of body height, 95th percentile {high:.2f}%"
+    return f"a median {median:.2f}% of the body's height apart (95th percentile {high:.1f}%)"
 
 
 def main() -> None:
@@ -76,8 +76,8 @@ def main() -> None:
     given, results = parser.parse_args(), []
     for video in given.videos:
         results.append(distances(video, given.frames, given.mediapipe))
-        print(" ", summary(results[-1]))
-    print("all:", summary(np.concatenate(results)))
+        print(" ", summary(results[-1]), file=sys.stderr)
+    print(f"The keypoints lie {summary(np.concatenate(results))}.")
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from humor_backend.reconstruct.generate import generate
 from humor_backend.take import Take
 from humor_backend.timeline import RATE
 from scipy.spatial.distance import pdist
+from tables import print_table
 from windows import windows
 
 
@@ -26,7 +27,7 @@ def plausible(take: Take) -> bool:
     return bool(upright and lowest.min() > -0.03 and lowest.max() < 0.4)
 
 
-def describe(name: str, takes: list[Take]) -> None:
+def describe(name: str, takes: list[Take]) -> list[str]:
     # Each frame's joints in its own pelvis's frame.
     poses = np.stack(
         [(t.joints[:, :BODY_JOINTS] - t.root[:, None]) @ t.rotations[:, 0] for t in takes]
@@ -35,10 +36,14 @@ def describe(name: str, takes: list[Take]) -> None:
     apart = np.mean([pdist(poses[:, -1, joint]) for joint in range(BODY_JOINTS)])
     speed = RATE * np.linalg.norm(np.diff(poses, axis=1), axis=-1).mean()
     planted = np.mean([take.contacts[:, :4].max(1) > 0.5 for take in takes])
-    print(f"{name}: {sum(map(plausible, takes))} of {len(takes)} pass")
-    print("  path in metres, quartiles:", np.quantile(paths, [0.25, 0.5, 0.75]).round(1))
-    print(f"  joints' speed about the pelvis {speed:.2f} m/s; a foot planted {planted:.0%}")
-    print(f"  joints of two last poses lie {100 * apart:.1f} cm apart")
+    return [
+        name,
+        f"{sum(map(plausible, takes))} of {len(takes)}",
+        ", ".join(f"{path:.1f}" for path in np.quantile(paths, [0.25, 0.5, 0.75])),
+        f"{speed:.2f} m/s",
+        f"{100 * apart:.0f} cm",
+        f"{planted:.0%}",
+    ]
 
 
 def main() -> None:
@@ -47,8 +52,11 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--seconds", type=float, default=10)
     arguments = parser.parse_args()
-    describe("captured", windows(arguments.data, "validation", None, arguments.seconds))
-    describe("generated", [generate(arguments.seconds, seed) for seed in range(arguments.count)])
+    generated = [generate(arguments.seconds, seed) for seed in range(arguments.count)]
+    captured = windows(arguments.data, "validation", None, arguments.seconds)
+    titles = ["", "pass", "path in m, quartiles", "joints' speed about the pelvis"]
+    titles += ["distance between last poses", "a foot planted"]
+    print_table(titles, [describe("generated", generated), describe("captured", captured)])
 
 
 if __name__ == "__main__":

@@ -1,11 +1,11 @@
 """A whole job in a warm worker, against the detector's bare inference on one core.
 
-python benchmarks/job.py VIDEO... [--method motionet] [--end SECONDS]
+python benchmarks/job.py VIDEO... [--methods humor motionet] [--end SECONDS]
 
 The job runs from the request to the written take, without the cache. Bare inference is one run of
 Google's landmark network for each frame that the job analyses, timed before and after the job since
 a machine's speed drifts. The job itself runs that network trimmed of its mask, so a second ratio is
-to the trimmed one. The goals are 1.25 for motionet and 1.5 GB. Needs Linux or macOS, for the peak.
+to the trimmed one. Each stage's time goes to stderr. Needs Linux or macOS, for the peak.
 """
 
 import argparse
@@ -15,6 +15,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ from humor_backend.reconstruct.options import METHODS
 from humor_backend.video.blazepose import LANDMARKER, LANDMARKER_OUTPUTS
 from humor_backend.video.decode import read_frames
 from humor_backend.video.networks import trimmed
+from tables import print_table
 
 WARM_UP_VIDEO = Path(__file__).parents[1] / "samples/walk.mp4"
 TIMED_INFERENCES = 30
@@ -63,32 +65,30 @@ def run_job(worker: subprocess.Popen[bytes], **arguments: Any) -> dict[str, floa
 def main() -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("videos", nargs="+", type=Path)
-    parser.add_argument("--method", choices=METHODS, default="motionet")
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=["humor", "motionet"])
     parser.add_argument("--end", type=float)
     given = parser.parse_args()
     models = read_detector_model(LANDMARKER), trimmed(LANDMARKER, LANDMARKER_OUTPUTS)
     command, pipe = [sys.executable, "-m", "humor_backend.worker"], subprocess.PIPE
+    rows = []
     with (
         tempfile.TemporaryDirectory() as folder,
         subprocess.Popen(command, stdin=pipe, stdout=pipe) as worker,
     ):
-        shared = {"output": f"{folder}/take.npz", "method": given.method, "use_cache": False}
-        run_job(worker, source=str(WARM_UP_VIDEO), end=1.0, **shared)
-        for video in given.videos:
+        shared = {"output": f"{folder}/take.npz", "use_cache": False}
+        for method in given.methods:
+            run_job(worker, source=str(WARM_UP_VIDEO), end=1.0, method=method, **shared)
+        for video, method in product(given.videos, given.methods):
             frames = sum(1 for _ in read_frames(video, end=given.end))
             before = np.array([inference_seconds(model) for model in models])
-            stages = run_job(worker, source=str(video), end=given.end, **shared)
+            stages = run_job(worker, source=str(video), end=given.end, method=method, **shared)
             bare, lean = frames * (before + [inference_seconds(model) for model in models]) / 2
-            print(f"{video}: {frames} frames, {given.method}")
-            print(f"  bare inference {bare:.2f} s, trimmed {lean:.2f} s")
-            for stage, seconds in (*stages.items(), ("whole job", sum(stages.values()))):
-                print(
-                    f"  {stage:32}{seconds:7.2f} s {seconds / bare:6.2f} x {seconds / lean:6.2f} x"
-                )
+            print(*(f"{stage} {time:.2f} s;" for stage, time in stages.items()), file=sys.stderr)
+            whole = sum(stages.values())
+            rows.append([frames, f"`{method}`", whole, whole / bare, whole / lean])
+    print_table(["frames", "method", "seconds", "against inference", "against trimmed"], rows, 2)
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-    print(
-        f"the worker's peak memory: {peak * (1 if sys.platform == 'darwin' else 1024) / 1e9:.2f} GB"
-    )
+    print(f"The worker's peak is {peak / (1e9 if sys.platform == 'darwin' else 1e6):.2f} GB.")
 
 
 if __name__ == "__main__":

@@ -81,10 +81,8 @@ def main() -> None:
     bpy.ops.preferences.addon_enable(module=EXTENSION)
     bulk = seconds_in_bulk(restless_take(FRAMES))
     slow = seconds_key_by_key(restless_take(slow_frames)) * FRAMES / slow_frames
-    print(f"Blender {bpy.app.version_string}, {FRAMES} frames")
-    print(f"in bulk          {bulk:7.2f} s")
-    print(f"keyframe_insert  {slow:7.2f} s (scaled from {slow_frames} frames)")
-    print(f"ratio            {slow / bulk:7.1f}")
+    print("| Blender | in bulk | `keyframe_insert` | ratio |\n|---|---|---|---|")
+    print(f"| {bpy.app.version_string} | {bulk:.2f} s | {slow:.0f} s | {slow / bulk:.0f} |")
 
 
 if __name__ == "__main__":

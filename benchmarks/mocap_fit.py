@@ -19,6 +19,7 @@ from humor_backend.retarget.from_skeleton import fit_pose
 from humor_backend.retarget.source_motion import source_motion
 from humor_backend.training.mocap import list_clips
 from jaxtyping import Float
+from tables import print_table
 
 PARTS = ("hip", "knee", "ankle", "shoulder", "elbow", "wrist")
 
@@ -39,13 +40,13 @@ def main() -> None:
     families = defaultdict(list)
     for entry in list_clips(given.data, "train"):
         families[entry.family].append(entry.path)
-    titles = ("clips", "frames", *PARTS, "mean mm", "95%")
-    print(f"{'family':10}", *(f"{title:>8}" for title in titles))
+    rows = []
     for family, paths in sorted(families.items()):
         chosen = np.linspace(0, len(paths) - 1, min(given.clips, len(paths))).round().astype(int)
         errors = np.concatenate([errors_mm(paths[number]) for number in chosen])
         figures = (*errors.mean((0, 1)), errors.mean(), np.percentile(errors, 95))
-        print(f"{family:10} {len(chosen):8} {len(errors):8}", *(f"{x:8.1f}" for x in figures))
+        rows.append([family, len(chosen), *figures])
+    print_table(["family", "clips", *PARTS, "mean", "95th percentile"], rows)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The mocap test split on eight bodies, by each way of retargeting, and the refit's speed.
 
-python benchmarks/retargeting.py DATA [--split test] [--jobs 1]
+python benchmarks/retargeting.py DATA [--split test] [--jobs 1] [--every 1]
 
 Figures are means over all frames; docs/quality.md defines them. Limbs is the mean angle between the
 source's upper arms, forearms, thighs and shins and the result's. Flight is the share of the
@@ -24,6 +24,7 @@ from humor_backend.body.skeleton import JOINT, PARENTS, SIDES
 from humor_backend.retarget.job import retarget
 from humor_backend.take import Take
 from humor_backend.training.mocap import load_clips
+from tables import print_table
 
 SHAPES = {
     "child": Shape(1.2, age=0.3),
@@ -75,13 +76,15 @@ def score(source: Take) -> dict[str, list[float]]:
 
 
 def speed(takes: list[Take]) -> None:
+    torch.set_num_threads(1)
     long = next((take for take in takes if len(take.times) >= 300), takes[0]).select(slice(300))
+    playing = np.ptp(long.times)
     retarget(long, SHAPES["child"])  # loads the weights, as a warm worker has
-    began = time.perf_counter()
+    began = time.process_time()
     for shape in SHAPES.values():
         retarget(long, shape)
-    seconds = (time.perf_counter() - began) / len(SHAPES)
-    print(f"The refit of {len(long.times)} frames runs {np.ptp(long.times) / seconds:.1f}x as fast")
+    ratio = playing * len(SHAPES) / (time.process_time() - began)
+    print(f"A {playing:.0f}-second take is refitted {ratio:.1f} times as fast as it plays.")
 
 
 def main() -> None:
@@ -89,19 +92,31 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--split", default="test", choices=("validation", "test"))
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--every", type=int, default=1, help="take only every such clip")
     arguments = parser.parse_args()
-    takes = [clip.take for clip in load_clips(arguments.data, arguments.split)]
+    takes = [clip.take for clip in load_clips(arguments.data, arguments.split)][:: arguments.every]
     with ProcessPoolExecutor(arguments.jobs) as pool:
         scores = list(pool.map(score, takes))
     frames = [len(take.times) for take in takes]
-    print(f"{len(takes)} clips, {sum(frames)} frames")
-    print(f"{'':22}", *FIGURES, "limbs_degrees")
-    for name in sorted(scores[0].keys() - {"checks"}):
-        means = np.average([clip[name] for clip in scores], 0, frames)
-        print(f"{name:22}", *(f"{mean:10.2f}" for mean in means))
+    titles = ["", *(f"{label.lower()}, {unit}" for label, unit in FIGURES.values()), "limbs, °"]
+    names = [
+        "source",
+        *WAYS,
+        "copy, heavy",
+        "both, heavy",
+        "both, child",
+        "unchanged",
+        "1 mm taller",
+    ]
+    print_table(
+        titles,
+        ([name, *np.average([clip[name] for clip in scores], 0, frames)] for name in names),
+        2,
+    )
     heights, kept, flying = np.array([clip["checks"] for clip in scores]).T
-    print(f"Height is off by {100 * heights.max():.2f} cm in the worst clip")
-    print(f"Flight kept: {kept.sum() / max(flying.sum(), 1):.1%}")
+    print(f"{len(takes)} clips, {sum(frames)} frames.")
+    print(f"The height is off by {100 * heights.max():.2f} cm in the worst clip.")
+    print(f"{kept.sum() / max(flying.sum(), 1):.0%} of the frames in flight stay in flight.")
     speed(takes)
 
 
