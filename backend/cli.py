@@ -10,6 +10,7 @@ import typer
 from typer import Option
 
 from .commands.batch import batch
+from .commands.clean import clean
 from .commands.convert import convert
 from .commands.detect import detect
 from .commands.generate import generate
@@ -26,7 +27,7 @@ BAD_INPUT = 2
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 for command in (
-    *(reconstruct, batch, detect, retarget, generate, convert, report),
+    *(reconstruct, batch, detect, retarget, clean, generate, convert, report),
     *(train, setup, doctor),
 ):
     app.command()(command)

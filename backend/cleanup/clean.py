@@ -1,0 +1,109 @@
+"""Cleaning up any motion: its glitches and jitter go, it stands on the floor, its feet hold."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+from jaxtyping import Float
+from scipy.special import expit
+
+from ..body.contacts import label_contacts
+from ..body.foot_lock import lock_feet
+from ..body.ik import Z
+from ..body.kinematics import attached_points
+from ..body.markers import MARKER_JOINTS, marker_offsets
+from ..devices import on_device
+from ..observations import Markers, Observations
+from ..progress import Progress, silent
+from ..reconstruct.estimate import as_array
+from ..reconstruct.evidence import gather_evidence
+from ..reconstruct.guess import read_motion
+from ..reconstruct.solver import Term
+from ..retarget.capture_floor import on_floor
+from ..take import Take, concatenated
+from ..timeline import even_times, resample
+from .coarse import coarse_take
+from .denoise import Faults, denoised
+from .detail import check_detail, with_detail
+from .take_fit import TakeFit, departure, triples
+
+STEPS = 4
+STRONG_NOISE = np.radians(3)
+# The fit strays from the denoised motion by about its noise, and may by this much in any case.
+LEAST_TURN_SPREAD, LEAST_ROOT_SPREAD = 0.015, 0.003
+# Under strong noise a foot is readier to count as planted: in logits, and as a factor on the speed
+# that counts as still, before and after the fit. A missed stance shows more than one too long.
+CONTACT_BIAS, STILL_BEFORE, STILL_AFTER = 1.5, 5.0, 1.6
+ON_FLOOR_WITHIN = 0.015  # metres: the foot lock sees to less
+_FEET = slice(4)
+
+
+def clean(
+    take: Take, detail: float = 1.0, *, device: str | None = None, progress: Progress = silent
+) -> Take:
+    """On the take's own frames. Its contacts are found anew."""
+    check_detail(detail)
+    progress("Removing jitter", 0.0)
+    visits = [denoised(take.select(visit)) for visit in take.visits]
+    faults = max(visits, key=lambda visit: len(visit[0].times))[1]
+    faults = faults._replace(glitched_frames=sum(found.glitched_frames for _, found in visits))
+    calm = _floored(concatenated([part for part, _ in visits]), faults)
+    cleaned = on_device(
+        device, lambda where: calm.visit_by_visit(lambda v: _planted(v, faults, where, progress))
+    )
+    if detail < 1:
+        coarse = coarse_take(cleaned, device=device, progress=progress)
+        cleaned = with_detail(cleaned, coarse, detail)
+    return cleaned
+
+
+def _floored(take: Take, faults: Faults) -> Take:
+    """On the floor that its feet show, and its camera with it."""
+    level = replace(on_floor(_slowed(take, STILL_BEFORE, faults)), times=take.times)
+    if np.abs(level.root - take.root)[:, 2].mean() < ON_FLOOR_WITHIN:
+        return take
+    move = np.eye(4)
+    move[:3, :3] = level.rotations[0, 0] @ take.rotations[0, 0].T
+    move[:3, 3] = level.root[0] - move[:3, :3] @ take.root[0]
+    return replace(level, camera=take.camera and take.camera.moved(move))
+
+
+@torch.no_grad()
+def _planted(take: Take, faults: Faults, device: torch.device, progress: Progress) -> Take:
+    logits = _contact_logits(take, device, progress)
+    logits[:, _FEET] += CONTACT_BIAS * _noisiness(faults)
+    fit = TakeFit(replace(take, contacts=expit(logits)), device)
+    target = triples(fit.start.pose)
+    weights = torch.full_like(target[..., :1], 1 / max(faults.turn_noise, LEAST_TURN_SPREAD))
+    weights[:, 0] = 1 / max(faults.root_noise / fit.scale, LEAST_ROOT_SPREAD)
+    take = fit.solved(
+        [Term(departure, [target, weights])],
+        np.ones(len(take.times), bool),
+        STEPS,
+        lambda done: progress("Planting the feet", done),
+    )
+    return lock_feet(replace(take, contacts=label_contacts(_slowed(take, STILL_AFTER, faults))))
+
+
+def _contact_logits(
+    take: Take, device: torch.device, progress: Progress
+) -> Float[np.ndarray, "T 8"]:
+    """MotioNet's, which knows a stance by the whole body's motion, even if the foot skates."""
+    even = take.resampled(even_times(take.times[0], take.times[-1]))
+    offsets = marker_offsets(take.rest_joints)
+    points = attached_points(even.joints, even.world_rotations, MARKER_JOINTS, offsets)
+    markers = Markers(points, np.ones(points.shape[:2]))
+    seen = Observations(even.times, markers=markers, floor=np.append(Z, 0))
+    guess = read_motion(
+        gather_evidence(seen, None, device), lambda: progress("Finding contacts", 0)
+    )
+    return resample(even.times, as_array(guess.contact_logits), take.times)
+
+
+def _noisiness(faults: Faults) -> float:
+    return min(faults.turn_noise / STRONG_NOISE, 1.0)
+
+
+def _slowed(take: Take, factor: float, faults: Faults) -> Take:
+    """For tests of stillness that were made for clean capture, and that noise would never pass."""
+    return replace(take, times=take.times * (1 + (factor - 1) * _noisiness(faults)))
