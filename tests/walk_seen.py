@@ -12,8 +12,11 @@ true_walk = cache(walk)
 
 
 def filmed_walk(seconds=2.0, noise=1.0, hide=None):
+    return seen_through_its_camera(true_walk(seconds), noise, hide)
+
+
+def seen_through_its_camera(take, noise=1.0, hide=None):
     """`hide` indexes the frames and keypoints that are missing."""
-    take = true_walk(seconds)
     offsets = keypoint_offsets(take.rest_joints)
     points = attached_points(take.joints, take.world_rotations, KEYPOINT_JOINTS, offsets)
     pixels = take.camera.project(points)

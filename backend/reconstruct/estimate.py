@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
 from ..body.kinematics import contact_points, forward_kinematics
@@ -13,7 +13,7 @@ from ..models.layers import nearest_rotation
 from ..models.motion_state import Pose
 from ..take import Take
 from . import floor_costs
-from .ground import supports
+from .ground import storeys, supports
 from .solver import Term
 from .unknowns import Setting
 
@@ -37,6 +37,12 @@ class Estimate(NamedTuple):
         heights = self.contact_heights() * as_array(feet_seen)[:, None]
         under_points, ground = supports(heights, as_array(self.contacts))
         return self.contacts.new_tensor(under_points), self.contacts.new_tensor(ground)
+
+    def storeys(
+        self, feet_seen: Bool[Tensor, " T"], visit: Int[Tensor, " T"]
+    ) -> Float[Tensor, " T"]:
+        levels = storeys(self.contact_heights(), feet_seen.cpu().numpy(), visit.cpu().numpy())
+        return self.contacts.new_tensor(levels)
 
     def with_floor_at(self, height: float) -> "Estimate":
         """Body and sensor moved, so that what was at this height is at Z = 0."""

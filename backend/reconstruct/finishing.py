@@ -1,25 +1,46 @@
-"""The last touches to a fitted take."""
+"""The last touches to a fitted take, before its feet are locked."""
 
 from dataclasses import replace
 
+import numpy as np
+from jaxtyping import Float
 from scipy.signal import butter, sosfiltfilt
 
-from ..body.foot_lock import lock_feet
-from ..body.rotations import (
-    continuous,
-    matrix_to_quaternion,
-    quaternion_to_matrix,
-)
-from ..take import Take
+from ..body.rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
+from ..body.skeleton import BODY_JOINTS
+from ..observations import Observations
+from ..take import Take, concatenated
 from ..timeline import RATE
+from .resting import rested
+from .sampling import feet_seen
+from .waving import Sightings, on_their_rays, with_waves
 
 # Above this many cycles a second, a detector's jitter outweighs what it sees of the motion.
 CALM_ABOVE = 6
 
 
-def locked(take: Take, *, calm: bool) -> Take:
-    """Each visit with its feet locked."""
-    return take.visit_by_visit(lambda visit: lock_feet(_calmed(visit) if calm else visit))
+def finished_from_keypoints(take: Take, observations: Observations) -> Take:
+    """The observations have the take's frames, and the take has its camera."""
+    assert observations.keypoints
+    seen = feet_seen(observations)
+    take = concatenated([rested(_calmed(take.select(part)), seen[part]) for part in take.visits])
+    return _waving(take, on_their_rays(take, observations.keypoints))
+
+
+def finished_from_markers(
+    take: Take, places: Float[np.ndarray, "T 33 3"], confidence: Float[np.ndarray, "T 33"]
+) -> Take:
+    """The markers' places are in the take's world."""
+    return _waving(take, Sightings(places[:, :BODY_JOINTS], confidence[:, :BODY_JOINTS]))
+
+
+def _waving(take: Take, seen: Sightings) -> Take:
+    return concatenated(
+        [
+            with_waves(take.select(part), Sightings(seen.places[part], seen.confidence[part]))
+            for part in take.visits
+        ]
+    )
 
 
 def _calmed(take: Take) -> Take:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import torch
 
+from ..body.foot_lock import lock_feet
 from ..body.shape import Shape, standing_height
 from ..camera import Camera
 from ..clouds.markers import guess_markers
@@ -17,7 +18,7 @@ from ..take import Take
 from . import data_costs
 from .estimate import Estimate, as_array
 from .evidence import Evidence, gather_evidence
-from .finishing import locked
+from .finishing import finished_from_keypoints, finished_from_markers
 from .following import camera_height, followed
 from .guess import Guess, read_motion
 from .joining import joined, lined_up
@@ -67,7 +68,7 @@ def fit_people(
         for shot, part in sorted(zip(shots, parts, strict=True), key=lambda x: -len(x[1].times)):
             if part.camera:
                 cameras.setdefault(shot_number(shot), part.camera)
-        take = locked(joined(parts), calm=person.markers is None)
+        take = joined(parts).visit_by_visit(lock_feet)
         takes.append(replace(take, notes=take.notes + _notes_on_time(take, parts)))
         options = replace(options, height=None)  # it is the first person's
     return takes
@@ -158,9 +159,14 @@ def _take(
     take = replace(
         estimate.to_take(observations.times, scale), observed=how_well_observed(observations)
     )
+    # Markers that were guessed from clouds are rougher than the fit.
+    if (markers := evidence.markers) and not evidence.cloud:
+        places = markers.positions @ estimate.setting.world_from_sensor.T + estimate.setting.sensor
+        take = finished_from_markers(take, scale * as_array(places), as_array(markers.confidence))
     if observations.keypoints and evidence.focal_px:
         focal_px = evidence.focal_px * float(estimate.setting.log_zoom.exp())
         take = staged(take, observations, estimate.setting, scale, focal_px)
+        take = take if markers else finished_from_keypoints(take, observations)
         if not (options.focal_px or observations.keypoints.focal_px or _is_placed(observations)):
             notes += (f"The focal length is estimated at {focal_px:.0f} pixels.",)
     return replace(

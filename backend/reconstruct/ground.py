@@ -2,6 +2,7 @@
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
+from scipy.ndimage import grey_opening, median_filter
 
 from ..body.easing import windows
 from ..timeline import stretches
@@ -10,6 +11,9 @@ STEP_HEIGHT = 0.13  # a stance nearer to the floor than this is on it
 _SECOND_LEVEL_SHARE = 0.25
 # A new floor lifts the whole take, so a misjudged depth must not pass for one.
 _STAY_FRAMES, _DROP = 15, 0.5
+# Another storey begins where the feet's level changes by this much within these frames.
+_STOREY, _FALL_FRAMES = 0.8, 24
+_LONGEST_FLIGHT = 37  # frames
 
 
 def floor_height(heights: Float[np.ndarray, "T 8"], contacts: Float[np.ndarray, "T 8"]) -> float:
@@ -41,6 +45,31 @@ def lower_floor(heights: Float[np.ndarray, "T 8"], feet_seen: Bool[np.ndarray, "
     lowest = np.where(feet_seen, heights.min(1), np.inf)
     level = float(windows(lowest, _STAY_FRAMES // 2).max(-1).min())
     return level if level < -_DROP else 0.0
+
+
+def storeys(
+    heights: Float[np.ndarray, "T 8"],
+    feet_seen: Bool[np.ndarray, " T"],
+    visit: Int[np.ndarray, " T"],
+) -> Float[np.ndarray, " T"]:
+    """The level of the frames that a sudden fall or climb parts from the floor; 0 for the others.
+
+    A misjudged slope or depth comes on slowly, and is better pulled to the floor.
+    """
+    levels = np.zeros(len(heights))
+    for number in np.unique(visit[feet_seen]):
+        frames = np.flatnonzero(feet_seen & (visit == number))
+        lowest = median_filter(heights[frames].min(1), 9, mode="nearest")
+        lowest = grey_opening(lowest, _LONGEST_FLIGHT, mode="nearest")
+        around = windows(lowest, _FALL_FRAMES // 2)
+        edges = stretches(np.abs(around[:, -1] - around[:, 0]) > _STOREY)
+        parts = np.split(np.arange(len(frames)), [(first + end) // 2 for first, end in edges])
+        found = [float(np.median(lowest[part])) if len(part) else np.inf for part in parts]
+        floor = min(found, key=abs)
+        for part, level in zip(parts, found, strict=True):
+            levels[frames[part]] = level if abs(level - floor) > _DROP else 0
+    # A fall belongs to the lower storey.
+    return windows(levels, _FALL_FRAMES // 2).min(-1)
 
 
 def supports(

@@ -43,8 +43,10 @@ def place(evidence: Evidence, guess: Guess, progress: Callable[[float], None]) -
         if step >= STEPS_WITHOUT_FLOOR:
             under_points, ground = estimate.supports(evidence.feet_seen)
             # At first a stance that seems raised is more likely misplaced.
-            settled = step == steps - 1
-            floor = estimate.floor_terms(under_points * settled, ground.clamp_max(0) * settled)
+            storeys = estimate.storeys(evidence.feet_seen, evidence.visit)
+            believed = (storeys != 0) | (step == steps - 1)
+            ground = (ground * believed).minimum(storeys).clamp_max(0)
+            floor = estimate.floor_terms(under_points * believed[:, None], ground)
         pose, setting = descend(
             estimate.pose,
             estimate.setting,

@@ -71,8 +71,10 @@ def refine(start: Estimate, task: Task, progress: Callable[[float], None]) -> Es
 def _refine_section(start: Estimate, task: Task, progress: Callable[[float], None]) -> Estimate:
     estimate = start
     opens = (task.visit.diff(prepend=task.visit[:1] - 1) != 0) & task.freedom.frames
+    storeys = start.storeys(task.feet_seen, task.visit)
     for step in range(task.steps):
         under_points, ground = estimate.supports(task.feet_seen)
+        ground = ground.where(storeys >= 0, ground.minimum(storeys))
         prior = [Term(prior_costs.smoothness)]
         # HuMoR knows real motion, so a rough start is smoothed once before it is asked.
         if task.learned and step > 0:

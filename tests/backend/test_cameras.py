@@ -1,0 +1,84 @@
+"""Cameras that move, and people who hardly do. The keypoints are made, the backgrounds rendered."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from cameras import path_in_view
+from carried_cameras import detected, following, pictures
+from humor_backend.body.rotations import matrix_to_rotvec
+from humor_backend.observations import Observations
+from humor_backend.reconstruct.fit import fit_observations
+from humor_backend.reconstruct.options import METHODS, Options
+from humor_backend.reconstruct.staging import known_motion
+from humor_backend.video.camera_motion import find_camera_motion
+from humor_backend.video.encode import write_video
+from standing import drift, from_the_waist_up, leg_speed, standing, wave_amplitude
+from walk_seen import filmed_walk, joint_error, seen_through_its_camera, true_walk
+
+UNCACHED = Options(use_cache=False)
+
+
+def solved(truth, folder):
+    write_video(pictures(truth, body=False), 30, folder / "yard.mp4")
+    seen = seen_through_its_camera(truth)
+    return replace(seen, camera=find_camera_motion(folder / "yard.mp4", [seen], UNCACHED))
+
+
+def test_a_tripod_is_found_to_be_still(tmp_path):
+    truth = following(true_walk(1.0), 90)
+    motion = solved(replace(truth, camera=truth.camera.at(0)), tmp_path).camera
+    assert not (motion.travels.any() or np.ptp(motion.turns, axis=0).any())
+
+
+def test_a_shaky_pan_is_solved_and_the_takes_camera_follows_it(tmp_path):
+    truth = following(true_walk(2.0), 90, travels=False)
+    seen = solved(truth, tmp_path)
+    assert not seen.camera.travels.any()
+    take = fit_observations(seen, Options("motionet"))
+    made, true = (t.camera.along(t.times).world_from_camera[:, :3, :3] for t in (take, truth))
+    off = matrix_to_rotvec((made[0].T @ made).mT @ (true[0].T @ true))
+    assert np.degrees(np.abs(off).max()) < 1
+    assert path_in_view(take) == pytest.approx(path_in_view(truth), abs=0.2)
+
+
+def test_a_camera_that_keeps_up_does_not_make_a_treadmill(tmp_path):
+    truth = following(true_walk(3.0), 90)
+    seen = solved(truth, tmp_path)
+    assert seen.camera.travels.mean() > 0.8
+    take = fit_observations(seen, Options())
+    assert path_in_view(take) == pytest.approx(path_in_view(truth), abs=0.3)
+
+
+def test_a_known_camera_puts_the_body_into_its_world():
+    truth = following(true_walk(2.0), 60)
+    seen = seen_through_its_camera(truth)
+    take = fit_observations(replace(seen, camera=known_motion(truth.camera, seen)), Options())
+    assert joint_error(take, truth) < 0.15
+    made, true = (t.camera.along(t.times).world_from_camera for t in (take, truth))
+    assert made == pytest.approx(true, abs=1e-4)
+
+
+def test_a_cut_is_no_leap_across_the_floor():
+    seen = filmed_walk(3.0)
+    keypoints = replace(seen.keypoints, pixels=np.roll(seen.keypoints.pixels, 45, 0))
+    take = fit_observations(Observations(seen.times, keypoints, cuts=(1.5,)), Options("motionet"))
+    assert np.linalg.norm(np.diff(take.root, axis=0), axis=-1).max() < 0.08
+    assert any("cuts" in note for note in take.notes)
+
+
+def test_somebody_who_stands_still_does_not_drift():
+    take = fit_observations(seen_through_its_camera(standing(12), noise=2), Options())
+    assert drift(take) < 0.02
+
+
+def test_unseen_legs_rest():
+    take = fit_observations(from_the_waist_up(detected(standing(4, 1), 0)), Options())
+    assert leg_speed(take) < 0.05
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_fast_wave_keeps_its_amplitude(method):
+    truth = standing(3, 4)
+    take = fit_observations(seen_through_its_camera(truth), Options(method))
+    assert 0.85 < wave_amplitude(take, 4) / wave_amplitude(truth, 4) < 1.15
