@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...body.rotations import unit
 from ...body.skeleton import KEYPOINT, SIDES
 from ...errors import HumorError
 from .layouts import LAYOUTS
@@ -31,6 +32,7 @@ _BONES = [
 _USUAL = np.array([*np.repeat(list((_LIMBS | _SHORT).values()), 2), *_ACROSS.values()])
 _LIMB_COUNT = 2 * len(_LIMBS)
 _MAX_STRETCHED_SHARE = 0.05
+_RARER_SIZE = 0.02  # how much tighter the bones must fit for an image that is not 16:9 or 9:16
 _PEOPLE_CHECKED = 300
 
 
@@ -97,32 +99,32 @@ def find_layout(points: Float[np.ndarray, "N K 3"], wanted: tuple[str, ...] = ()
     return best
 
 
-def likeliest_size(shares: People, hint: People | None) -> tuple[int, int]:
+def likeliest_size(shares: People, hint: People) -> tuple[int, int]:
     """The usual image size in which these shares of an image look most like a person."""
     bones = _bones(shares)
-    if hint is not None:
-        seen = _bones(hint)[..., :2] * np.where(np.isnan(bones), np.nan, 1)
-        across, down = np.nansum(seen**2, (0, 1)), np.nansum(seen * bones, (0, 1))
-        if (down > 0).all():
-            aspect = across[0] / down[0] / (across[1] / down[1])
-            return min(USUAL_SIZES, key=lambda size: abs(np.log(size[0] / size[1] / aspect)))
+    hinted = _bones(hint)[..., :2] + 0 * bones
+    squares, products = np.nansum(hinted**2, (0, 1)), np.nansum(hinted * bones, (0, 1))
+    if (products > 0).all():
+        width, height = squares / products
+        return min(USUAL_SIZES, key=lambda size: abs(np.log(size[0] / size[1] * height / width)))
 
     # Bones point any way, so their images fill a disc: the right stretch makes it the tightest.
     def area(size: tuple[int, int]) -> float:
         reach = np.linalg.norm(bones * size, axis=-1)[:, _USUAL > 0.12] / _USUAL[_USUAL > 0.12]
         reach = reach[np.isfinite(reach).sum(1) > 2]
         radii = np.nanmean(reach**4, 1) ** 0.25
-        return float(np.log(radii**2 / np.prod(size) + 1e-12).sum())
+        areas = np.log(radii**2 / np.prod(size) + 1e-12)
+        return float(areas.sum() + _RARER_SIZE * len(areas) * (max(size) < 1920))
 
     return min(USUAL_SIZES, key=area)
 
 
-def uprightness(people: People) -> float:
-    """1 if heads lie straight towards -Y, as in an image; 0 if nothing shows it."""
+def head_direction(people: People) -> Float[np.ndarray, " 2"]:
+    """Where the trunk mostly points in X and Y: up to 1 long, and 0 if nothing shows it."""
     shoulders = middle(people, "shoulder")
     trunk = shoulders - middle(people, "hip")
     trunk = np.where(np.isnan(trunk), people[:, KEYPOINT["nose"]] - shoulders, trunk)[:, :2]
-    return float(np.nan_to_num(median(-trunk[:, 1] / (np.linalg.norm(trunk, axis=-1) + 1e-12))))
+    return np.nan_to_num([median(axis) for axis in unit(trunk).T])
 
 
 def distortion(people: People) -> float:

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...environment.processes import NO_WINDOW
 from ...errors import HumorError
 from ...observations import Observations
 from ...progress import Progress
@@ -74,7 +75,14 @@ def _read_apart(data: bytes, progress: Progress) -> Arrays:
         (Path(name) / "markers.c3d").write_bytes(data)
         nothing = subprocess.DEVNULL
         command = [sys.executable, "-P", str(script), "markers.c3d", "markers.npz"]
-        process = subprocess.Popen(command, cwd=name, stdin=nothing, stdout=nothing, stderr=nothing)
+        process = subprocess.Popen(
+            command,
+            cwd=name,
+            stdin=nothing,
+            stdout=nothing,
+            stderr=nothing,
+            creationflags=NO_WINDOW,
+        )
         try:
             while process.poll() is None and time.monotonic() < deadline:
                 progress("Reading the markers", 0.0)
@@ -82,6 +90,7 @@ def _read_apart(data: bytes, progress: Progress) -> Arrays:
                     process.wait(0.1)
         finally:
             process.kill()
-        if process.wait():
+            process.wait()
+        if process.returncode:
             raise HumorError(_DAMAGED if find_spec("ezc3d") else "needs ezc3d. Run set-up again.")
         return read_npz(Path(name) / "markers.npz")

@@ -50,6 +50,10 @@ class Columns:
     def is_long(self) -> bool:
         return "point" in self.roles
 
+    @property
+    def is_caliscope(self) -> bool:
+        return "syncindex" in self.header
+
 
 def understand(header: list[str]) -> Columns | None:
     """None if these are not the names of a table of points. "ann:nose_x" is a point of "ann"."""

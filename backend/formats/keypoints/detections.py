@@ -43,6 +43,7 @@ class Stated:
     rate: float | None = None
     size: tuple[int, int] | None = None
     layout: str | None = None
+    may_be_turned: bool = False  # Caliscope detects in an upright image, and turns the points back
     notes: list[str] = field(default_factory=list)
     # Our own export alone has these.
     is_own: bool = False

@@ -58,6 +58,7 @@ class Choice(NamedTuple):
     layouts: tuple[str, ...] = ()
     in_space: bool | None = None
     camera: str | None = None
+    turn: int | None = None  # degrees by which the image is turned clockwise to be upright
 
 
 def parse_choice(text: str | None) -> Choice:
@@ -68,11 +69,14 @@ def parse_choice(text: str | None) -> Choice:
             choice = choice._replace(in_space=key == "3d")
         elif key.startswith("camera"):
             choice = choice._replace(camera=key.removeprefix("camera"))
+        elif key in ("turn0", "turn90", "turn180", "turn270") and "=-" not in word:
+            choice = choice._replace(turn=int(key.removeprefix("turn")))
         elif key not in ("", "auto"):
             named = tuple(name for name in LAYOUTS if key in _aliases(name))
             if not named:
                 raise HumorError(
-                    f"There is no layout {word!r}. Choose {', '.join(LAYOUTS)}, 2d, 3d or camera=N."
+                    f"There is no layout {word!r}. Choose {', '.join(LAYOUTS)}, "
+                    "2d, 3d, camera=N, or turn=90, 180 or 270."
                 )
             choice = choice._replace(layouts=named)
     return choice

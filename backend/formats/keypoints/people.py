@@ -19,10 +19,10 @@ from .anatomy import find_layout, picked, sample
 from .clock import frame_times
 from .detections import CONFIDENCE, Detections, Z
 from .hands import hand_confidence
-from .in_image import to_pixels
+from .in_image import quarter_turns, to_pixels, turned
 from .in_space import in_space
 from .layouts import LAYOUTS, Choice, parse_choice
-from .names import HAND_POINTS, Names
+from .names import HAND_NAMES, HAND_POINTS, Names
 from .third_number import is_flat, lies_in_space, may_be_confidence
 from .tracks import Rows, follow_people
 
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 GUESSED_BELOW = 0.3
 _MIN_POINTS = 3
 _MAX_VALUE = 1e8
-_PARTS = (slice(len(KEYPOINT_NAMES)), slice(len(KEYPOINT_NAMES), None))  # the body, the hands
+_MAX_HINT_METRES = 10
 
 
 def people_in(
@@ -185,46 +185,56 @@ def _in_image(
     tracks: list[Rows],
     options: Options,
 ) -> list[Observations]:
-    stated, body = found.stated, len(KEYPOINT_NAMES)
-    columns = lookup.keypoints()
-    if sum(column is not None for column in lookup.hands()) > len(SIDES):
-        columns += lookup.hands()
-    values = picked(found.values, columns)
-    hint = None if found.hint is None else picked(found.hint, columns)
-    if hint is not None:
-        hint[~(np.abs(hint) < 10)] = np.nan
-    has_hint = [hint is not None and np.isfinite(hint[:, part]).any() for part in _PARTS]
-    body_hint = hint[:, :body] if hint is not None and has_hint[0] else None
-    values[..., :2], size = to_pixels(
-        values[..., :2], values[:, :body, :2], body_hint, stated.size, options.size, stated.notes
-    )
-    source, people = _source(path, stated.video, stated.notes), []
+    values, size = _upright_pixels(found, lookup, options)
+    stated, people, sides = found.stated, [], values.shape[1] // len(HAND_NAMES) * len(SIDES)
+    source = _source(path, stated.video, stated.notes)
     cuts = tuple(cut for cut in stated.cuts if times[0] < cut <= times[-1])
     for rows in tracks:
-        own = np.nan_to_num(_over_time(values, rows, len(times)))
-        guess = None if hint is None else np.nan_to_num(_over_time(hint, rows, len(times)))
-        guesses = [
-            guess[:, p] if guess is not None and has else None
-            for p, has in zip(_PARTS, has_hint, strict=True)
-        ]
-        keypoints = Keypoints(
-            own[:, :body, :2], own[:, :body, CONFIDENCE], size, guesses[0], stated.focal_px
-        )
-        hands = _hands(own[:, body:], guesses[1])
-        people.append(
-            Observations(times, keypoints, source, tuple(stated.notes), hands=hands, cuts=cuts)
-        )
+        body, fingers = np.split(_over_time(values, rows, len(times)), [len(KEYPOINT_NAMES)], 1)
+        pixels, confidence, hint = _parts(body)
+        keypoints = Keypoints(pixels, confidence, size, hint, stated.focal_px)
+        pixels, confidence, hint = _parts(fingers.reshape(len(times), sides, HAND_POINTS, 7))
+        confidence = hand_confidence(confidence)
+        hands = None if confidence is None else Hands(pixels, confidence, hint)
+        notes = tuple(stated.notes)
+        people.append(Observations(times, keypoints, source, notes, hands=hands, cuts=cuts))
     return people
 
 
-def _hands(
-    values: Float[np.ndarray, "T 42 4"], points: Float[np.ndarray, "T 42 3"] | None
-) -> Hands | None:
-    shape = (len(values), len(SIDES), HAND_POINTS)
-    if not values.size or (confidence := hand_confidence(values[..., 3].reshape(shape))) is None:
-        return None
-    points = None if points is None else points.reshape(*shape, 3)
-    return Hands(values[..., :2].reshape(*shape, 2), confidence, points)
+def _upright_pixels(
+    found: Detections, lookup: Names, options: Options
+) -> tuple[Float[np.ndarray, "N K 7"], tuple[int, int]]:
+    """Our keypoints and then any hands, each with its hint last; and the image's size."""
+    stated, body, columns = found.stated, len(KEYPOINT_NAMES), lookup.keypoints()
+    if sum(column is not None for column in lookup.hands()) > len(SIDES):
+        columns += lookup.hands()
+    values = picked(found.values, columns)
+    hint = (
+        np.full_like(values[..., :3], np.nan) if found.hint is None else picked(found.hint, columns)
+    )
+    hint[~(np.abs(hint) < _MAX_HINT_METRES)] = np.nan
+    pixels, size = to_pixels(
+        values[..., :2],
+        values[:, :body, :2],
+        hint[:, :body],
+        stated.size,
+        options.size,
+        stated.notes,
+    )
+    degrees = parse_choice(options.layout).turn
+    if turns := quarter_turns(pixels[:, :body], degrees, stated.may_be_turned, stated.notes):
+        pixels, hint = turned(pixels - np.divide(size, 2), turns), turned(hint, turns)
+        size = (size[1], size[0]) if turns % 2 else size
+        pixels += np.divide(size, 2)
+    return np.concatenate([pixels, values[..., Z:], hint], -1), size
+
+
+def _parts(
+    values: Float[np.ndarray, "*batch 7"],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """Pixels, confidence, and the hint if there is one."""
+    known = np.nan_to_num(values)
+    return known[..., :2], known[..., CONFIDENCE], known[..., 4:] if known[..., 4:].any() else None
 
 
 def _source(path: Path, video: str, notes: list[str]) -> str:

@@ -85,8 +85,9 @@ def _stated(table: Table, notes: list[str]) -> Stated:
         return float(values[0]) if len(values) == 1 else np.nan
 
     stated = Stated(
-        constant("rate"), image_size(constant("width"), constant("height")), None, notes
+        constant("rate"), image_size(constant("width"), constant("height")), notes=notes
     )
+    stated.may_be_turned = table.columns.is_caliscope
     if {"time", "cut", "video"} <= table.roles.keys():
         is_cut = [plain(text) not in ("", "0", "00", "false") for text in table.texts["cut"]]
         cuts = table.roles["time"][np.array(is_cut)[table.roles["cut"].astype(int)]]
@@ -121,7 +122,7 @@ def _from_long(table: Table, frames: Float[np.ndarray, " rows"]) -> Gathered:
     )
     check_count(1, len(pairs))
     labels = [groups[pair // len(points)] + points[pair % len(points)] for pair in pairs]
-    columns, count, names = arranged(labels, "syncindex" in table.columns.header)
+    columns, count, names = arranged(labels, table.columns.is_caliscope)
     column_of = np.array(columns)[label_of]
     person = roles.get("person", none)
     # Without a column for people, a point that comes again in its frame is the next person's.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .anatomy import are_shares, distortion, extent, median, middle, uprightness
+from .anatomy import are_shares, distortion, extent, head_direction, median, middle
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -27,7 +27,8 @@ def may_be_confidence(third: np.ndarray, most: float) -> bool:
 def lies_in_space(people: Float[np.ndarray, "N 23 3"], is_bare: bool, is_mediapipe: bool) -> bool:
     if is_flat(people):
         return False
-    flat, size, upright = people[..., :2], median(extent(people[..., :2])), uprightness(people)
+    flat, upright = people[..., :2], -head_direction(people)[1]
+    size = median(extent(flat))
     hips = np.abs(middle(people, "hip"))
     if median(np.linalg.norm(hips[:, :2], axis=-1)) < 0.02 * size:
         return True
