@@ -135,9 +135,51 @@ def measure(source, rig, bones, take, scale=1.0, first_frame=1):
         up = (got[f"{side}_ankle"] @ np.linalg.inv(rest[f"{side}_ankle"]))[:, :3, 2]
         soles.append(degrees(up, take.world_rotations[:, 7 + column, :, 2]).mean())
         toe, heel = take.contacts[:, [column, column + 2]].T > 0.5
+        # The lock lets a heel peel off in the last 0.15 s of its contact.
+        ahead = np.searchsorted(take.times, take.times + 0.16).clip(max=len(heel) - 1)
+        heel = np.array([heel[now : end + 1].all() for now, end in enumerate(ahead)])
         for joint, down in ((f"{side}_foot", toe), (f"{side}_ankle", toe & heel)):
             path = got[joint][:, :3, 3]
             slides += list(np.linalg.norm(np.diff(path, axis=0), axis=1)[down[1:] & down[:-1]])
             heights += list(np.abs(path[down, 2] - rest[joint][2, 3]))
     millimetres = (1000 * max(values) / scale for values in (slides, heights))
     return Figures(max(limbs), max(palms), max(soles), *millimetres)
+
+
+def without_meshes(armature):
+    """Skinning them on every frame is most of a test's time."""
+    for child in armature.children:
+        child.hide_viewport = True
+    return armature
+
+
+def gap(first, second):
+    return max(np.abs(first[joint] - second[joint]).max() for joint in first)
+
+
+def import_again(path):
+    before = set(bpy.data.objects)
+    if path.suffix == ".bvh":
+        bpy.ops.import_anim.bvh(filepath=str(path), use_fps_scale=True)
+    elif path.suffix == ".fbx":
+        bpy.ops.import_scene.fbx(filepath=str(path))
+    else:
+        import_rig(path)
+    new = [o for o in bpy.data.objects if o.type == "ARMATURE" and o not in before]
+    assert len(new) == 1
+    return without_meshes(new[0])
+
+
+def round_trip(api, rig, bones, path):
+    """The farthest that a joint is from its place in the imported file, which lasts as long."""
+    first, last = rig.animation_data.action.frame_range
+    frames = np.linspace(first, last, 6).round()
+    want, actions = heads(rig, bones, frames), len(bpy.data.actions)
+    api.export(rig, path)
+    assert len(bpy.data.actions) == actions
+    again = import_again(path)
+    start, end = again.animation_data.action.frame_range
+    assert abs(end - start - last + first) < 0.01
+    error = gap(heads(again, bones, frames - first + round(start)), want)
+    bpy.data.batch_remove([*again.children_recursive, again])
+    return error

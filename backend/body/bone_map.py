@@ -8,6 +8,7 @@ nothing, the skeleton's shape decides.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -29,7 +30,7 @@ LIMB_PARTS = {"arm": ("shoulder", "elbow", "wrist"), "leg": ("hip", "knee", "ank
 MAX_BONES = 5000
 _END_WORDS = {"arm": {"hand", "wrist"}, "leg": {"foot", "ankle"}}
 _MID_LIMB_WORDS = {"twist", "roll", "share", "wrist"}
-_LONG_BONE_WORDS = ("upper", "lower", "fore", "thigh", "shin", "calf")
+_LONG_BONE = re.compile("(upper|lower|fore)(arm|leg)|thigh|shin|calf|elbow|knee")
 _TOE_WORDS = {"toe", "toes", "ball"}
 _LENGTH_RATIO = 2.2  # that a limb's two bones can have
 
@@ -115,7 +116,9 @@ def _limbs_by_name(tree: BoneTree) -> dict[str, int]:
 def _limbs_by_shape(tree: BoneTree) -> dict[str, int]:
     found: dict[str, int] = {}
     for (side, kind), limb in find_limbs(tree).items():
-        found |= _limb(side, kind, limb.chain, limb.joints)
+        # An arm without a hand must not be read as beginning at its collar.
+        if not _LONG_BONE.search("".join(tree.words[limb.joints[-1]])):
+            found |= _limb(side, kind, limb.chain, limb.joints)
     return found
 
 
@@ -164,7 +167,7 @@ def _continues_parent(tree: BoneTree, joint: int) -> bool:
     if words and words[:-1] == before and words[-1].startswith("0"):
         return True
     letters = [[word for word in name if not word.isdigit()] for name in (words, before)]
-    if letters[0] == letters[1] and any(word.startswith(_LONG_BONE_WORDS) for word in words):
+    if letters[0] == letters[1] and _LONG_BONE.search("".join(words)):
         return True
     return bool(_MID_LIMB_WORDS & set(words))
 

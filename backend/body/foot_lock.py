@@ -30,6 +30,7 @@ _NEAR_SECONDS = 0.1
 _SPARE_REACH = 0.3
 _OVERSHOOT = 1.25  # so that a leg that was straight does not bounce off its limit
 _HEEL_RAISE_LIMIT = 0.35  # radians
+_TOE = 0.07  # metres from the ball to the tip
 _WEAK_LEVER = 0.03  # metres a radian: a heel that shortens the leg by less is hardly raised
 
 
@@ -92,14 +93,32 @@ def bend_toes(take: Take, ground: Float[np.ndarray, "T 2"] | None = None) -> Tak
     """
     rotations = take.rotations.copy()
     for side, level in zip(SIDES, (0, 0) if ground is None else ground.T, strict=True):
-        ankle, ball = JOINT[f"{side}_ankle"], JOINT[f"{side}_foot"]
-        foot = take.world_rotations[:, ankle]
-        pitch = np.arctan2(foot[:, 2, 1], foot[:, 2, 2])
-        height = np.maximum(take.joints[:, ball, 2] - take.rest_joints[ball, 2] - level, 0)
-        bend = np.clip(pitch - np.arcsin(np.minimum(height / 0.07, 1)), 0, 1.1)
-        bend *= smoothstep(pitch, 2.1, 1.6) * smoothstep(np.abs(foot[:, 2, 0]), 0.9, 0.6)
-        rotations[:, ball] = rotvec_to_matrix(-bend[:, None] * [1, 0, 0])
+        ball = JOINT[f"{side}_foot"]
+        rotations[:, ball] = rotvec_to_matrix(-_toe_bend(take, side, level, _TOE)[:, None] * X)
     return replace(take, rotations=rotations)
+
+
+def clear_long_toes(take: Take, toe_length: float) -> Take:
+    """Bends toes that are longer than a person's further, where they would dip into the floor."""
+    if toe_length <= _TOE:
+        return take
+    rotations = take.rotations.copy()
+    for side in SIDES:
+        ball = JOINT[f"{side}_foot"]
+        bent = np.arctan2(rotations[:, ball, 1, 2], rotations[:, ball, 2, 2])
+        more = np.maximum(_toe_bend(take, side, 0, toe_length) - np.maximum(bent, 0), 0)
+        rotations[:, ball] = rotvec_to_matrix(-more[:, None] * X) @ rotations[:, ball]
+    return replace(take, rotations=rotations)
+
+
+def _toe_bend(
+    take: Take, side: str, level: float | np.ndarray, toe_length: float
+) -> Float[np.ndarray, " T"]:
+    foot, ball = take.world_rotations[:, JOINT[f"{side}_ankle"]], JOINT[f"{side}_foot"]
+    pitch = np.arctan2(foot[:, 2, 1], foot[:, 2, 2])
+    height = np.maximum(take.joints[:, ball, 2] - take.rest_joints[ball, 2] - level, 0)
+    bend = np.clip(pitch - np.arcsin(np.minimum(height / toe_length, 1)), 0, 1.1)
+    return bend * (smoothstep(pitch, 2.1, 1.6) * smoothstep(np.abs(foot[:, 2, 0]), 0.9, 0.6))
 
 
 def _leg_joints(side: str) -> list[int]:

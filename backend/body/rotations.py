@@ -10,9 +10,22 @@ if TYPE_CHECKING:
     from jaxtyping import Float
 
 
+def length(vectors: np.ndarray) -> np.ndarray:
+    # Several times faster than a sum along a short last axis, which `norm` is.
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def cross(
+    first: Float[np.ndarray, "*#batch 3"], second: Float[np.ndarray, "*#batch 3"]
+) -> Float[np.ndarray, "*batch 3"]:
+    """numpy's own spends longer on its arguments than on a thousand products."""
+    first, second, ahead, behind = np.asarray(first), np.asarray(second), [1, 2, 0], [2, 0, 1]
+    return first[..., ahead] * second[..., behind] - first[..., behind] * second[..., ahead]
+
+
 def unit(vectors: Float[np.ndarray, "*batch N"]) -> Float[np.ndarray, "*batch N"]:
     """Vectors scaled to length 1; a zero vector stays zero."""
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
+    return vectors / np.maximum(length(vectors), 1e-12)[..., None]
 
 
 def quaternion_to_matrix(

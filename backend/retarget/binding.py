@@ -59,7 +59,7 @@ class Binding:
     def in_motion(
         cls, rest: RestPose, bones: Mapping[str, int], motion: SkeletonMotion, take: Take
     ) -> Binding:
-        """For a rest pose that is no human's. `take` has been fitted to the motion's last frames."""
+        """For a rest pose that is no human's. `take` is a fit to the motion's last frames."""
         turned, ours = motion.rotations[-len(take.times) :], take.world_rotations
         turns = {
             n: mean_rotation(inverse(ours[:, JOINT[n]]) @ turned[:, b]) for n, b in bones.items()
@@ -99,6 +99,7 @@ class Binding:
             joints[joint] = known.get(name, joints[parent] + bone)
             if joint and length(joints[joint] - joints[parent]) < 1e-4 * size:
                 joints[joint] += 0.01 * bone
+        joints -= joints[0] * [1, 1, 0]
         joints += (self._ankle_height - middle(joints, JOINT, "ankle")[2]) * Z
         for ball in (f"{side}_foot" for side in SIDES if f"{side}_foot" not in self.bones):
             joints[JOINT[ball], 2] = size * ours[JOINT[ball], 2]
@@ -119,6 +120,15 @@ class Binding:
     def is_on_origin(self) -> bool:
         """Whether the feet stand on the level of the object's origin, as a modelled figure's do."""
         return bool(-0.02 < (self._lowest - self.rest.origin @ self.stand[2]) / self._leg < _SOLE)
+
+    @cached_property
+    def toe_length(self) -> float:
+        """From the ball of the foot to its tip; 0 if no bone points that way."""
+        if (ball := self.bones.get("left_foot")) is None:
+            return 0.0
+        ends = [self.rest.heads[n] for n, parent in enumerate(self.rest.parents) if parent == ball]
+        reach = (np.array(ends or [self.rest.tails[ball]]) - self.rest.heads[ball]) @ self.stand.T
+        return float(np.clip(-reach[:, 1].min(), 0, 0.5 * self._leg))
 
     def size_beside(self, joints: Float[np.ndarray, "52 3"]) -> float:
         """How many times taller the rig is than this skeleton."""

@@ -23,6 +23,7 @@ from ..rigs.posing import check_root_motion, key_rig
 from ..rigs.reading import check_armature, check_editable, read_rig, read_source
 from ..scene.armature import select_only
 from ..scene.changes import all_or_nothing
+from ..scene.handle import Handle
 from .paths import existing_path
 
 # Beyond this ratio of sizes, a figure is in a world of another unit.
@@ -107,19 +108,15 @@ def _new_path(filepath: str | Path) -> Path:
 
 @dataclass(frozen=True, eq=False)
 class _Plan:
-    """It holds no object, since the user may undo or delete while the refit runs."""
-
     take: Take
     shape: Shape
     joints: np.ndarray  # the rig's, as tall as the take's
-    target: tuple[str, int]  # its name and its session_uid
+    target: Handle
     name: str
     root_motion: str
 
     def apply(self, refitted: Take, *notes: str) -> bpy.types.Object:
-        target = next((o for o in bpy.data.objects if o.session_uid == self.target[1]), None)
-        if target is None:
-            raise HumorError(f"{self.target[0]}: was deleted meanwhile. Choose another rig.")
+        target = self.target.find()
         objects = bpy.context.view_layer.objects
         with all_or_nothing() as changes:
             if objects.active != target and target in objects.values():
@@ -147,5 +144,4 @@ def _plan(source: bpy.types.Object, target: bpy.types.Object, root_motion: str) 
     take = replace(take, root=take.root + take.root[0] * [1, 1, 0] * (theirs / ours - 1))
     joints, action = rig.binding.joints / size, source.animation_data.action
     name = f"{action.name if action else source.name} on {target.name}"
-    identity = (target.name, target.session_uid)
-    return _Plan(take, shape_on(take.shape, joints), joints, identity, name, root_motion)
+    return _Plan(take, shape_on(take.shape, joints), joints, Handle(target), name, root_motion)

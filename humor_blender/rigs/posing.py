@@ -11,7 +11,7 @@ import numpy as np
 
 from ...backend.body.bone_tree import line_to
 from ...backend.body.easing import blur, frame_rate
-from ...backend.body.foot_lock import lock_feet
+from ...backend.body.foot_lock import clear_long_toes, lock_feet
 from ...backend.body.ik import Z
 from ...backend.body.rotations import rotvec_to_matrix
 from ...backend.errors import HumorError
@@ -58,6 +58,7 @@ def key_rig(
     scale = rig.binding.scale_of(take.rest_joints)
     if np.abs((joints := rig.binding.joints / scale) - take.rest_joints).max() > _SAME_PROPORTIONS:
         take = lock_feet(copied(take, shape_on(take.shape, joints), joints))
+    take = clear_long_toes(take, rig.binding.toe_length / scale)
     rigify, bones, rest = is_rigify(target), target.pose.bones, rig.binding.rest
     body, above = _moves(rig, with_hinged_limbs(take) if rigify else take, scale, root_motion)
     if rigify:

@@ -19,6 +19,7 @@ from ...backend.retarget.from_skeleton import take_from_skeleton
 from ...backend.retarget.t_pose import middle, our_skeleton, stands
 from ...backend.take import Take
 from ..scene.motion import CONTACTS, shares
+from ..scene.presence import present_frames
 from ..scene.stored_take import stored_layers, take_armature
 from .controls import ik_hinges
 from .maps import body_bones, bones_of
@@ -74,6 +75,7 @@ def read_source(armature: bpy.types.Object, scene: bpy.types.Scene) -> Source:
         frames = np.array(played_frames(armature))
         contacts = np.stack([shares(armature, track, frames) for track in CONTACTS.values()], -1)
         if contacts.any():
+            contacts *= np.isin(frames, present_frames(armature))[:, None]
             return Source(replace(take, contacts=contacts), scale, floor, binding)
     balls = [JOINT["left_foot"], JOINT["right_foot"]]
     low = float(np.percentile((take.joints[:, balls] - take.rest_joints[balls])[..., 2].min(1), 25))
