@@ -26,6 +26,7 @@ from .rigs import (
 )
 from .set_up import is_set_up, start_set_up
 from .shape import current_shape, duplicate_take, reshape
+from .smpl import export_smpl, start_smpl_body
 from .steering import list_edits, mark_contact, pin_pose, remove_edit, start_resolve
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "doubtful_stretches",
     "duplicate_take",
     "export",
+    "export_smpl",
     "found_people",
     "import_take",
     "is_set_up",
@@ -65,5 +67,6 @@ __all__ = [
     "start_refit",
     "start_resolve",
     "start_set_up",
+    "start_smpl_body",
     "stored_take",
 ]
