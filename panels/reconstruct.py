@@ -20,7 +20,7 @@ class HUMOR_PT_reconstruct(SidebarPanel):
         else:
             _draw_settings(idle_column(layout), settings_of(context.scene))
             # Cancel stays within reach when the panel that started a job is gone.
-            hidden = () if take_armature(context.active_object) else ("extend", "fill")
+            hidden = () if take_armature(context.active_object) else ("extend", "fill", "refit")
             if not draw_progress(layout, "reconstruct", "find_people", "set_up", *hidden):
                 row = idle_column(layout)
                 row.scale_y = 1.5

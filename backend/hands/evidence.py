@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from jaxtyping import Float
 
 CLEAR_HAND = 70  # pixels long; a smaller hand's keypoints count less
-MIN_CONFIDENCE, FEWEST_POINTS = 0.15, 8
+MIN_CONFIDENCE, FEWEST_POINTS = 0.3, 8
 # Of a detector's guess at depth, against what it sees: it knows the palm better than fingers.
 DEPTH_WEIGHTS = np.where(np.isin(np.arange(21), PALM), 0.25, 0.12)
 _LONGEST_BLEND = 0.21  # seconds between two samples

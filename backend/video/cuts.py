@@ -19,9 +19,12 @@ NOISE = 8  # of 255, in a cell
 NEIGHBOURS = 4  # frames on each side; enough to reach past repeated frames
 SPIKE = 2.5  # times the greatest change among the neighbours
 LEAST = 0.05  # a mean change, of 255, that even a small figure makes as it leaps
-NEW_VIEW = 8.0  # one that no person makes alone
+NEW_VIEW = 1 / 3  # of the cells; more than a person changes alone
 LEAP = 0.04  # of the person's region, in one frame, beyond what their speed explains
 LEAP_SECONDS = 0.5  # within which they must be seen on both sides
+
+# The frames that stand out and so may open a shot, and whether each shows another view.
+Spikes = dict[int, bool]
 
 
 class Changes:
@@ -30,6 +33,7 @@ class Changes:
     def __init__(self) -> None:
         self.times: list[float] = []
         self._changes: list[float] = []
+        self._shares: list[float] = []
         self._last: Float[np.ndarray, "32 32 3"] | None = None
 
     def add(self, time: float, picture: Picture) -> None:
@@ -37,12 +41,13 @@ class Changes:
         cells = cv2.resize(fine, (GRID, GRID), interpolation=cv2.INTER_AREA).astype(np.float32)
         last = cells if self._last is None else self._last
         exposure = np.median((cells + NOISE) / (last + NOISE)).clip(0.5, 2)
-        self._changes.append(float((np.abs(cells - exposure * last) - NOISE).clip(0).mean()))
+        excess = (np.abs(cells - exposure * last) - NOISE).clip(0)
+        self._changes.append(float(excess.mean()))
+        self._shares.append(float(excess.any(-1).mean()))
         self.times.append(time)
         self._last = cells
 
-    def spikes(self) -> dict[int, bool]:
-        """The frames that stand out, and whether each shows another view."""
+    def spikes(self) -> Spikes:
         changes, steps = np.array(self._changes), np.diff(self.times, prepend=self.times[0] - 1)
         found = {}
         for index in np.flatnonzero(changes > LEAST):
@@ -51,7 +56,7 @@ class Changes:
             # After dropped frames, more has changed for no other reason.
             usual = changes[near] * np.maximum(steps[index] / steps[near], 1)
             if len(near) and changes[index] > SPIKE * usual.max():
-                found[int(index)] = bool(changes[index] > NEW_VIEW)
+                found[int(index)] = self._shares[index] > NEW_VIEW
         return found
 
 

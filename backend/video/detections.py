@@ -12,7 +12,7 @@ from ..body.skeleton import KEYPOINT_NAMES
 from .identity import Person
 
 if TYPE_CHECKING:
-    from jaxtyping import Float, Int
+    from jaxtyping import Bool, Float, Int
 
 _ROW = (len(KEYPOINT_NAMES), 6)
 
@@ -26,11 +26,11 @@ class Detections:
     people: Int[np.ndarray, " N"]  # from 0, the most prominent first
     frames: Int[np.ndarray, " N"]
     values: Float[np.ndarray, "N 23 6"]  # pixels, confidence, hint
-    left_out: Int[np.ndarray, ""]  # how many more people were seen
+    left_out: Bool[np.ndarray, ""]  # whether more people were seen
 
     @staticmethod
     def of(
-        people: Sequence[Person], times: Sequence[float], cuts: Sequence[int], left_out: int
+        people: Sequence[Person], times: Sequence[float], cuts: Sequence[int], left_out: bool
     ) -> Detections:
         rows = [(n, *item) for n, person in enumerate(people) for item in person.sightings.items()]
         values = np.empty((len(rows), *_ROW), np.float32)

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from .appearance import ALIKE, SAME, Look, usual_look
+from .cuts import Changes, Spikes
 from .people import Sighting
 from .search import CENSUS_SECONDS
 from .tracking import MEMORY_SECONDS
@@ -55,10 +56,11 @@ class Person:
         return total
 
 
-def identify(trails: Sequence[Trail], times: Sequence[float], cuts: Sequence[int]) -> list[Person]:
-    """The most prominent first, without false finds. `cuts` are the frames that may open a shot."""
+def identify(trails: Sequence[Trail], changes: Changes) -> list[Person]:
+    """The most prominent first, without false finds."""
+    times, spikes = changes.times, changes.spikes()
     pieces = [Person(trail.sightings, trail.glimpses) for trail in trails]
-    visits = [visit for visit in _visits(pieces, times, cuts) if _lasts(visit, times)]
+    visits = [visit for visit in _visits(pieces, times, spikes) if _lasts(visit, times)]
     people: list[Person] = []
     for visit in sorted(visits, key=lambda visit: -visit.prominence(times)):
         distances = {p: visit.look.distance(p.look) for p in people if not visit.meets(p)}
@@ -67,11 +69,17 @@ def identify(trails: Sequence[Trail], times: Sequence[float], cuts: Sequence[int
             people[people.index(likest)] = likest.joined(visit)
         else:
             people.append(visit)
-    first = min(people, key=lambda p: (p.frames[0], -p.seen[p.frames[0]].prominence), default=None)
+    first = min(people, key=_arrival, default=None)
     return sorted(people, key=lambda p: -p.prominence(times) * (RIVAL_MARGIN if p is first else 1))
 
 
-def _visits(pieces: list[Person], times: Sequence[float], cuts: Sequence[int]) -> list[Person]:
+def _arrival(person: Person) -> tuple[int, bool, float]:
+    """The order in which the tracker takes people up."""
+    index = person.frames[0]
+    return index, index in person.glimpses, -person.seen[index].prominence
+
+
+def _visits(pieces: list[Person], times: Sequence[float], spikes: Spikes) -> list[Person]:
     """Pieces joined where one takes up what another left off."""
     ended: list[Person] = []
     current: list[Person] = []
@@ -79,7 +87,7 @@ def _visits(pieces: list[Person], times: Sequence[float], cuts: Sequence[int]) -
         began = times[piece.frames[0]]
         ended += [visit for visit in current if began - times[visit.frames[-1]] > MEMORY_SECONDS]
         current = [visit for visit in current if began - times[visit.frames[-1]] <= MEMORY_SECONDS]
-        earlier = [visit for visit in current if _goes_on(visit, piece, times, cuts)]
+        earlier = [visit for visit in current if _goes_on(visit, piece, times, spikes)]
         if likest := min(earlier, key=lambda visit: visit.look.distance(piece.look), default=None):
             current[current.index(likest)] = likest.joined(piece)
         else:
@@ -87,17 +95,18 @@ def _visits(pieces: list[Person], times: Sequence[float], cuts: Sequence[int]) -
     return ended + current
 
 
-def _goes_on(visit: Person, piece: Person, times: Sequence[float], cuts: Sequence[int]) -> bool:
+def _goes_on(visit: Person, piece: Person, times: Sequence[float], spikes: Spikes) -> bool:
     if visit.meets(piece):
         return False
     after = piece.frames[0]
     before = visit.frames[bisect_left(visit.frames, after) - 1]
     seconds = times[after] - times[before]
     is_alike = seconds <= MEMORY_SECONDS and visit.look.distance(piece.look) < ALIKE
-    if any(before < cut <= after for cut in cuts):
-        return is_alike
     is_near = within_reach(visit.seen[before], piece.seen[after], seconds)
-    return is_near and (is_alike or seconds < BLINK_SECONDS)
+    cuts = [spikes[index] for index in range(before + 1, after + 1) if index in spikes]
+    if is_alike:
+        return is_near or bool(cuts)
+    return is_near and seconds < BLINK_SECONDS and not any(cuts)
 
 
 def _lasts(visit: Person, times: Sequence[float]) -> bool:

@@ -21,6 +21,7 @@ from .detections import Detections
 from .identity import Person, identify
 from .people import Sighting
 from .tracking import follow_people
+from .trails import Trail
 
 MAX_PEOPLE = 20
 MISSED_GLIMPSES = 2  # with so many, the main person is worth a second pass
@@ -76,7 +77,7 @@ class _Clip:
 
     def follow(
         self, stage: str, everybody: bool = False, guide: Mapping[int, Sighting] | None = None
-    ) -> tuple[list[Person], Changes]:
+    ) -> tuple[list[Trail], Changes]:
         """One pass through the frames."""
         (first, last), changes = self.span, Changes()
 
@@ -92,7 +93,7 @@ class _Clip:
         with closing(read_frames(self.path, first, self.end, fps=self.fps, tick=tick)) as frames:
             trails = follow_people(watched(frames), tick, everybody=everybody, guide=guide)
         self.progress(stage, 1.0)
-        return identify(trails, changes.times, list(changes.spikes())), changes
+        return trails, changes
 
 
 def _observe(clip: _Clip, everybody: bool, use_cache: bool) -> list[Observations]:
@@ -117,21 +118,24 @@ def _observe(clip: _Clip, everybody: bool, use_cache: bool) -> list[Observations
 
 
 def _detect_everybody(clip: _Clip) -> Detections:
-    people, changes = clip.follow("Finding the people", everybody=True)
+    trails, changes = clip.follow("Finding the people", everybody=True)
+    people = identify(trails, changes)
     kept = [person for person in people if person.sightings][:MAX_PEOPLE]
-    return _detections(kept, changes, len(people) - len(kept))
+    return _detections(kept, changes, len(kept) < len(people))
 
 
 def _detect_main_person(clip: _Clip) -> Detections:
-    people, changes = clip.follow("Finding the person")
+    trails, changes = clip.follow("Finding the person")
+    people = identify(trails, changes)
     best = people[:1]
     if best and len(best[0].glimpses) >= MISSED_GLIMPSES:
         again, _ = clip.follow("Following a more prominent person", guide=best[0].seen)
-        best = sorted(best + again, key=lambda person: -len(person.sightings))
-    return _detections(best[:1], changes, max(len(people) - 1, 0))
+        best = sorted(best + identify(again, changes), key=lambda person: -len(person.sightings))
+    crowded = len(people) > 1 or any(trail.is_bystander for trail in trails)
+    return _detections(best[:1], changes, crowded)
 
 
-def _detections(people: list[Person], changes: Changes, left_out: int) -> Detections:
+def _detections(people: list[Person], changes: Changes, left_out: bool) -> Detections:
     cuts = find_cuts(changes, [person.sightings for person in people])
     return Detections.of(people, changes.times, cuts, left_out)
 

@@ -34,9 +34,12 @@ def add_background(
         return []
     sequence = find_sequence(path)
     facts = _rate_and_size(path)
-    if not facts or (is_picture and not sequence):
+    if not facts or not (sequence if is_picture else facts[0] > 0):
         return [f"Blender cannot find or play {path.name}, so the camera has no background."]
     rate, size = facts
+    quarters, flipped = read_turn(path)
+    if _lies_sideways(size, quarters, take.camera.image_size):
+        return [f"Blender cannot turn {path.name} upright, so the camera has no background."]
     image = changes.made(bpy.data.images.load(str(path)))
     times = (frames - FIRST_FRAME) / frame_rate(bpy.context.scene)
     if sequence:
@@ -48,7 +51,7 @@ def add_background(
     background = camera.background_images.new()
     background.image, background.alpha, background.frame_method = image, 1.0, "FIT"
     camera.show_background_images = True
-    _stand_upright(background, path, size, take.camera.image_size)
+    _stand_upright(background, quarters, flipped, size, take.camera.image_size)
 
     # Footage advances one frame for each of the scene's, whatever their rates. So it is held on its
     # first frame, and keys on the offset choose the frame to show. They need no script to play.
@@ -67,13 +70,22 @@ def _rate_and_size(path: Path) -> tuple[float, tuple[int, int]] | None:
         return None
     rate, (width, height) = clip.fps, clip.size[:]
     bpy.data.movieclips.remove(clip)
-    return (rate, (width, height)) if min(rate, width, height) > 0 else None
+    return (rate, (width, height)) if min(width, height) > 0 else None
+
+
+def _lies_sideways(size: tuple[int, int], quarters: int, upright_size: tuple[int, int]) -> bool:
+    """Whether the file asks for a quarter turn in a way that neither Blender nor we can read."""
+    shown = size[::-1] if quarters % 2 and not _BLENDER_TURNS_VIDEOS else size
+    return shown != tuple(upright_size) and shown[::-1] == tuple(upright_size)
 
 
 def _stand_upright(
-    background: Any, path: Path, size: tuple[int, int], upright_size: tuple[int, int]
+    background: Any,
+    quarters: int,
+    flipped: bool,
+    size: tuple[int, int],
+    upright_size: tuple[int, int],
 ) -> None:
-    quarters, flipped = read_turn(path)
     width, height = upright_size
     if _BLENDER_TURNS_VIDEOS:
         background.use_flip_x = flipped and quarters % 2 == 1

@@ -1,6 +1,7 @@
 import math
 import random
 import subprocess
+from dataclasses import replace
 
 import bpy
 import numpy as np
@@ -15,6 +16,46 @@ with av.open(sys.argv[1], "w") as file:
         file.mux(stream.encode(av.VideoFrame.from_ndarray(np.zeros((32, 64, 3), np.uint8))))
     file.mux(stream.encode())
 """
+
+# Two seconds of footage of each kind, whose brightness tells the time.
+WRITE_CLOCKS = """
+import sys, av, cv2, numpy as np
+from fractions import Fraction
+
+def picture(time):
+    return np.full((32, 64, 3), round(20 + 100 * time), np.uint8)
+
+def write(name, times, codec="libx264", pixels="yuv420p", rate=60, late=0):
+    with av.open(f"{sys.argv[1]}/{name}", "w") as file:
+        sound = late and file.add_stream("aac", 8000, layout="mono")
+        stream = file.add_stream(codec, rate, width=64, height=32, pix_fmt=pixels)
+        stream.codec_context.gop_size = 12
+        if sound:
+            silence = av.AudioFrame.from_ndarray(np.zeros((1, 24000), "f4"), "fltp", "mono")
+            silence.sample_rate, silence.pts = 8000, 0
+            file.mux([*sound.encode(silence), *sound.encode()])
+        for time in times:
+            frame = av.VideoFrame.from_ndarray(picture(time))
+            frame.pts, frame.time_base = round((time + late) * rate), Fraction(1, rate)
+            file.mux(stream.encode(frame))
+        file.mux(stream.encode())
+
+even, uneven = np.arange(120) / 60, np.r_[0:60, 60:120:2] / 60
+write("even.mp4", even)
+write("fast.mov", np.arange(480) / 240, rate=240)
+write("uneven.mp4", uneven)
+write("uneven.mkv", uneven)
+write("slow_first.mp4", np.r_[0:60:2, 60:120] / 60)
+write("sound_first.mp4", even, late=0.5)
+write("sound_first.mkv", even, late=0.5)
+write("even.webm", even, "libvpx-vp9")
+write("even.avi", even)
+write("even.gif", np.arange(50) / 25, "gif", "gray", rate=25)
+for number in range(50):
+    cv2.imwrite(f"{sys.argv[1]}/still_{number + 7}.png", picture(number / 25))
+"""
+CLOCKS = ["even.mp4", "fast.mov", "uneven.mp4", "uneven.mkv", "slow_first.mp4", "sound_first.mp4"]
+CLOCKS += ["sound_first.mkv", "even.webm", "even.avi", "even.gif", "still_7.png"]
 
 
 @pytest.fixture
@@ -37,6 +78,38 @@ def test_the_video_keeps_step(scene, imported, make_take, video, video_rate, sce
     for second in (1, 1.5, 3):
         scene.frame_set(1 + int(second * scene_rate))
         assert background.image_user.frame_offset == second * video_rate
+
+
+def time_shown(background):
+    """By the pixels that Blender decodes for the background's frame."""
+    image, user = background.image, background.image_user
+    image.colorspace_settings.is_data = True
+    texture = bpy.data.textures.new("clock", "IMAGE")
+    texture.image = image
+    texture.image_user.frame_current = 1 + user.frame_offset
+    return (255 * texture.evaluate((0, 0, 0))[0] - 20) / 100
+
+
+def test_every_kind_of_footage_shows_the_bodys_moment(
+    scene, imported, make_take, backend_python, tmp_path
+):
+    subprocess.check_call([backend_python, "-c", WRITE_CLOCKS, tmp_path])
+    scene.render.fps, errors = 24, {}
+    for name in CLOCKS:
+        take = make_take(times=np.arange(58) / 30, source=tmp_path / name, image_size=(64, 32))
+        imported(replace(take, source_fps=25))
+        assert scene.camera.data.background_images, name
+        (background,) = scene.camera.data.background_images
+        for frame in (1, 10, 25, 45):
+            scene.frame_set(frame)
+            errors[name, frame] = time_shown(background) - (frame - 1) / 24
+    assert not {key: round(error, 3) for key, error in errors.items() if abs(error) > 1 / 24}
+
+
+def test_footage_that_cannot_be_turned_is_noted(module, scene, imported, make_take, video):
+    armature = imported(make_take(source=video(), image_size=(32, 64)))
+    assert not scene.camera.data.background_images
+    assert "upright" in module("humor_blender.scene.stored_take").stored_notes(armature)[1]
 
 
 @pytest.mark.parametrize("clockwise", [0, 90, 180, 270])

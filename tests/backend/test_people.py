@@ -1,0 +1,223 @@
+"""Identity and cuts, on films of coloured boxes, with a stand-in for the detector's two networks.
+
+Like the real one, the stand-in slips to whoever is in front, and misses small figures.
+"""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from humor_backend import cli, worker_jobs
+from humor_backend.body.skeleton import KEYPOINT, KEYPOINT_NAMES
+from humor_backend.formats.npz import read_take
+from humor_backend.progress import silent
+from humor_backend.video import blazepose, observe, people, portraits
+from humor_backend.video.decode import Frame, VideoInfo
+from humor_backend.video.observe import OTHERS_NOTE, observe_people, observe_video
+from humor_backend.video.picture import Picture, Region
+from made_takes import swaying_take
+
+RATE, WIDTH, HEIGHT = 10, 800, 240
+RED, BLUE, GREEN, GREY = (200, 30, 30), (30, 30, 200), (30, 160, 30), (120, 120, 120)
+_LEVELS = {"shoulder": -0.3, "elbow": -0.15, "wrist": 0, "hip": 0, "knee": 0.2, "ankle": 0.4}
+_LEVELS |= {"heel": 0.42, "toe": 0.42}
+FIGURE = np.array(
+    [
+        [0.08 if name.startswith("left") else -0.08, _LEVELS.get(name.split("_")[-1], -0.4)]
+        for name in KEYPOINT_NAMES
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Box:
+    colour: tuple
+    x: float
+    height: float = 160
+
+    @property
+    def region(self):
+        return Region(self.x, HEIGHT / 2, 1.25 * self.height)
+
+    def paint(self, image):
+        left, right = (max(round(self.x + side * self.height / 6), 0) for side in (-1, 1))
+        image[round((HEIGHT - self.height) / 2) : round((HEIGHT + self.height) / 2), left:right] = (
+            self.colour
+        )
+
+
+@pytest.fixture
+def stage(monkeypatch):
+    """Films `cast(time)`, a list of boxes from front to back, and counts the looks at it."""
+    played = SimpleNamespace(boxes={}, looks=0)
+
+    def in_the_open(picture):
+        boxes = played.boxes[id(picture)]
+        return [b for n, b in enumerate(boxes) if all(abs(b.x - o.x) > 30 for o in boxes[:n])]
+
+    def detect_people(picture, view):
+        view = view or Region(WIDTH / 2, HEIGHT / 2, WIDTH)
+        return [
+            blazepose.Detection(box.region, 0.9)
+            for box in in_the_open(picture)
+            if abs(box.x - view.x) < view.size / 2 and box.height > view.size / 8
+        ]
+
+    def find_landmarks(picture, region):
+        played.looks += 1
+        near = [box for box in in_the_open(picture) if box.region.distance(region) < 0.3]
+        box = min(near, key=lambda box: box.region.distance(region), default=Box(GREY, 0))
+        pixels = box.region.centre + box.height * FIGURE
+        return blazepose.Landmarks(pixels, np.ones(23), np.zeros((23, 3)), len(near), box.region)
+
+    def film(seconds, cast, backdrop=lambda time: 230):
+        frames = []
+        for time in np.arange(round(seconds * RATE)) / RATE:
+            image = np.full((HEIGHT, WIDTH, 3), backdrop(time), np.uint8)
+            for box in reversed(cast(time)):
+                box.paint(image)
+            frames.append(Frame(float(time), Picture.of(image)))
+            played.boxes[id(frames[-1].picture)] = cast(time)
+        info = VideoInfo((WIDTH, HEIGHT), RATE, seconds, 0, False, focal_px=700)
+        monkeypatch.setattr(observe, "probe", lambda *_: info)
+        monkeypatch.setattr(observe, "read_frames", lambda *_, **__: (frame for frame in frames))
+        return played
+
+    monkeypatch.setattr(people, "detect_people", detect_people)
+    monkeypatch.setattr(blazepose, "find_landmarks", find_landmarks)
+    return film
+
+
+def everybody():
+    return observe_people(Path("staged.mp4"), use_cache=False)
+
+
+def main_person():
+    return observe_video(Path("staged.mp4"), use_cache=False)
+
+
+def assert_follows(person, place, seen_at_least, pixels=0.01):
+    seen = person.keypoints.confidence.any(1)
+    hips = person.keypoints.pixels[seen][:, [KEYPOINT["left_hip"], KEYPOINT["right_hip"]], 0]
+    np.testing.assert_allclose(hips.mean(1), [place(t) for t in person.times[seen]], atol=pixels)
+    assert seen.sum() >= seen_at_least
+
+
+@pytest.mark.parametrize("other_colour", [BLUE, RED])
+def test_nobody_swaps_where_they_cross(stage, other_colour):
+    behind, in_front = (lambda t: 200 + 100 * t), (lambda t: 600 - 100 * t)
+    stage(4, lambda t: [Box(other_colour, in_front(t), 140), Box(RED, behind(t), 190)])
+    first, second = everybody()
+    assert_follows(first, behind, 36)
+    assert_follows(second, in_front, 39)
+    assert_follows(main_person(), behind, 36, pixels=21 if other_colour == RED else 0.01)
+
+
+def test_a_stranger_who_covers_the_person_does_not_become_them(stage):
+    stage(6, lambda t: [Box(BLUE, 400 + 150 * (t - 3))] * int(2.5 < t < 4.5) + [Box(RED, 400)])
+    assert_follows(main_person(), lambda t: 400, 54)
+
+
+def test_two_who_change_places_while_hidden_for_two_seconds_stay_themselves(stage):
+    def cast(t):
+        return (
+            []
+            if 1 <= t < 3
+            else [Box(RED, 300 + 200 * (t > 2), 200), Box(BLUE, 500 - 200 * (t > 2))]
+        )
+
+    stage(5, cast)
+    first, second = everybody()
+    for person in (first, main_person()):
+        assert_follows(person, lambda t: 300 + 200 * (t > 2), 30)
+    assert_follows(second, lambda t: 500 - 200 * (t > 2), 30)
+
+
+def test_visitors_differ_unless_they_look_the_same(stage):
+    visits = {0: RED, 4: BLUE, 8: RED, 12: GREEN}
+    stage(14, lambda t: [Box(colour, 400) for at, colour in visits.items() if at <= t < at + 1])
+    found = everybody()
+    seconds = [set(p.times[p.keypoints.confidence.any(1)].astype(int)) for p in found]
+    assert seconds[0] == {0, 8} and sorted(map(list, seconds[1:])) == [[4], [12]]
+    alone = main_person()
+    np.testing.assert_array_equal(alone.keypoints.confidence, found[0].keypoints.confidence)
+    assert OTHERS_NOTE in alone.notes and alone.keypoints.focal_px == 700
+
+
+def test_a_change_of_light_makes_no_second_person(stage):
+    stage(3, lambda t: [Box((20, 20, 20) if t < 1.5 else (220, 220, 220), 200 + 50 * t)])
+    (person,) = everybody()
+    assert_follows(person, lambda t: 200 + 50 * t, 30)
+
+
+def test_a_distant_figure_is_found_and_costs_the_default_job_nothing(stage):
+    alone = stage(3, lambda t: [Box(RED, 200)])
+    main_person()
+    looks, alone.looks = alone.looks, 0
+    played = stage(3, lambda t: [Box(RED, 200), Box(GREEN, 450), Box(BLUE, 700, 40)])
+    main_person()
+    assert played.looks <= looks + 3  # one glimpse a second
+    assert_follows(everybody()[2], lambda t: 700, 30)
+
+
+def test_a_latecomer_who_is_more_prominent_is_the_default(stage):
+    stage(6, lambda t: [Box(BLUE, 150, 110)] + [Box(RED, 400 + 20 * t, 230)] * int(t >= 1.5))
+    for person in (main_person(), everybody()[0]):
+        assert_follows(person, lambda t: 400 + 20 * t, 45)
+
+
+def test_cuts_are_found_and_the_person_is_kept_across_them(stage):
+    def place(t):
+        return 200 + 60 * t + 300 * (t >= 1) - 150 * (t >= 2)
+
+    stage(3, lambda t: [Box(RED, place(t))], lambda t: (230, 230, 230) if t < 2 else (40, 90, 20))
+    for person in (main_person(), *everybody()):
+        assert person.cuts == (1, 2)
+        assert_follows(person, place, 30)
+
+
+@pytest.mark.parametrize(
+    "backdrop",
+    [
+        lambda t: 60 if t == 1 else 200,  # a flash
+        lambda t: 200 if t < 1 else 140,  # the exposure steps
+        lambda t: 128 + 100 * np.sin((np.arange(WIDTH)[:, None] + 300 * t) / 40),  # a fast pan
+    ],
+)
+def test_other_changes_are_no_cuts(stage, backdrop):
+    stage(2, lambda t: [Box(RED, 200 + 200 * t)], backdrop)
+    assert main_person().cuts == ()
+
+
+def test_each_person_gets_a_portrait_and_their_times(stage, monkeypatch, tmp_path):
+    stage(3, lambda t: [Box(RED, 200)] + [Box(BLUE, 600)] * int(t >= 2))
+    found = everybody()
+    monkeypatch.setattr("humor_backend.formats.sources.read_people", lambda *_: found)
+    stick_figure = portraits.portrait(found[0])
+    assert 0.01 < (stick_figure > 200).mean() < 0.2
+    frames = list(observe.read_frames())
+    monkeypatch.setattr(
+        portraits, "read_frames", lambda _, start, fps: (f for f in frames if f.time >= start)
+    )
+    worker_jobs.find_people(silent, "staged.mp4", str(tmp_path / "people.npz"))
+    with np.load(tmp_path / "people.npz") as answer:
+        assert answer["portraits"][:, 64, 64].tolist() == [list(RED), list(BLUE)]
+        np.testing.assert_allclose(answer["spans"], [[0, 2.9], [2, 2.9]])
+
+
+def test_person_all_writes_a_numbered_take_for_each(monkeypatch, tmp_path):
+    takes = [replace(swaying_take("humor_backend"), method=name) for name in "ab"]
+    monkeypatch.setattr("humor_backend.reconstruct.job.reconstruct_all", lambda *_: takes)
+    monkeypatch.chdir(tmp_path)
+    Path("clip.mp4").touch()
+    line = ["reconstruct", "clip.mp4", "--person", "all", "-o"]
+    assert cli.main([*line, "v1.2.npz"]) == 0
+    assert [read_take(path).method for path in sorted(tmp_path.glob("*.npz"))] == ["a", "b"]
+    assert Path("v1.2_2.npz").exists()
+    Path("blocked_2.npz").mkdir()
+    assert cli.main([*line, "blocked.npz"]) == 2
+    assert not Path("blocked_1.npz").exists()
+    worker_jobs.reconstruct(silent, "clip.mp4", "take.npz", person="all")
+    assert [read_take(Path(name)).method for name in ("take.npz", "take_002.npz")] == ["a", "b"]
