@@ -10,16 +10,22 @@ import numpy as np
 import pytest
 import torch
 from humor_backend import devices
+from humor_backend.body.shape import Shape
+from humor_backend.cleanup.clean import clean
+from humor_backend.cleanup.edits import ContactEdit, Edits
+from humor_backend.cleanup.resolve import resolve
 from humor_backend.errors import HumorError
 from humor_backend.models import store
 from humor_backend.reconstruct.fit import fit_observations
 from humor_backend.reconstruct.generate import fill, generate
 from humor_backend.reconstruct.options import Options
+from humor_backend.retarget.job import retarget
 from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves, tree_map
 from walk_seen import filmed_walk, joint_error, tracked_walk, true_walk
 
 CARD = torch.device("meta")
+PLANTED = Edits((ContactEdit("right", 0.1, 0.2, True),))
 
 
 class PretendCard(TorchFunctionMode):
@@ -100,8 +106,12 @@ def with_everything():
         lambda device: fit_observations(with_everything(), Options(device=device)),
         lambda device: generate(0.2, 0, device=device),
         lambda device: fill(true_walk(2.0), 0.5, 0.7, 0, device=device),
+        lambda device: fit_observations(filmed_walk(0.3), Options("meva", device=device)),
+        lambda device: clean(true_walk(0.3), 0.5, device=device),
+        lambda device: resolve(true_walk(0.3), PLANTED, device=device),
+        lambda device: retarget(true_walk(0.3), Shape(1.4, weight=1), device=device),
     ],
-    ids=["keypoints", "markers", "clouds", "generate", "fill"],
+    ids=["keypoints", "markers", "clouds", "generate", "fill", "meva", "clean", "resolve", "humos"],
 )
 def test_a_job_runs_on_the_chosen_device(card, job):
     with card:

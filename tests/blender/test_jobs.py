@@ -1,5 +1,7 @@
+import gc
 import json
 import time
+from types import FunctionType, MethodType
 
 import bpy
 import pytest
@@ -101,15 +103,51 @@ def test_a_worker_killed_while_idle_is_replaced(api, module, fake_video):
     assert reconstruct(api, fake_video("fine"))["pid"] != first["pid"]
 
 
-def test_disabling_the_extension_ends_the_worker(api, module, fake_video):
+def traces(extension):
+    """The extension's handlers and timers. Blender lists no timers, so each function is tried."""
+    lists = (getattr(bpy.app.handlers, name) for name in dir(bpy.app.handlers))
+    found = [each for handlers in lists if isinstance(handlers, list) for each in handlers]
+    functions = (each for each in gc.get_objects() if isinstance(each, FunctionType | MethodType))
+    found += [function for function in functions if bpy.app.timers.is_registered(function)]
+    found += [each for kind in (bpy.types.Operator, bpy.types.Panel) for each in registered(kind)]
+    return [each for each in found if each.__module__.startswith(extension)]
+
+
+def registered(kind):
+    for subclass in kind.__subclasses__():
+        yield from [subclass] if subclass.is_registered else []
+        yield from registered(subclass)
+
+
+def test_disabling_leaves_no_timer_handler_or_process(api, module, fake_video):
+    extension = module("humor_blender.preferences").EXTENSION
+    holders = (bpy.types.Scene, bpy.types.Object, bpy.types.Armature, bpy.types.WindowManager)
+    enabled = len(traces(extension))
+    reconstruct(api, fake_video("fine"))
+    bpy.app.timers.register(module("humor_blender.refits")._look)  # as a slider does, in a window
     job = wait_for_work(api.start_reconstruct(fake_video("slow")))
     process = module("humor_blender.session")._worker.process
-    extension = module("humor_blender.preferences").EXTENSION
     bpy.ops.preferences.addon_disable(module=extension)
-    assert job.closed
-    assert process.poll() == 0
-    assert not hasattr(bpy.types.Scene, "humor")
-    bpy.ops.preferences.addon_enable(module=extension)
+    try:
+        assert job.closed
+        assert process.poll() is not None
+        assert not traces(extension)
+        names = [name for holder in holders for name in holder.bl_rna.properties.keys()]  # noqa: SIM118
+        assert not [name for name in names if name.startswith("humor")]
+    finally:
+        bpy.ops.preferences.addon_enable(module=extension)
+    assert len(traces(extension)) == enabled > 0
+    assert reconstruct(api, fake_video("fine"))
+
+
+def test_diagnostics_need_no_backend(api, fake_video, monkeypatch, capsys):
+    with pytest.raises(RuntimeError):
+        bpy.ops.humor.reconstruct(filepath=fake_video("refuse"))
+    monkeypatch.delenv("HUMOR_PYTHON", raising=False)
+    capsys.readouterr()
+    bpy.ops.humor.copy_diagnostics()
+    copied = capsys.readouterr().out
+    assert all(word in copied for word in (bpy.app.version_string, "not set up", "shows nobody"))
 
 
 @pytest.mark.parametrize(
@@ -156,12 +194,15 @@ def test_time_left_is_worded(module):
 
 
 @pytest.mark.usefixtures("backend_python")
-def test_the_real_backend_names_a_file_that_is_no_video(snapshot, tmp_path):
+def test_the_real_backend_names_a_file_that_is_no_video(snapshot, tmp_path, capsys):
     path, before = tmp_path / "notes.mp4", snapshot()
     path.write_text("no video")
     with pytest.raises(RuntimeError, match=r"notes\.mp4: is not a video"):
         bpy.ops.humor.reconstruct(filepath=str(path))
     assert snapshot() == before
+    bpy.ops.humor.copy_diagnostics()
+    copied = capsys.readouterr().out.rpartition("Blender ")[2]
+    assert all(word in copied for word in ("torch", "cpu", "notes.mp4: is not a video"))
 
 
 @pytest.mark.usefixtures("backend_python")

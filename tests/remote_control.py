@@ -1,0 +1,127 @@
+"""Runs inside Blender: does what tests/window.py leaves in a folder, between two of its events."""
+
+import json
+import os
+import traceback
+from importlib import import_module
+from pathlib import Path
+
+import bpy
+
+EXTENSION = "bl_ext.user_default.humor_blender"
+FOLDER = Path(os.environ["HUMOR_REMOTE"])
+seen = {"mouse": None, "ticks": 0}
+
+
+class TEST_OT_watch(bpy.types.Operator):
+    """Notes where the mouse is, and stays to count the ticks of event timers if it is asked to."""
+
+    bl_idname = "test.watch"
+    bl_label = "Watch"
+
+    stay: bpy.props.BoolProperty(options={"SKIP_SAVE"})
+
+    def invoke(self, context, event):
+        seen["mouse"] = [event.mouse_x, event.mouse_y]
+        if self.stay:
+            context.window_manager.modal_handler_add(self)
+        return {"RUNNING_MODAL" if self.stay else "CANCELLED"}
+
+    def modal(self, context, event):
+        seen["ticks"] += event.type == "TIMER"
+        return {"PASS_THROUGH"}
+
+
+def module(name):
+    return import_module(f"{EXTENSION}.{name}")
+
+
+def job():
+    return module("humor_blender.session").running_job()
+
+
+def window():
+    return bpy.context.window_manager.windows[0]
+
+
+def viewport():
+    return next(area for area in window().screen.areas if area.type == "VIEW_3D")
+
+
+def sidebar():
+    return next(region for region in viewport().regions if region.type == "UI")
+
+
+def mouse():
+    bpy.ops.test.watch("INVOKE_DEFAULT")
+    return seen["mouse"]
+
+
+def hovered():
+    """The call of the button under the mouse, or the name of the property there."""
+    if bpy.ops.ui.copy_python_command_button.poll():
+        bpy.ops.ui.copy_python_command_button()
+        return bpy.context.window_manager.clipboard
+    return (bpy.context.property or ["", ""])[1]
+
+
+def hold_next_job():
+    """Until it is cancelled, Blender hears nothing of it once its bar is a fifth full.
+
+    So it does not end before the mouse arrives, however slow that is.
+    """
+    job_class = module("humor_blender.job").Job
+    poll, advance = job_class.poll, job_class._advance
+
+    def advance_a_little(job, message):
+        if job.fraction < 0.2:
+            advance(job, message)
+
+    def held(job):
+        if job.stage == "Cancelling":
+            job_class.poll, job_class._advance = poll, advance
+            return poll(job)
+        return poll(job) and job.fraction < 0.2
+
+    job_class.poll, job_class._advance = held, advance_a_little
+
+
+def open_new_file():
+    def later():  # than the override of the context, which the new file would break
+        bpy.ops.wm.read_homefile(load_ui=False)
+
+    bpy.app.timers.register(later)
+
+
+def answer():
+    question = FOLDER / "question"
+    if question.exists():
+        code = question.read_text(encoding="utf-8")
+        question.unlink()
+        try:
+            with bpy.context.temp_override(window=window(), area=viewport(), region=sidebar()):
+                reply = json.dumps({"value": eval(code)}, default=repr)
+        except Exception:
+            reply = json.dumps({"error": traceback.format_exc()})
+        (FOLDER / "writing").write_text(reply)
+        (FOLDER / "writing").replace(FOLDER / "answer")
+    return 0.02
+
+
+def prepare():
+    preferences = bpy.context.preferences
+    preferences.view.show_splash = preferences.view.show_tooltips = False
+    preferences.view.smooth_view = 0
+    preferences.system.viewport_aa = "OFF"
+    preferences.system.use_region_overlap = False  # so the sidebar is redrawn without the scene
+    # A colour that nothing else has shows the bar in a picture.
+    bar = preferences.themes[0].user_interface.wcol_progress
+    bar.item, bar.show_shaded = (1, 0, 1, 1), False
+    bpy.ops.preferences.addon_enable(module=EXTENSION)
+    viewport().spaces[0].show_region_ui = True
+    viewport().spaces[0].shading.type = "WIREFRAME"
+    bpy.utils.register_class(TEST_OT_watch)
+    bpy.app.timers.register(answer, persistent=True)
+
+
+prepare()
