@@ -1,6 +1,6 @@
 """How well Re-solve honours an edit, how far the change reaches, and what it costs.
 
-python benchmarks/editing.py DATA [--split validation] [--count N] [--no-cost]
+python benchmarks/editing.py DATA [--split validation] [--count N]
 
 Each five-second window of motion capture gets one edit in its middle. The cost is that of one edit
 in a take of 60 seconds, against the `humor` fit that made the take, in processor time.
@@ -25,6 +25,7 @@ from humor_backend.reconstruct.options import Options
 from humor_backend.take import Take
 from humor_backend.timeline import RATE
 from humor_backend.training.mocap import load_clips
+from tables import print_table
 from windows import filmed, windows
 
 Editor = Callable[[Take, np.random.Generator], Edits]
@@ -89,7 +90,7 @@ def figures(take: Take, edits: Edits) -> dict[str, float]:
     }
 
 
-def cost(data: Path) -> None:
+def costs(data: Path) -> dict[str, float]:
     clips = (clip.take for clip in load_clips(data, "validation") + load_clips(data, "test"))
     longest = max(clips, key=lambda take: len(take.times))
     last = len(longest.times) - 1
@@ -98,11 +99,12 @@ def cost(data: Path) -> None:
     observations = filmed(truth, 0)[0]
     began = time.process_time()
     take = fit_observations(observations, Options("humor"))
-    whole = time.process_time() - began
+    whole, shares = time.process_time() - began, {}
     for name, editor in EDITORS.items():
         edits, began = editor(take, np.random.default_rng(0)), time.process_time()
         resolve(take, edits)
-        print(f"{name}: {(time.process_time() - began) / whole:.3f} of the fit's {whole:.1f} s")
+        shares[name] = (time.process_time() - began) / whole
+    return shares
 
 
 def _steps(points: np.ndarray) -> np.ndarray:
@@ -114,16 +116,16 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--split", choices=("validation", "test"), default="test")
     parser.add_argument("--count", type=int, default=12, help="of windows")
-    parser.add_argument("--no-cost", action="store_true")
     arguments = parser.parse_args()
     takes = [lock_feet(t) for t in windows(arguments.data, arguments.split, arguments.count, 5)]
+    rows, shares = [], costs(arguments.data)
     for name, editor in EDITORS.items():
-        rows = [figures(t, editor(t, np.random.default_rng(n))) for n, t in enumerate(takes)]
-        columns = {key: [row[key] for row in rows] for key in rows[0]}
-        cells = (f"{key}={np.mean(mm):.1f} ({max(mm):.1f})" for key, mm in columns.items())
-        print(f"{name}, mean (largest) in mm of {len(rows)}:", *cells, flush=True)
-    if not arguments.no_cost:
-        cost(arguments.data)
+        found = [figures(t, editor(t, np.random.default_rng(n))) for n, t in enumerate(takes)]
+        columns = ([row[key] for row in found] for key in found[0])
+        cells = (f"{np.mean(mm):.1f} ({max(mm):.1f})" for mm in columns)
+        rows.append([name, *cells, f"{shares[name]:.1%}"])
+    titles = ["off before", "off after", "moved beyond 1 s", "slide", "time, of the whole fit's"]
+    print_table(["mm: mean (largest)", *titles], rows)
 
 
 if __name__ == "__main__":

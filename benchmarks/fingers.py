@@ -21,6 +21,7 @@ from humor_backend.reconstruct.options import Options
 from humor_backend.take import Take
 from humor_backend.timeline import RATE
 from humor_backend.video.encode import write_video
+from tables import print_table
 
 # The image's size, its pixels a metre at the body, and the height that it is aimed at.
 FRAMINGS = {
@@ -64,10 +65,11 @@ def report(rows: list[tuple[str, np.ndarray, np.ndarray, np.ndarray]]) -> None:
     held, relaxed, fitted = (np.concatenate([row[n] for row in rows]) for n in (1, 2, 3))
     groups = {name: held == name for name in GESTURES if (held == name).any()}
     groups |= {name: (framings == name) & (held != "") for name in FRAMINGS if name in framings}
-    print("| | bends | palm | bends' change a frame | without: bends | palm |\n" + "|---" * 6 + "|")
-    for name, chosen in (groups | {"all held": held != "", "changing": held == ""}).items():
-        figures = [*fitted[chosen].mean(0), *relaxed[chosen].mean(0)[:2]]
-        print(f"| {name} | " + " | ".join(f"{figure:.1f}" for figure in figures) + " |")
+    groups |= {"all held": held != "", "changing": held == ""}
+    print_table(
+        ["degrees", "bends", "palm", "bends' change a frame", "relaxed hand: bends", "palm"],
+        ([name, *fitted[at].mean(0), *relaxed[at].mean(0)[:2]] for name, at in groups.items()),
+    )
 
 
 def main() -> None:

@@ -11,32 +11,17 @@ The times are the processor's, so other work on the machine does not count.
 import argparse
 import sys
 import time
-from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import bpy
 import numpy as np
 
-EXTENSION = "bl_ext.user_default.humor_blender"
+sys.path.append(str(Path(__file__).parent))
+from in_blender import module, restless_take, start
+from tables import print_table
+
 FRAMES = 10_000
-
-
-def module(name: str) -> Any:
-    return import_module(f"{EXTENSION}.{name}")
-
-
-def restless_take(frames: int) -> Any:
-    shapes = module("backend.body.shape")
-    times = np.arange(frames) / 30
-    waves = np.sin(3 * times[:, None, None] + np.random.default_rng(0).uniform(0, 7, (52, 3)))
-    return module("backend.take").Take(
-        times=times,
-        rotations=module("backend.body.rotations").rotvec_to_matrix(0.5 * waves),
-        root=waves[:, 0],
-        contacts=np.abs(waves[:, :8, 0]),
-        rest_joints=shapes.rest_joints(shapes.Shape()),
-        shape=shapes.Shape(),
-    )
 
 
 def new_armature(take: Any) -> Any:
@@ -76,13 +61,11 @@ def seconds_key_by_key(take: Any) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("--slow-frames", type=int, default=2000)
-    given = sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else []
-    slow_frames = parser.parse_args(given).slow_frames
-    bpy.ops.preferences.addon_enable(module=EXTENSION)
+    slow_frames = parser.parse_args(start()).slow_frames
     bulk = seconds_in_bulk(restless_take(FRAMES))
     slow = seconds_key_by_key(restless_take(slow_frames)) * FRAMES / slow_frames
-    print("| Blender | in bulk | `keyframe_insert` | ratio |\n|---|---|---|---|")
-    print(f"| {bpy.app.version_string} | {bulk:.2f} s | {slow:.0f} s | {slow / bulk:.0f} |")
+    row = [bpy.app.version_string, f"{bulk:.2f} s", f"{slow:.0f} s", round(slow / bulk)]
+    print_table(["Blender", "in bulk", "`keyframe_insert`", "ratio"], [row])
 
 
 if __name__ == "__main__":

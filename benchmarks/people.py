@@ -4,7 +4,7 @@ python benchmarks/people.py [--outfits 3] [--folder KEEP_THE_FILMS_HERE]
 
 A person who is found belongs to the walker whose neck is most often nearest to theirs. A frame is
 wrong if it lies clearly on the other walker. `covered` is the share of the frames in which a walker
-is in the open and was found. The last column is the default job, which follows one person.
+is in the open and was found. The last columns are the default job, which follows one person.
 """
 
 import argparse
@@ -24,6 +24,7 @@ from humor_backend.training.portraits import random_outfit
 from humor_backend.video.encode import write_video
 from humor_backend.video.observe import observe_people, observe_video
 from humor_backend.video.rasterise import render
+from tables import print_table
 
 sys.path.append(str(Path(__file__).parents[1] / "scripts"))
 from make_sample import HEADING, _room, walk
@@ -96,11 +97,11 @@ def judged(person: Observations, necks: np.ndarray) -> tuple[int, np.ndarray, in
     return walker, seen & ~wrong, int(wrong.sum())
 
 
-def report(people: list[Observations], necks: np.ndarray, in_the_open: np.ndarray) -> str:
+def counts(people: list[Observations], necks: np.ndarray, in_the_open: np.ndarray) -> list[float]:
+    """People found, the least share that one of them is covered, and wrong frames."""
     verdicts = [judged(person, necks) for person in people]
-    covered = [f"{right[in_the_open[walker]].mean():.0%}" for walker, right, _ in verdicts]
-    wrong = sum(verdict[2] for verdict in verdicts)
-    return f"walkers {[v[0] + 1 for v in verdicts]}, covered {' '.join(covered)}, wrong {wrong}"
+    covered = min(right[in_the_open[walker]].mean() for walker, right, _ in verdicts)
+    return [len(people), covered, sum(verdict[2] for verdict in verdicts)]
 
 
 def main() -> None:
@@ -108,14 +109,20 @@ def main() -> None:
     parser.add_argument("--outfits", type=int, default=3)
     parser.add_argument("--folder", type=Path)
     given = parser.parse_args()
+    rows = []
     with tempfile.TemporaryDirectory() as scratch:
         for number, (name, scene) in enumerate(SCENES.items()):
+            runs = []
             for seed in range(given.outfits):
                 path = (given.folder or Path(scratch)) / f"{number}_{seed}.mp4"
                 truth = film(scene, seed, path)
-                everybody = report(observe_people(path, use_cache=False), *truth)
-                default = report([observe_video(path, use_cache=False)], *truth)
-                print(f"{name:24}{seed} {everybody:52}{default}", flush=True)
+                everybody = counts(observe_people(path, use_cache=False), *truth)
+                runs.append(everybody + counts([observe_video(path, use_cache=False)], *truth)[1:])
+            forms = ("{:.0f}", "{:.0%}", "{:.0f}", "{:.0%}", "{:.0f}")
+            columns = zip(forms, zip(*runs, strict=True), strict=True)
+            rows.append([name, *(", ".join(map(form.format, values)) for form, values in columns)])
+    titles = ["people found", "covered", "wrong frames", "by default: covered", "wrong frames"]
+    print_table(["one figure for each outfit", *titles], rows)
 
 
 if __name__ == "__main__":

@@ -13,19 +13,17 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import bpy
 import numpy as np
 
-EXTENSION = "bl_ext.user_default.humor_blender"
-SECONDS, RATE, STEPS = 10, 30, 20
+sys.path.append(str(Path(__file__).parent))
+from in_blender import RATE, module, restless_take, start
+from tables import print_table
 
-
-def module(name: str) -> Any:
-    return import_module(f"{EXTENSION}.{name}")
+SECONDS, STEPS = 10, 20
 
 
 def ten_seconds(paths: list[str]) -> Any:
@@ -33,20 +31,10 @@ def ten_seconds(paths: list[str]) -> Any:
     if paths:
         take = module("backend.formats.npz").read_take(Path(paths[0]))
         return replace(take.resampled(take.times[0] + times % np.ptp(take.times)), times=times)
-    shapes = module("backend.body.shape")
-    rest = shapes.rest_joints(shapes.Shape())
-    waves = np.sin(3 * times[:, None, None] + np.random.default_rng(0).uniform(0, 7, (52, 3)))
-    return module("backend.take").Take(
-        times=times,
-        rotations=module("backend.body.rotations").rotvec_to_matrix(0.2 * waves),
-        root=rest[0] + 0.05 * waves[:, 0],
-        contacts=(waves[:, :8, 0] > 0).astype(float),
-        rest_joints=rest,
-        shape=shapes.Shape(),
-    )
+    return restless_take(len(times))
 
 
-def report(name: str, step: Callable[[int], Any], steps: int = STEPS) -> None:
+def timed(name: str, step: Callable[[int], Any], steps: int = STEPS) -> tuple[str, float, float]:
     spent = []
     for number in range(steps):
         began = time.process_time()
@@ -54,7 +42,7 @@ def report(name: str, step: Callable[[int], Any], steps: int = STEPS) -> None:
         bpy.context.view_layer.update()
         spent.append(1000 * (time.process_time() - began))
     assert not module("humor_blender.session").last_error
-    print(f"{name:18} {np.median(spent):6.1f} ms (slowest {max(spent):.1f})")
+    return name, float(np.median(spent)), max(spent)
 
 
 def give_coarse_motion(armature: Any) -> None:
@@ -70,23 +58,26 @@ def give_coarse_motion(armature: Any) -> None:
 
 
 def main() -> None:
-    bpy.ops.preferences.addon_enable(module=EXTENSION)
-    take = ten_seconds(sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else [])
+    take = ten_seconds(start())
     scene, build = bpy.context.scene, module("humor_blender.scene.build").build_take
-    scene.render.fps = RATE
-    print(f"Blender {bpy.app.version_string}, {len(take.times)} frames, median of {STEPS} steps")
     armature = build(take, "take")
     sliders = armature.data.humor_sliders
-    report("frame of playback", lambda number: scene.frame_set(2 + number))
-    report("Height", lambda number: setattr(sliders, "height", 1.3 + number / 51))
-    report("Weight", lambda number: setattr(sliders, "weight", 0.52 + number / 51))
     # As the first step after a refit does, which has the refit's turns to take out.
     reshape = partial(module("humor_blender.api.shape").reshape, armature, overwrite=True)
-    report("with all keys anew", lambda number: reshape(wait=False, age=0.3 + number / 51))
+    rows = [
+        timed("a frame of playback", lambda number: scene.frame_set(2 + number)),
+        timed("Height", lambda number: setattr(sliders, "height", 1.3 + number / 51)),
+        timed("Weight", lambda number: setattr(sliders, "weight", 0.52 + number / 51)),
+        timed("the first step after a refit", lambda n: reshape(wait=False, age=0.3 + n / 51)),
+    ]
     reshape("original")
     give_coarse_motion(armature)
-    report("Detail", lambda number: setattr(sliders, "detail", number / STEPS))
-    report("building anew", lambda _: build(take, "take"), 3)
+    rows.append(timed("Detail", lambda number: setattr(sliders, "detail", number / STEPS)))
+    rows.append(timed("building the take anew", lambda _: build(take, "take"), 3))
+    print_table(
+        ["step", "median, ms", "slowest, ms", "against building anew"],
+        ([*row, f"{row[1] / rows[-1][1]:.2f}"] for row in rows),
+    )
 
 
 if __name__ == "__main__":

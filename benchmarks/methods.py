@@ -1,0 +1,123 @@
+"""The three methods on keypoints of motion capture, and MEVA's parts against MotioNet.
+
+python benchmarks/methods.py DATA [--split validation] [--count N]
+
+Five-second windows, so that each has joins, are seen through random cameras with a detector's
+faults. Joints is the mean distance from the pelvis in the camera's frame, in mm, and accel the
+error of its second difference, in m/s². A capture has jitter of its own that hardly shows in
+keypoints, so accel is also given against the capture filtered at 6 Hz.
+"""
+
+import argparse
+import sys
+import time
+from collections import defaultdict
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+from accuracy import compared
+from humor_backend.body.ik import length
+from humor_backend.body.skeleton import BODY_JOINTS
+from humor_backend.cleanup.coarse import coarse_take
+from humor_backend.errors import HumorError
+from humor_backend.models.motion_vae import STRIDE
+from humor_backend.observations import Observations
+from humor_backend.reconstruct import fit
+from humor_backend.reconstruct.finishing import CALM_ABOVE
+from humor_backend.reconstruct.options import METHODS, Options
+from humor_backend.take import Take
+from humor_backend.timeline import RATE
+from scipy.signal import butter, sosfiltfilt
+from tables import print_table
+from windows import filmed, windows
+
+SECONDS = 5
+_CALM = butter(3, CALM_ABOVE, fs=RATE, output="sos")
+
+
+def unfinished(observations: Observations, method: str) -> Take:
+    """Without the last filter and the foot lock."""
+    with (
+        patch.object(fit, "finished_from_keypoints", lambda take, _: take),
+        patch.object(fit, "lock_feet", lambda take: take),
+    ):
+        return fit.fit_observations(observations, Options(method))
+
+
+def errors(joints: np.ndarray, true: np.ndarray) -> np.ndarray:
+    """For each frame but the outer two: joints, accel, and accel against the calm capture."""
+    calm = sosfiltfilt(_CALM, true, axis=0)
+    accels = (RATE**2 * length(np.diff(joints - other, 2, axis=0)) for other in (true, calm))
+    return np.stack([1000 * length(joints - true)[1:-1], *accels]).mean(-1).T
+
+
+def scores(take: Take, seed: int) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+    observations, truth = filmed(take, seed)
+    takes, seconds = {}, {}
+    for method in METHODS:
+        began = time.process_time()
+        takes[method] = fit.fit_observations(observations, Options(method))
+        seconds[method] = time.process_time() - began
+    takes |= {f"bare {method}": unfinished(observations, method) for method in ("motionet", "meva")}
+    true = compared(truth)
+    joints = {name: compared(made.resampled(truth.times)) for name, made in takes.items()}
+    joints["calm"] = np.asarray(sosfiltfilt(_CALM, true, axis=0))
+    return {name: errors(made, true) for name, made in joints.items()}, seconds
+
+
+def vae_mm(take: Take) -> float:
+    made, true = (t.joints[:, :BODY_JOINTS] - t.root[:, None] for t in (coarse_take(take), take))
+    return 1000 * float(length(made - true).mean())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--split", choices=("validation", "test"), default="test")
+    parser.add_argument("--count", type=int, help="of windows; all by default")
+    given = parser.parse_args()
+    takes = windows(given.data, given.split, given.count, SECONDS)
+    scores(takes[0], 0)  # loads the weights
+    rows, seconds = defaultdict(list), defaultdict(float)
+    for seed, take in enumerate(takes):
+        try:
+            found, spent = scores(take, seed)
+        except HumorError as error:
+            print(f"Window {seed} is left out. {error}", file=sys.stderr)
+            continue
+        for name, figures in found.items():
+            rows[name].append(figures)
+        for name, value in spent.items():
+            seconds[name] += value
+    by_frame = {name: np.mean(figures, 0) for name, figures in rows.items()}
+    titles = ["joints", "accel", "accel against the filtered capture"]
+    print_table(
+        ["method", *titles, "time of the fit", "what it is for"],
+        (
+            [f"`{m}`", *by_frame[m].mean(0), seconds[m] / seconds["motionet"], purpose]
+            for m, purpose in METHODS.items()
+        ),
+        2,
+    )
+    # Windows begin and end at multiples of the stride.
+    at_joins = np.isin(np.arange(1, SECONDS * RATE - 1) % STRIDE, (STRIDE - 1, 0))
+    parts = {
+        "MotioNet": by_frame["bare motionet"],
+        "MEVA": by_frame["bare meva"],
+        "MEVA, at the joins of its windows": by_frame["bare meva"][at_joins],
+        "MEVA, elsewhere": by_frame["bare meva"][~at_joins],
+        "MotioNet, on the frames of those joins": by_frame["bare motionet"][at_joins],
+        "the capture itself, filtered": by_frame["calm"],
+    }
+    print_table(
+        ["before the filter and the foot lock", *titles],
+        ([name, *figures.mean(0)] for name, figures in parts.items()),
+        2,
+    )
+    vae = np.mean([vae_mm(take) for take in takes])
+    print(f"{len(rows['calm'])} windows. The VAE alone gives them back within {vae:.1f} mm.")
+
+
+if __name__ == "__main__":
+    main()

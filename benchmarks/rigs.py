@@ -1,0 +1,112 @@
+"""A walk, a run and a jump on five rigs, and Apply to rig against constraints and `nla.bake`.
+
+blender -b -P benchmarks/rigs.py -- DATA [--parts accuracy speed]
+
+Each rig is used as it comes, and again with meaningless names, random rolls and a scale of 0.01. No
+bone is mapped by hand. Each cell is the worst of those six results, and the exports are the walk's.
+The times are the clock's, with the backend warm, and the character's mesh in the scene.
+"""
+
+import argparse
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+sys.path += [str(Path(__file__).parent), str(Path(__file__).parents[1] / "tests")]
+import rig_checks
+from in_blender import RATE, module, start
+from tables import print_table
+
+CLIPS = ("07_01", "35_17", "13_11")
+RIGS = [name for name in rig_checks.NAMES if name != "take"]
+FRAMES = 1000
+
+
+def new_scene(data: Path, kind: str) -> Any:
+    bpy.data.batch_remove([*bpy.data.objects, *bpy.data.actions])
+    if kind == "rigify":
+        return rig_checks.generate_rigify()
+    return rig_checks.import_rig(data / "rigs" / kind)
+
+
+def read(data: Path, clip: str) -> Any:
+    return module("backend.formats.motions").read_motion(data / "mocap" / f"{clip}.bvh.gz")
+
+
+def built(take: Any) -> Any:
+    return module("humor_blender.scene.build").build_take(take, "take")
+
+
+def accuracy(data: Path) -> None:
+    api, rows = module("humor_blender.api"), []
+    takes = [read(data, clip) for clip in CLIPS]
+    takes = [replace(take, times=np.arange(len(take.times)) / RATE) for take in takes]
+    for kind in RIGS:
+        rig, bones = rig_checks.without_meshes(new_scene(data, kind)), rig_checks.true_bones(kind)
+        sources, figures, gaps = [rig_checks.without_meshes(built(t)) for t in takes], [], []
+        for scale in (1, 0.01):
+            if scale < 1:
+                bones = rig_checks.scramble(rig, bones, rolls=kind != "rigify")
+            for source, take in zip(sources[::-1], takes[::-1], strict=True):
+                api.apply_to_rig(source, rig)
+                figures.append(rig_checks.measure(source, rig, bones, take, scale))
+            with tempfile.TemporaryDirectory() as folder:
+                files = (Path(folder, f"walk.{suffix}") for suffix in ("fbx", "glb", "bvh"))
+                gaps += [rig_checks.round_trip(api, rig, bones, file) / scale for file in files]
+        rows.append([kind, *np.max(figures, 0), 1000 * max(gaps)])
+    titles = ["long bones, °", "palm, °", "sole, °", "slide, mm", "height, mm", "exports, mm"]
+    print_table(["rig", *titles], rows)
+
+
+def baked(source: Any, rig: Any) -> None:
+    """The usual way by hand: it copies rotations, and neither refits nor locks the feet."""
+    for joint, name in module("humor_blender.api").bone_map(rig).items():
+        for kind in ("COPY_ROTATION", "COPY_LOCATION")[: (joint != "root") + (joint == "pelvis")]:
+            constraint = rig.pose.bones[name].constraints.new(kind)
+            constraint.target, constraint.subtarget = source, joint
+    bpy.context.view_layer.objects.active = rig
+    rig.select_set(True)
+    options: Any = {"visual_keying": True, "clear_constraints": True, "bake_types": {"POSE"}}
+    bpy.ops.nla.bake(frame_start=1, frame_end=FRAMES, only_selected=False, **options)
+
+
+def speed(data: Path) -> None:
+    api, walk, rows = module("humor_blender.api"), read(data, CLIPS[0]), []
+    last = len(walk.times) - 1
+    there_and_back = last - np.abs(np.arange(FRAMES) % (2 * last) - last)
+    long = replace(walk.select(there_and_back), times=np.arange(FRAMES) / RATE)
+    for kind in RIGS[:-1]:
+        rig, source = new_scene(data, kind), built(walk)
+        api.apply_to_rig(source, rig)
+        bpy.data.batch_remove([*source.children, source])
+        source = rig_checks.without_meshes(built(long))
+        clock = [time.perf_counter()]
+        for refit in (True, False):
+            api.apply_to_rig(source, rig, refit=refit)
+            clock.append(time.perf_counter())
+        baked(source, rig)
+        refitted, copied, by_hand = np.diff([*clock, time.perf_counter()])
+        rows.append([kind, by_hand, by_hand / refitted, by_hand / copied])
+    print_table(["1,000 frames on", "baking, s", "times as fast", "without the refit"], rows)
+
+
+PARTS = {"accuracy": accuracy, "speed": speed}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    given = parser.parse_args(start())
+    for part in given.parts:
+        PARTS[part](given.data.resolve())
+
+
+if __name__ == "__main__":
+    main()
