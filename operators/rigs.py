@@ -23,8 +23,8 @@ def named_armature(name: str, default: bpy.types.Object | None, role: str) -> bp
         if not default:
             raise HumorError(f"No {role} is chosen. Choose an armature.")
         return default
-    # A library override has the name of its linked original, which is not in the scene.
-    found = bpy.context.scene.objects.get(name) or bpy.data.objects.get(name)
+    # A library override has the name of its linked original, and both may be in the scene.
+    found = bpy.data.objects.get((name, None)) or bpy.data.objects.get(name)  # pyright: ignore
     if not found:
         raise HumorError(f"{name}: is no object in this file. Check the {role}'s name.")
     return armature_of(found) or found

@@ -38,7 +38,7 @@ def add_stand_in(changes: Changes, armature: bpy.types.Object, scene: bpy.types.
         length(moves[parent].at(heads[bone]) - places[:, bone]).max() if parent >= 0 else 0
         for bone, parent in enumerate(rest.parents)
     ]
-    return rest.parents.count(-1) == 1 and max(slips) < _STILL * np.ptp(heads, axis=0).max()
+    return rest.parents.count(-1) == 1 and bool(max(slips) < _STILL * np.ptp(heads, axis=0).max())
 
 
 def _add_bones(data: bpy.types.Armature, rest: RestPose) -> list[str]:

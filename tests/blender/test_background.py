@@ -49,7 +49,7 @@ write("slow_first.mp4", np.r_[0:60:2, 60:120] / 60)
 write("sound_first.mp4", even, late=0.5)
 write("sound_first.mkv", even, late=0.5)
 write("even.webm", even, "libvpx-vp9")
-write("even.avi", even)
+write("even.avi", even, "mpeg4")
 write("even.gif", np.arange(50) / 25, "gif", "gray", rate=25)
 for number in range(50):
     cv2.imwrite(f"{sys.argv[1]}/still_{number + 7}.png", picture(number / 25))
