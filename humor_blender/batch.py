@@ -13,8 +13,8 @@ from ..backend.batch.ledger import Ledger, stamp_of
 from ..backend.batch.outcome import Clip, Row, outcome_of, take_row
 from ..backend.batch.run import Outcomes, run_batch
 from ..backend.errors import HumorError
+from ..backend.formats.arrays import npz_keys
 from ..backend.formats.atomic import atomic_write
-from ..backend.formats.npz import read_arrays
 from ..backend.reconstruct.options import METHODS, Options
 from ..backend.timeline import RATE
 from .api.paths import existing_path
@@ -105,11 +105,11 @@ def _process(clip: Clip, suffixes: list[str], given: argparse.Namespace) -> list
 
 
 def _is_take(path: Path) -> bool:
-    """An .npz may also hold keypoints."""
-    try:
-        return path.suffix.lower() == ".npz" and bool({"rotations", "poses"} & {*read_arrays(path)})
-    except HumorError:
-        return True  # so that its reader says what is wrong
+    """An .npz may also hold keypoints. A damaged one counts, so that its reader says so."""
+    if path.suffix.lower() != ".npz":
+        return False
+    keys = npz_keys(path)
+    return not keys or bool({"rotations", "poses"} & keys)
 
 
 def _set_stage(given: argparse.Namespace) -> bpy.types.Object | None:

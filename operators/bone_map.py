@@ -6,8 +6,8 @@ from bpy.props import BoolProperty, StringProperty
 from ..humor_blender.api import HumorError
 from ..humor_blender.api import rigs as api
 from ..humor_blender.rigs.maps import SUFFIX, fill_rows, presets_folder, rows_of
+from ..humor_blender.settings.properties import PATH_OPTIONS
 from ..humor_blender.settings.rigs import mapped_armature
-from ..humor_blender.settings.sidebar import PATH_OPTIONS
 from .base import Status, attempt
 from .rigs import named_armature
 

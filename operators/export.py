@@ -4,8 +4,8 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 
 from ..humor_blender.api import rigs as api
+from ..humor_blender.settings.properties import PATH_OPTIONS
 from ..humor_blender.settings.rigs import armature_of
-from ..humor_blender.settings.sidebar import PATH_OPTIONS
 from .base import Status, attempt
 from .rigs import named_armature
 

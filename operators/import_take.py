@@ -2,7 +2,7 @@ import bpy
 from bpy.props import StringProperty
 
 from ..humor_blender import api
-from ..humor_blender.settings.sidebar import PATH_OPTIONS, fit_scene_property
+from ..humor_blender.settings.properties import PATH_OPTIONS, fit_scene_property
 from .base import Status, attempt
 
 

@@ -7,8 +7,9 @@ from ..humor_blender import api, session
 from ..humor_blender.api.reconstruct import start_find_people
 from ..humor_blender.inputs import OTHER_SUFFIXES
 from ..humor_blender.job import Job
-from ..humor_blender.settings import sidebar
-from ..humor_blender.settings.sidebar import PATH_OPTIONS, settings_of
+from ..humor_blender.settings import properties
+from ..humor_blender.settings.properties import PATH_OPTIONS
+from ..humor_blender.settings.sidebar import settings_of
 from .base import JobOperator, Status
 
 _MOVIE_SUFFIXES = bpy.path.extensions_movie  # pyright: ignore[reportAttributeAccessIssue]
@@ -22,7 +23,7 @@ class HUMOR_OT_reconstruct(JobOperator):
     bl_options = {"UNDO"}
 
     filepath: StringProperty(subtype="FILE_PATH", options={"SKIP_SAVE", *PATH_OPTIONS})
-    method: sidebar.method_property()
+    method: properties.method_property()
     frame_start: IntProperty(name="First frame", description="Of the video; 0 for its first", min=0)
     frame_end: IntProperty(name="Last frame", description="Of the video; 0 for its last", min=0)
     height: FloatProperty(name="Height", description="In metres; 0 if unknown")
@@ -36,13 +37,13 @@ class HUMOR_OT_reconstruct(JobOperator):
         size=2,
         options={"HIDDEN"},
     )
-    joint_layout: sidebar.joint_layout_property("HIDDEN")
-    person: sidebar.person_property()
-    all_people: sidebar.all_people_property()
-    camera: sidebar.camera_property()
-    use_scene_camera: sidebar.use_scene_camera_property()
-    hands: sidebar.hands_property()
-    fit_scene: sidebar.fit_scene_property()
+    joint_layout: properties.joint_layout_property("HIDDEN")
+    person: properties.person_property()
+    all_people: properties.all_people_property()
+    camera: properties.camera_property()
+    use_scene_camera: properties.use_scene_camera_property()
+    hands: properties.hands_property()
+    fit_scene: properties.fit_scene_property()
     filter_movie: BoolProperty(default=True, options={"HIDDEN"})
     filter_glob: StringProperty(
         default=";".join(f"*{s}" for s in OTHER_SUFFIXES), options={"HIDDEN"}
@@ -82,7 +83,7 @@ class HUMOR_OT_reconstruct(JobOperator):
             end=self.end or None,
             fps=self.fps or None,
             size=self.size[:] if any(self.size) else None,
-            layout=sidebar.layout_name(self.joint_layout),
+            layout=properties.layout_name(self.joint_layout),
             person="all" if self.all_people else self.person or None,
             camera=self.camera,
             use_scene_camera=self.use_scene_camera,
@@ -108,7 +109,7 @@ class HUMOR_OT_choose_person(bpy.types.Operator):
     bl_label = "Choose person"
     bl_options = {"INTERNAL", "UNDO"}
 
-    person: sidebar.person_property()
+    person: properties.person_property()
 
     def execute(self, context: bpy.types.Context) -> Status:
         settings = settings_of(context.scene)

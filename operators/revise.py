@@ -5,12 +5,8 @@ from bpy.props import BoolProperty
 
 from ..humor_blender import api
 from ..humor_blender.job import Job
-from ..humor_blender.settings.sidebar import (
-    fill_end_property,
-    seconds_property,
-    seed_property,
-    settings_of,
-)
+from ..humor_blender.settings.properties import fill_end_property, seconds_property, seed_property
+from ..humor_blender.settings.sidebar import settings_of
 from .base import JobOperator, Status, overwrite_property
 
 

@@ -8,7 +8,7 @@ from bpy.props import BoolProperty, StringProperty
 from ..humor_blender.api import smpl as api
 from ..humor_blender.job import Job
 from ..humor_blender.scene.stored_take import take_armature
-from ..humor_blender.settings.sidebar import PATH_OPTIONS
+from ..humor_blender.settings.properties import PATH_OPTIONS
 from .base import JobOperator, Status, attempt
 
 

@@ -101,3 +101,15 @@ def read_toml(name):
 def test_the_wheel_and_the_extension_have_one_version():
     version = read_toml("pyproject.toml")["project"]["version"]
     assert read_toml("blender_manifest.toml")["version"] == version
+
+
+def test_every_link_in_the_manual_leads_somewhere():
+    pages, linked = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")], set()
+    for page in pages:
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            linked.add(target := (page.parent / name).resolve() if name else page)
+            assert target.exists(), (page.name, name)
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M) if anchor else [""]
+            slugs = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+            assert anchor in slugs, (page.name, name, anchor)
+    assert set(pages[1:]) <= linked

@@ -19,7 +19,9 @@ def seen_through_its_camera(take, noise=1.0, hide=None):
     """`hide` indexes the frames and keypoints that are missing."""
     offsets = keypoint_offsets(take.rest_joints)
     points = attached_points(take.joints, take.world_rotations, KEYPOINT_JOINTS, offsets)
-    pixels = take.camera.project(points)
+    pixels = np.array(
+        [take.camera.at(t).project(p) for t, p in zip(take.times, points, strict=True)]
+    )
     pixels += np.random.default_rng(0).normal(0, noise, pixels.shape)
     confidence = np.full(pixels.shape[:2], 0.9)
     if hide is not None:

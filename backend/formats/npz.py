@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import tokenize
-import zipfile
-import zlib
 from dataclasses import asdict
 from pathlib import Path
 
@@ -16,20 +13,12 @@ from ..body.skeleton import CONTACT_NAMES, JOINT_NAMES, PARENTS
 from ..camera import Camera, CameraPath
 from ..errors import HumorError
 from ..take import Take
+from .arrays import MAX_VALUE, Arrays, read_npz
 from .atomic import atomic_write
 from .smpl.amass import is_amass, read_amass
 from .smpl.stored import arrays_to_smpl, smpl_to_arrays
 
 FORMAT_VERSION = 1
-MAX_UNPACKED_BYTES = 2**30  # over six hours at 30 frames a second
-_MAX_VALUE = 1e10
-# RuntimeError is how zipfile refuses a password or an unknown compression.
-_DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, RuntimeError, EOFError),
-    *(ValueError, SyntaxError, tokenize.TokenError, MemoryError),
-)
-
-Arrays = dict[str, np.ndarray]
 
 
 def write_take(take: Take, path: Path) -> None:
@@ -41,7 +30,7 @@ def read_take(path: Path) -> Take:
     if is_amass(path):
         return read_amass(path)
     try:
-        return arrays_to_take(read_arrays(path))
+        return arrays_to_take(read_npz(path))
     except HumorError as error:
         raise HumorError(f"{path}: {error}") from error
 
@@ -54,22 +43,9 @@ def write_camera(camera: Camera, path: Path) -> None:
 
 def read_camera(path: Path) -> Camera:
     try:
-        return _camera(read_arrays(path))
+        return _camera(read_npz(path))
     except HumorError as error:
         raise HumorError(f"{path}: {error}") from error
-
-
-def read_arrays(path: Path) -> Arrays:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-                raise HumorError("unpacks to over 1 GB, the limit for a take. Use a shorter one.")
-        with np.load(path, allow_pickle=False) as file:
-            return {name: np.asarray(file[name]) for name in file.files}
-    except OSError as error:
-        raise HumorError(f"cannot be read ({error.strerror or error}). Check the path.") from error
-    except _DAMAGE as error:
-        raise HumorError("is damaged or is no take. Choose a take's .npz file.") from error
 
 
 def take_to_arrays(take: Take) -> Arrays:
@@ -205,7 +181,7 @@ def _numbers(arrays: Arrays, key: str, shape: tuple[int, ...]) -> np.ndarray:
     if values.dtype.kind not in "fiub" or values.shape != shape:
         raise _damaged(key)
     values = values.astype(np.float64)
-    if not (np.abs(values) < _MAX_VALUE).all():
+    if not (np.abs(values) < MAX_VALUE).all():
         raise _damaged(key)
     return values
 

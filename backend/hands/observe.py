@@ -16,8 +16,8 @@ from ..body.skeleton import KEYPOINT, SIDES
 from ..environment.detector_files import read_detector_model
 from ..environment.folders import cache_folder
 from ..errors import HumorError
+from ..formats.arrays import read_npz
 from ..formats.atomic import atomic_write
-from ..formats.npz import read_arrays
 from ..formats.sources import is_footage
 from ..observations import Hands, Keypoints, Observations
 from ..progress import Progress, silent
@@ -143,7 +143,7 @@ def _entry(observations: Observations, tick: Callable[[], None]) -> Path | None:
 
 def _load(entry: Path, frames: int) -> Float[np.ndarray, "T 2 21 6"] | None:
     with suppress(Exception):  # whatever is wrong with an entry, it is only a miss
-        values = read_arrays(entry)["hands"]
+        values = read_npz(entry)["hands"]
         if values.shape == (frames, *_VALUES) and np.isfinite(values).all():
             with suppress(OSError):
                 entry.touch()  # the entries unused for longest go first

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..formats.npz import arrays_to_take, read_arrays, take_to_arrays
+from ..formats.arrays import read_npz
+from ..formats.npz import arrays_to_take, take_to_arrays
 from ..take import Take
 
 
@@ -17,8 +18,7 @@ def pack(arrays: dict[str, Any], *, compress: bool = False) -> bytes:
 
 
 def unpack(data: bytes) -> dict[str, np.ndarray]:
-    file: Any = io.BytesIO(data)
-    return read_arrays(file)
+    return read_npz(io.BytesIO(data))
 
 
 def pack_take(take: Take, *, compress: bool = False) -> bytes:

@@ -15,8 +15,8 @@ import numpy as np
 from ..environment.detector_files import read_detector_model
 from ..environment.folders import cache_folder
 from ..errors import HumorError
+from ..formats.arrays import read_npz
 from ..formats.atomic import atomic_write
-from ..formats.npz import read_arrays
 from .blazepose import MODEL_NAMES
 from .detections import Detections
 from .sequence import find_sequence
@@ -69,7 +69,7 @@ def _file_digest(path: Path, tick: Callable[[], None]) -> bytes:
 
 def load(entry: Path) -> Detections | None:
     try:
-        arrays = read_arrays(entry)
+        arrays = read_npz(entry)
         found = Detections(**{field.name: arrays[field.name] for field in fields(Detections)})
         if not found.is_whole():
             return None

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..environment.folders import cache_folder
 from ..errors import HumorError
+from ..formats.arrays import read_npz
 from ..formats.atomic import atomic_write
-from ..formats.npz import read_arrays
 from ..formats.span import TIME_TOLERANCE
 from ..observations import CameraMotion, Keypoints, Observations
 from ..progress import Progress, silent
@@ -23,12 +23,12 @@ from ..reconstruct.options import Options
 from . import cache
 from .background import SIDE, Stretch, View, follow_background
 from .decode import read_frames
-from .parallax import focal_of_pans, is_still, solve_move
+from .parallax import Move, focal_of_pans, is_still, solve_move, without_sway
 
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-VERSION = 1  # raise it with every change to what is found
+VERSION = 2  # raise it with every change to what is found
 STAGE = "Following the camera"
 _MARGIN = 0.13  # around a person's keypoints, as a share of their longer extent
 _STORED = {"turns": (3, 3), "travels": (), "focal_px": (), "floor": (2, 3)}
@@ -73,9 +73,8 @@ def chained(
     floor, latest, done = np.zeros((len(times), 2, 3)), np.eye(3), 0
     for stretch in stretches:
         travels[_frames(times, stretch.times)] = False
-    for stretch in moving:
-        progress(STAGE, 1.0)
-        frames, move = _frames(times, stretch.times), solve_move(stretch, focal)
+    for stretch, move in zip(moving, _moves(moving, focal, progress), strict=True):
+        frames = _frames(times, stretch.times)
         turns[done : frames[0]] = latest
         turns[frames] = latest @ move.turns.mT
         travels[frames[0] : frames[-1] + 1] |= move.travels
@@ -86,6 +85,16 @@ def chained(
         latest, done = turns[frames[-1]].copy(), frames[-1] + 1
     turns[done:] = latest
     return CameraMotion(times, turns, travels, np.full(len(times), focal * side), floor)
+
+
+def _moves(stretches: Sequence[Stretch], focal: float, progress: Progress) -> list[Move]:
+    moves, follows, end = [], [], None
+    for stretch in stretches:
+        progress(STAGE, 1.0)
+        moves.append(solve_move(stretch, focal))
+        follows.append(stretch.times[0] == end)
+        end = stretch.times[-1]
+    return without_sway(moves, follows)
 
 
 def _frames(times: Float[np.ndarray, " T"], moments: Float[np.ndarray, " F"]) -> np.ndarray:
@@ -124,7 +133,7 @@ def _boxes(keypoints: Keypoints) -> Float[np.ndarray, "T 2 2"]:
 
 def _load(entry: Path, times: Float[np.ndarray, " T"]) -> CameraMotion | None:
     with suppress(HumorError, KeyError, TypeError):
-        arrays = read_arrays(entry)
+        arrays = read_npz(entry)
         parts = {name: arrays[name] for name in _STORED}
         if all(parts[name].shape == (len(times), *shape) for name, shape in _STORED.items()):
             return CameraMotion(times, **parts)

@@ -37,6 +37,7 @@ class Move(NamedTuple):
     travels: bool = False
     # If corners lie on a floor: its up, and the camera's places in units of its first height.
     floor: tuple[Float[np.ndarray, " 3"], Float[np.ndarray, "F 3"]] | None = None
+    doubtful: bool = False  # it travels so little that it may be an operator's sway
 
 
 def is_still(stretch: Stretch) -> bool:
@@ -53,8 +54,18 @@ def solve_move(stretch: Stretch, focal: float) -> Move:
         bundle = _Bundle(stretch, focal, turns)
         if _worst(bundle.adjust(), stretch) < unexplained / 3:
             floor, turns = bundle.floor(), bundle.turns_on_a_smooth_path()
-            return Move(turns, True, floor) if unexplained > TRAVELS_FROM else Move(turns)
+            return Move(turns, True, floor, doubtful=unexplained <= TRAVELS_FROM)
     return Move(turns)
+
+
+def without_sway(moves: Sequence[Move], follows: Sequence[bool]) -> list[Move]:
+    """Doubtful travel counts only as part of a way that is certain somewhere.
+
+    `follows` tells for each move whether it begins where the one before it ends.
+    """
+    ways = np.cumsum([not (move.travels and on) for move, on in zip(moves, follows, strict=True)])
+    certain = ways[[move.travels and not move.doubtful for move in moves]]
+    return [m if way in certain else Move(m.turns) for m, way in zip(moves, ways, strict=True)]
 
 
 def focal_of_pans(stretches: Sequence[Stretch], usual: float) -> float:

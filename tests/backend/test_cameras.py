@@ -13,6 +13,7 @@ from humor_backend.reconstruct.options import METHODS, Options
 from humor_backend.reconstruct.staging import known_motion
 from humor_backend.video.camera_motion import find_camera_motion
 from humor_backend.video.encode import write_video
+from humor_backend.video.parallax import Move, without_sway
 from standing import drift, from_the_waist_up, leg_speed, standing, wave_amplitude
 from walk_seen import filmed_walk, joint_error, seen_through_its_camera, true_walk
 
@@ -48,6 +49,13 @@ def test_a_camera_that_keeps_up_does_not_make_a_treadmill(tmp_path):
     assert seen.camera.travels.mean() > 0.8
     take = fit_observations(seen, Options())
     assert path_in_view(take) == pytest.approx(path_in_view(truth), abs=0.3)
+
+
+def test_slight_travel_counts_only_next_to_certain_travel():
+    turns = np.eye(3)[None]
+    pan, slight, far = Move(turns), Move(turns, True, doubtful=True), Move(turns, True)
+    moves = without_sway([slight, pan, slight, far, slight, slight], [0, 1, 1, 1, 1, 0])
+    assert [move.travels for move in moves] == [False, False, True, True, True, False]
 
 
 def test_a_known_camera_puts_the_body_into_its_world():

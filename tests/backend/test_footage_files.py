@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 import pytest
 from humor_backend.errors import HumorError
-from humor_backend.video import cache, decode
+from humor_backend.video import cache
 from humor_backend.video.decode import probe, read_frames
 from humor_backend.video.lens import stated_focal_mm, track_tags
 from humor_backend.video.sequence import find_sequence
@@ -163,7 +163,7 @@ def test_limits_on_a_files_size_and_a_sequences_length(tmp_path, monkeypatch):
         save(tmp_path / f"{number}.png", 0)
     with pytest.raises(HumorError, match="over the limit of 60"):
         next(read_frames(tmp_path, fps=1 / 3600))
-    monkeypatch.setattr(decode, "MAX_FILE_BYTES", 100)
+    monkeypatch.setattr("humor_backend.video.stream.MAX_FILE_BYTES", 100)
     with pytest.raises(HumorError, match="over the limit of 1 TB"):
         probe(film(tmp_path / "a.mp4"))
 

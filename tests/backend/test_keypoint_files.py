@@ -177,3 +177,9 @@ def test_the_tools_own_files_give_a_person_on_the_floor(shared_data, name):
     assert abs(np.median(take.joints[..., 2].min(1))) < 0.06
     if "signing" in name:
         assert np.ptp(take.rotations[:, BODY_JOINTS:], axis=0).max() > 0.5
+
+
+@pytest.mark.parametrize("spelling", ["NOSE", "nose.", "\uff4eose"])
+def test_one_row_may_spell_its_point_differently(tmp_path, spelling):
+    text, order = FILES["rows.csv"]
+    check(read_observations(saved(tmp_path, text.replace("nose", spelling, 1)), KNOWN), order)

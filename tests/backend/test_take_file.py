@@ -4,7 +4,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from humor_backend.errors import HumorError
-from humor_backend.formats import npz
 from humor_backend.formats.atomic import atomic_write
 from humor_backend.formats.npz import read_take, take_to_arrays, write_take
 from made_takes import swaying_take
@@ -54,7 +53,7 @@ def test_resampling_carries_how_well_frames_were_seen():
         ("focal_px", 0, "'focal_px'"),
         ("image_size", [0, 0], "'image_size'"),
         ("world_from_camera", np.zeros((4, 4)), "'world_from_camera'"),
-        ("notes", np.array([{}], object), "damaged"),
+        ("times", np.array([{}], object), "lacks 'times'"),
     ],
 )
 def test_a_bad_entry_is_named(tmp_path, key, value, message):
@@ -88,7 +87,7 @@ def test_a_missing_file_a_folder_and_an_oversized_take_are_refused(tmp_path, mon
         with pytest.raises(HumorError, match="cannot be read"):
             read_take(path)
     write_take(TAKE, tmp_path / "take.npz")
-    monkeypatch.setattr(npz, "MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr("humor_backend.formats.arrays.MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(HumorError, match="limit"):
         read_take(tmp_path / "take.npz")
 

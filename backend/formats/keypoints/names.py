@@ -1,6 +1,7 @@
 """The names that tools give to points, and finding a point among a file's names."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from ...body.skeleton import KEYPOINT_NAMES, SIDES
@@ -22,7 +23,7 @@ _NUMBERED_SIDE = re.compile(r"(ankle|knee|hip|wrist|elbow|shoulder)([12])")
 
 
 def plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).lower())
 
 
 class Names:

@@ -14,6 +14,7 @@ from . import documents
 from .c3d import is_c3d, read_c3d
 from .detections import MAX_FILE_BYTES, Detections
 from .grids import read_grid
+from .json_frames import Frame, as_detections
 from .layouts import parse_choice
 from .people import people_in
 from .series import has_siblings, read_series
@@ -66,12 +67,12 @@ def _read_json(path: Path, options: Options, progress: Progress) -> Detections:
     ):
         return read_series(path, options, progress)
 
-    def frames() -> Iterator[documents.Frame]:
+    def frames() -> Iterator[Frame]:
         for frame in documents.frames_of(document):
             progress("Reading the keypoints", 0.5)
             yield frame
 
-    return documents.as_detections(frames(), *documents.stated_in(document))
+    return as_detections(frames(), *documents.stated_in(document))
 
 
 def _read_csv(path: Path, options: Options, progress: Progress) -> Detections:

@@ -21,7 +21,8 @@ from ..text import decode_text, read_text
 from ..zips import ZIP_ERRORS, is_zip, open_zip
 from .clock import counted_times
 from .detections import Detections, Stated
-from .documents import Frame, as_detections, mentions_people, parse_document, people_of_frame
+from .documents import mentions_people, parse_document, people_of_frame
+from .json_frames import Frame, as_detections
 
 MAX_FILES = 500_000
 MAX_FILE_BYTES = 4 * 2**20

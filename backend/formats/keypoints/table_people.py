@@ -122,6 +122,7 @@ def _from_long(table: Table, frames: Float[np.ndarray, " rows"]) -> Gathered:
     )
     check_count(1, len(pairs))
     labels = [groups[pair // len(points)] + points[pair % len(points)] for pair in pairs]
+    labels, label_of = _spelled_alike(labels, label_of)
     columns, count, names = arranged(labels, table.columns.is_caliscope)
     column_of = np.array(columns)[label_of]
     person = roles.get("person", none)
@@ -134,6 +135,16 @@ def _from_long(table: Table, frames: Float[np.ndarray, " rows"]) -> Gathered:
     row_frames = np.zeros(len(values))
     row_frames[row_of] = frames
     return row_frames, None, values, names
+
+
+def _spelled_alike(
+    labels: list[str], label_of: Int[np.ndarray, " rows"]
+) -> tuple[list[str], Int[np.ndarray, " rows"]]:
+    """`Nose` in one row and `nose` in the next are one point. Numbers keep their punctuation."""
+    keys = [plain(label) if np.isnan(to_number(label)) else label for label in labels]
+    _, first, merged = np.unique(keys, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return [labels[index] for index in first[order]], np.argsort(order)[merged][label_of]
 
 
 def _groups(*keys: np.ndarray) -> Int[np.ndarray, " rows"]:
