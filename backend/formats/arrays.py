@@ -96,4 +96,4 @@ def _explained() -> Iterator[None]:
     except OSError as error:
         raise HumorError(f"cannot be read ({error.strerror or error}). Check the path.") from error
     except _DAMAGE as error:
-        raise HumorError("is a damaged or cut-off NumPy file. Copy or save it again.") from error
+        raise HumorError("is damaged, or is no NumPy file. Check it, or save it again.") from error

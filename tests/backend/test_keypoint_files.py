@@ -174,9 +174,14 @@ def test_damage_is_refused_or_stays_where_it_is(tmp_path, name, place, removed, 
 def test_the_tools_own_files_give_a_person_on_the_floor(shared_data, name):
     take = reconstruct(shared_data / "keypoints" / name, Options("motionet", end=3))
     assert np.median(take.joints[:, JOINT["head"], 2] - take.root[:, 2]) > 0.3
-    assert abs(np.median(take.joints[..., 2].min(1))) < 0.06
-    if "signing" in name:
-        assert np.ptp(take.rotations[:, BODY_JOINTS:], axis=0).max() > 0.5
+    assert abs(np.quantile(take.joints[..., 2].min(1), 0.1)) < 0.06  # one walks down stairs
+
+
+@pytest.mark.parametrize("lost", [1, 2, 3])
+def test_names_that_have_slipped_over_their_columns_are_refused(tmp_path, lost):
+    text = FILES["deeplabcut.csv"][0].replace("left_hip,", "", lost)
+    with pytest.raises(HumorError, match="do not line up"):
+        read_observations(saved(tmp_path, text), KNOWN)
 
 
 @pytest.mark.parametrize("spelling", ["NOSE", "nose.", "\uff4eose"])

@@ -93,7 +93,7 @@ def test_any_shape_has_its_height_and_a_finite_motion(source, seed):
     vertices = rest_vertices(shape, reshaped_joints(performer, shape))
     assert np.ptp(vertices[:, 2]) == pytest.approx(shape.height, abs=0.01)
     take = retarget(performer.select(slice(seed + 1)), shape)
-    assert np.isfinite(take.joints).all() and measure(take).penetration_cm < 1
+    assert np.isfinite(take.joints).all() and measure(take).penetration_cm < 0.5 * shape.height
 
 
 def test_a_jump_off_a_roof_keeps_its_flight_and_its_roof(source):

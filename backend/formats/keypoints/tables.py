@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from array import array
+from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
 from typing import TYPE_CHECKING
@@ -77,7 +78,10 @@ class Table:
 
 
 def is_table(start: str) -> bool:
-    return _find_header(start) is not None
+    try:
+        return _find_header(start) is not None
+    except HumorError:
+        return True  # and reading it says what is wrong
 
 
 def read_table(text: str, progress: Progress) -> Table:
@@ -133,6 +137,9 @@ def _joined(axes: list[str], above: list[list[str]]) -> list[str] | None:
             header.append(f"{person}:" * has_people + f"{name} {axis}")
         else:
             header.append(axis)
+    named = [cell for cell, axis in zip(header, axes, strict=True) if plain(axis) in _AXES]
+    if len(set(Counter(cell.rpartition(" ")[0] for cell in named).values())) > 1:
+        raise HumorError("has names that do not line up with the x and y under them. Correct them.")
     if plain(axes[0]) == "coords":  # the frame, or a labelled picture's path in several cells
         first = next(column for column, axis in enumerate(axes) if plain(axis) in _AXES)
         header[first - 1] = "frame"

@@ -40,6 +40,11 @@ class _Record:
 
 # The unpickler in Python, since the one in C allocates whatever a damaged index asks for.
 class _Unpickler(pickle._Unpickler):
+    # A bytearray would be made at its stated length before it is read, so it is read as bytes.
+    dispatch = pickle._Unpickler.dispatch | {
+        pickle.BYTEARRAY8[0]: pickle._Unpickler.dispatch[pickle.BINBYTES8[0]]
+    }
+
     def find_class(self, module: str, name: str) -> type:
         return type("Record", (_Record,), {"name": name})
 
