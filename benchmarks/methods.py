@@ -24,16 +24,15 @@ from humor_backend.errors import HumorError
 from humor_backend.models.motion_vae import STRIDE
 from humor_backend.observations import Observations
 from humor_backend.reconstruct import fit
+from humor_backend.reconstruct.calming import calmed
 from humor_backend.reconstruct.finishing import CALM_ABOVE
 from humor_backend.reconstruct.options import METHODS, Options
 from humor_backend.take import Take
 from humor_backend.timeline import RATE
-from scipy.signal import butter, sosfiltfilt
 from tables import print_table
 from windows import filmed, windows
 
 SECONDS = 5
-_CALM = butter(3, CALM_ABOVE, fs=RATE, output="sos")
 
 
 def unfinished(observations: Observations, method: str) -> Take:
@@ -47,7 +46,7 @@ def unfinished(observations: Observations, method: str) -> Take:
 
 def errors(joints: np.ndarray, true: np.ndarray) -> np.ndarray:
     """For each frame but the outer two: joints, accel, and accel against the calm capture."""
-    calm = sosfiltfilt(_CALM, true, axis=0)
+    calm = calmed(true, CALM_ABOVE)
     accels = (RATE**2 * length(np.diff(joints - other, 2, axis=0)) for other in (true, calm))
     return np.stack([1000 * length(joints - true)[1:-1], *accels]).mean(-1).T
 
@@ -62,7 +61,7 @@ def scores(take: Take, seed: int) -> tuple[dict[str, np.ndarray], dict[str, floa
     takes |= {f"bare {method}": unfinished(observations, method) for method in ("motionet", "meva")}
     true = compared(truth)
     joints = {name: compared(made.resampled(truth.times)) for name, made in takes.items()}
-    joints["calm"] = np.asarray(sosfiltfilt(_CALM, true, axis=0))
+    joints["calm"] = calmed(true, CALM_ABOVE)
     return {name: errors(made, true) for name, made in joints.items()}, seconds
 
 

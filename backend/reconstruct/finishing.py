@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Float
-from scipy.signal import butter, sosfiltfilt
 
 from ..body.rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
 from ..body.skeleton import BODY_JOINTS
 from ..observations import Observations
 from ..take import Take, concatenated
-from ..timeline import RATE
+from .calming import calmed
 from .resting import rested
 from .sampling import feet_seen
 from .waving import Sightings, on_their_rays, with_waves
@@ -44,9 +43,6 @@ def _waving(take: Take, seen: Sightings) -> Take:
 
 
 def _calmed(take: Take) -> Take:
-    sections = butter(3, CALM_ABOVE, fs=RATE, output="sos")
-    root, quaternions = (
-        sosfiltfilt(sections, values, axis=0, padlen=min(len(values) - 1, RATE // 2))
-        for values in (take.root, continuous(matrix_to_quaternion(take.rotations)))
-    )
+    quaternions = calmed(continuous(matrix_to_quaternion(take.rotations)), CALM_ABOVE)
+    root = calmed(take.root, CALM_ABOVE)
     return replace(take, root=root, rotations=quaternion_to_matrix(quaternions))

@@ -14,10 +14,12 @@ from ..body.rotations import rotvec_to_matrix, unit
 from ..body.skeleton import BODY_JOINTS, JOINT, JOINT_NAMES, KEYPOINT, PARENTS, SIDES
 from ..observations import Keypoints
 from ..take import Take
+from .calming import calmed
 
 # Blurs, in frames: what they leave out is quicker than about 1 and 2 cycles a second.
 _QUICK, _WAVING = 7.0, 3.0
 _LASTING_FRAMES = 25  # a detector's slip fills under half of these
+_FASTEST = 8  # cycles a second; no arm waves faster
 _LEAST_NOISE = 0.003  # metres
 # Multiples of the noise, from where an arm begins to follow its sightings to where it fully does.
 _SHAKES, _MISSES = (1.8, 2.8), (0.8, 1.4)
@@ -64,10 +66,13 @@ def with_waves(take: Take, seen: Sightings) -> Take:
     rotations = take.rotations.copy()
     for side, (shoulder, elbow, wrist) in _ARMS.items():
         way = joints[:, wrist] + missed[:, wrist] - joints[:, shoulder]
-        share = smoothstep(_lasting(way - blur(way, _WAVING)) / noise, *_SHAKES)
+        for _ in range(2):  # once would leave too much of a walk's wide swing
+            way = way - blur(way, _WAVING)
+        share = smoothstep(_lasting(way) / noise, *_SHAKES)
         share = blur(share * smoothstep(misses[:, wrist] / noise, *_MISSES), 2)[:, None]
         if share.any():
-            places = joints[:, [elbow, wrist]] + share[:, None] * missed[:, [elbow, wrist]]
+            quick = calmed(missed[:, [elbow, wrist]], _FASTEST)
+            places = joints[:, [elbow, wrist]] + share[:, None] * quick
             rotations[:, [shoulder, elbow]] = _reaching(take, side, places)
     return replace(take, rotations=rotations)
 

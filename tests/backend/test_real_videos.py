@@ -10,7 +10,7 @@ from humor_backend.reconstruct.job import reconstruct
 from humor_backend.reconstruct.options import Options
 
 LIMITS = {
-    "motionet": {"pose_mm": 55, "world_mm": 100, "accel": 4, "slide_mm": 1.5, "floor_mm": 5},
+    "motionet": {"pose_mm": 55, "world_mm": 100, "accel": 2.5, "slide_mm": 1.5, "floor_mm": 5},
     "meva": {"pose_mm": 50, "world_mm": 75, "accel": 2.5, "slide_mm": 0.8, "floor_mm": 3},
     "humor": {"pose_mm": 42, "world_mm": 55, "accel": 2.5, "slide_mm": 0.8, "floor_mm": 3},
 }

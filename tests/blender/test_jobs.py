@@ -182,7 +182,9 @@ def test_set_up_respects_online_access(module, monkeypatch):
 
 
 def test_method_numbers_never_change(module):
-    numbers = {item[0]: item[3] for item in module("humor_blender.settings.sidebar").METHOD_ITEMS}
+    numbers = {
+        item[0]: item[3] for item in module("humor_blender.settings.properties").METHOD_ITEMS
+    }
     assert numbers["MOTIONET"] == 862044
 
 
