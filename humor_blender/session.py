@@ -41,10 +41,10 @@ def start_job(
     return _job
 
 
-def abandon_job() -> None:
+def abandon_job(job: Job[Any]) -> None:
     """Its file or window is going. The first panel says so, since its own may go too."""
-    if job := running_job():
-        job.close()
+    job.close()
+    if job.kind != "refit":  # the Shape panel tells of that itself
         operator = "HUMOR_OT_set_up" if job.kind == "set_up" else "HUMOR_OT_reconstruct"
         message = "The job was stopped, since its file or window was closed. Start it again."
         note_failure(operator, HumorError(message))

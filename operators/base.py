@@ -111,7 +111,7 @@ class JobOperator(bpy.types.Operator):
         """Blender calls this when the window closes or another file is opened."""
         if hasattr(self, "_timer"):
             context.window_manager.event_timer_remove(self._timer)
-            self._job.close()
+            session.abandon_job(self._job)
 
     def _start_in_background(self, context: bpy.types.Context) -> None:
         self._job = self.start_job()

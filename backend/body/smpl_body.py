@@ -56,10 +56,6 @@ def smpl_of(take: Take) -> SmplBody | None:
     return None
 
 
-def has_smpl_mesh(take: Take) -> bool:
-    return bool((body := smpl_of(take)) and body.mesh)
-
-
 def body_mesh(take: Take) -> BodyMesh:
     """The take's SMPL mesh if it has one, or else our own."""
     if (body := smpl_of(take)) and body.mesh:

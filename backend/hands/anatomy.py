@@ -74,7 +74,7 @@ HINGES = (
     *_finger("pinky", (-15, 32)),
 )
 HINGE = {f"{hinge.part}_{hinge.about}": index for index, hinge in enumerate(HINGES)}
-WRIST, FINGER_HINGES = slice(3), slice(3, len(HINGES))
+WRIST = slice(3)
 LOW, HIGH = np.radians([(hinge.low, hinge.high) for hinge in HINGES]).T
 
 _FINGER_ROOTS = [HINGE[f"{digit}1_spread"] for digit in DIGITS]

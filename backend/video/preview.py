@@ -57,12 +57,6 @@ def write_preview(take: Take, path: Path, progress: Progress = silent) -> None:
     write_video(pictures(), RATE, path)
 
 
-def preview_frame(take: Take, time: float) -> UInt8[np.ndarray, "480 W 3"]:
-    """The preview's RGB picture at a time on the take's clock, or at the video's next frame."""
-    time = float(np.clip(time, take.times[0], take.times[-1]))
-    return _Painter(take).draw(*next(_moments(take, time, time + 1)))
-
-
 def _moments(take: Take, first: float, last: float) -> Iterator[tuple[float, Frame | None]]:
     """The footage's frames in a span; without footage, evenly spaced times."""
     margin = 0.25 / RATE

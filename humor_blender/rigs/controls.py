@@ -9,10 +9,12 @@ import bpy
 import numpy as np
 
 from ...backend.body.bone_tree import line_to
+from ...backend.body.ik import length
 from ...backend.body.rotations import swing
 from ...backend.body.skeleton_motion import RestPose
 from ...backend.errors import HumorError
 from ...backend.retarget.limbs import ARMS, LEGS, Limb
+from .ik_lengths import Chain
 from .moves import Move, rest_axes
 from .skeleton import Placement, is_rigify
 
@@ -70,6 +72,19 @@ class Controls:
             elif control := self._control_at(bone):
                 controls[control.name] = move
         return controls, switches
+
+    def ik_chains(self, body: Mapping[str, Move], count: int) -> list[Chain]:
+        """Of the limbs that have a two-bone solver, over `count` frames."""
+        chains = []
+        for limb in (*LEGS, *ARMS):
+            switches = [self.switch(joint) for joint in (limb.upper, limb.middle)]
+            if all(switches):
+                upper, lower = (_copied(switch)[1] for switch in switches)
+                ends = (self._bone[joint] for joint in (limb.upper, limb.end))
+                top, tip = (body[end.name].at(np.array(end.bone.head_local)) for end in ends)
+                if _is_control(upper) and lower.parent == upper:
+                    chains.append(Chain(upper.name, lower.name, length(tip - top) * np.ones(count)))
+        return chains
 
     def switch(self, joint: str) -> Any:
         """The bone that copies the joint's FK control and then, by the IK/FK slider, its IK."""

@@ -22,6 +22,7 @@ from ...backend.take import Take
 from ..scene.changes import all_or_nothing
 from ..scene.frames import on_scene_frames
 from .controls import Controls
+from .ik_lengths import key_ik_lengths
 from .keying import key_at_rest, key_bones, new_action
 from .moves import Move, Pose
 from .reading import Rig, read_rig
@@ -65,10 +66,12 @@ def key_rig(
         controls = Controls(target, rest, rig.binding.bones)
         keyed, following = controls.moves(body)
         keyed, others = keyed | above, controls.others()
+        chains = controls.ik_chains(body, len(frames))
     else:
         keyed = {rest.names[bone]: body[rest.names[bone]] for bone in rig.binding.driven}
         keyed, following = _with_movable_hips(rig, keyed | above), {}
         others = [bones[rest.names[bone]] for bone in rig.binding.carriers]
+        chains = []
     pose = Pose(target, body | following | keyed)
     notes = [*notes, *_obstacles(target, [] if rigify else others)]
     every_channel = has_foreign_animation(target)
@@ -76,6 +79,8 @@ def key_rig(
         channels = new_action(changes, target, name or target.name)
         key_bones(channels, (bones[n] for n in keyed), pose, frames, every_channel=every_channel)
         key_at_rest(channels, (bone for bone in others if bone.name not in keyed), frames)
+        if chains:
+            key_ik_lengths(target, scene, channels, frames, chains)
     action: Any = target.animation_data.action
     store_record(action, notes, from_rest=rig.binding.ankle_share is None)
     return action

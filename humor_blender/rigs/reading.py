@@ -53,11 +53,6 @@ class Rig:
     floor: float
 
 
-def read_armature(armature: bpy.types.Object, scene: bpy.types.Scene) -> SkeletonMotion:
-    """Its body's bones in the world, on every frame that it is animated."""
-    return sample(armature, scene)[1]
-
-
 def read_source(armature: bpy.types.Object, scene: bpy.types.Scene) -> Source:
     """The motion as it plays now, on a skeleton with the armature's proportions."""
     check_armature(armature)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from humor_backend.body.kinematics import rotate
 from humor_backend.body.shape import Shape, standing_height
-from humor_backend.body.smpl_body import body_mesh, has_smpl_mesh
+from humor_backend.body.smpl_body import body_mesh, smpl_of
 from humor_backend.cli import main
 from humor_backend.errors import HumorError
 from humor_backend.formats.npz import read_take, write_take
@@ -201,7 +201,7 @@ def test_any_take_gets_a_model_body_of_its_size_which_smplx_plays_alike(tmp_path
     np.testing.assert_allclose(
         skinned(take), smplx_body(model_file("smplh"), "smplh", path)[1], atol=1e-5
     )
-    assert has_smpl_mesh(take) and not has_smpl_mesh(replace(take, shape=Shape(weight=1)))
+    assert smpl_of(take).mesh and not smpl_of(replace(take, shape=Shape(weight=1)))
 
 
 @pytest.mark.parametrize("protocol", [0, 2, 4, 5])

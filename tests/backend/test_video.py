@@ -24,7 +24,7 @@ from humor_backend.video.decode import probe, read_frames
 from humor_backend.video.encode import write_video
 from humor_backend.video.observe import OTHERS_NOTE, observe_video
 from humor_backend.video.picture import Picture, Region
-from humor_backend.video.preview import HEIGHT, STUDIO_WIDTH, preview_frame, write_preview
+from humor_backend.video.preview import HEIGHT, STUDIO_WIDTH, write_preview
 from hypothesis import given
 from hypothesis import strategies as st
 from made_takes import swaying_take
@@ -260,6 +260,7 @@ def test_the_preview_draws_the_body_over_its_footage(tmp_path):
 def test_the_preview_does_without_footage(tmp_path):
     take = swaying_take("humor_backend", source=tmp_path / "gone.mp4")
     for shown in (take, replace(take, camera=None, source="")):
-        picture = preview_frame(shown, 0.5)
+        write_preview(shown.select(slice(15, 17)), tmp_path / "preview.mp4")
+        picture = next(read_frames(tmp_path / "preview.mp4")).picture.upright()
         assert picture.shape == (HEIGHT, 2 * STUDIO_WIDTH, 3)
         assert all((half > 150).any(-1).mean() > 0.01 for half in np.hsplit(picture, 2))

@@ -86,6 +86,16 @@ def imported(module, tmp_path):
 
 
 @pytest.fixture
+def api(module):
+    return module("humor_blender.api")
+
+
+@pytest.fixture
+def armature(imported, make_take, fake_video):
+    return imported(make_take())
+
+
+@pytest.fixture
 def snapshot():
     """Describes everything that building a take may touch."""
 

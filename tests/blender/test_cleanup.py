@@ -12,16 +12,6 @@ from take_tools import all_keys, channels, edit_knee, joints, markers, reopen, s
 FRAMES = [1, 20, 30, 61]
 
 
-@pytest.fixture
-def api(module):
-    return module("humor_blender.api")
-
-
-@pytest.fixture
-def armature(imported, make_take, fake_video):
-    return imported(make_take())
-
-
 def pose_elbow(frame):
     """Returns where that puts the wrist."""
     bpy.context.scene.frame_set(frame)

@@ -20,11 +20,6 @@ SAMPLE = ROOT / "samples" / "walk.mp4"
 
 
 @pytest.fixture
-def api(module):
-    return module("humor_blender.api")
-
-
-@pytest.fixture
 def session(module):
     return module("humor_blender.session")
 

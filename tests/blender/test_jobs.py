@@ -8,11 +8,6 @@ import pytest
 from environments import ROOT
 
 
-@pytest.fixture
-def api(module):
-    return module("humor_blender.api")
-
-
 def reconstruct(api, path, **arguments):
     """What the fake worker was asked, and its process id."""
     assert bpy.ops.humor.reconstruct(filepath=path, **arguments) == {"FINISHED"}

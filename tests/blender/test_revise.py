@@ -6,18 +6,7 @@ import bpy
 import numpy as np
 import pytest
 from environments import ROOT
-
-KNEE = 'pose.bones["left_knee"].rotation_quaternion'
-
-
-@pytest.fixture
-def api(module):
-    return module("humor_blender.api")
-
-
-@pytest.fixture
-def armature(imported, make_take, fake_video):
-    return imported(make_take())
+from take_tools import KNEE, joints
 
 
 @pytest.fixture
@@ -38,15 +27,6 @@ def keys(module, channels):
         return found
 
     return read
-
-
-def joints(frames):
-    """As Blender plays them."""
-    played = []
-    for frame in frames:
-        bpy.context.scene.frame_set(frame)
-        played.append([bone.head[:] for bone in bpy.context.active_object.pose.bones])
-    return np.array(played)
 
 
 def markers(*names):

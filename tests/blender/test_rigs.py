@@ -270,11 +270,8 @@ def test_rigify_is_keyed_on_its_controls_and_plays_alike_in_fk_and_ik(
         check(measure(source, rig, bones, take))
         poses.append(played(rig, bones, FEW))
     places = [{joint: pose[:, :3, 3] for joint, pose in each.items()} for each in poses]
-    assert max(gap(places[0], other) for other in places[1:]) < 0.03
-    # Rigify's IK shortens a limb a little as it bends, which moves only the elbow or the knee.
-    ends = {j: path for j, path in places[0].items() if not j.endswith(("elbow", "knee"))}
-    assert max(gap(ends, other) for other in places[1:]) < 0.003
-    assert max(gap(poses[0], other) for other in poses[1:]) < 0.1
+    assert max(gap(places[0], other) for other in places[1:]) < 0.004
+    assert max(gap(poses[0], other) for other in poses[1:]) < 0.03
     # It is a source too, and its exports hold the deforming bones.
     plain, plain_bones = made_rig()
     apply(rig, plain)

@@ -150,7 +150,9 @@ def test_one_undo_step_removes_it_all(module, make_take, snapshot, tmp_path):
     assert snapshot() == before
 
 
-@pytest.mark.parametrize(("content", "cause"), [(None, "does not exist"), (b"text", "no take")])
+@pytest.mark.parametrize(
+    ("content", "cause"), [(None, "does not exist"), (b"text", "no NumPy file")]
+)
 def test_a_bad_file_is_named(snapshot, tmp_path, content, cause):
     path, before = tmp_path / "bad.npz", snapshot()
     if content:

@@ -12,16 +12,6 @@ FRAMES = [1, 20, 30, 61]
 
 
 @pytest.fixture
-def api(module):
-    return module("humor_blender.api")
-
-
-@pytest.fixture
-def armature(imported, make_take, fake_video):
-    return imported(make_take())
-
-
-@pytest.fixture
 def not_set_up(monkeypatch):
     monkeypatch.delenv("HUMOR_PYTHON", raising=False)
 
