@@ -23,12 +23,12 @@ from ..reconstruct.options import Options
 from . import cache
 from .background import SIDE, Stretch, View, follow_background
 from .decode import read_frames
-from .parallax import Move, focal_of_pans, is_still, solve_move, without_sway
+from .parallax import Move, focal_of_pans, is_disturbed_still, is_still, solve_move, without_sway
 
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-VERSION = 2  # raise it with every change to what is found
+VERSION = 3  # raise it with every change to what is found
 STAGE = "Following the camera"
 _MARGIN = 0.13  # around a person's keypoints, as a share of their longer extent
 _STORED = {"turns": (3, 3), "travels": (), "focal_px": (), "floor": (2, 3)}
@@ -68,6 +68,8 @@ def chained(
 ) -> CameraMotion:
     """Where the background says nothing, the camera rests or, if `forced` to move, may travel."""
     moving = [stretch for stretch in stretches if not is_still(stretch)]
+    if not forced:
+        moving = [stretch for stretch in moving if not is_disturbed_still(stretch, USUAL_FOCAL)]
     focal = focal_px / side if focal_px else focal_of_pans(moving, USUAL_FOCAL)
     turns, travels = np.tile(np.eye(3), (len(times), 1, 1)), np.full(len(times), forced)
     floor, latest, done = np.zeros((len(times), 2, 3)), np.eye(3), 0

@@ -42,9 +42,23 @@ class Move(NamedTuple):
 
 def is_still(stretch: Stretch) -> bool:
     """Whether most corners stay put, or they are too close together to speak for the camera."""
+    return _staying(stretch, STILL_WITHIN) > 0.5 or stretch.places[0].std(0).max() < _NARROWEST
+
+
+def is_disturbed_still(stretch: Stretch, focal: float) -> bool:
+    """Whether a good part of the corners stay put while others go ways that no turn explains.
+
+    Those are on bystanders, shadows and reflections. Far scenery from a dolly looks the same.
+    """
+    if _staying(stretch, 2 * STILL_WITHIN) < 0.25:
+        return False
+    return _worst(_errors(stretch, focal, _turns(stretch, focal)), stretch) > 2 * STILL_WITHIN
+
+
+def _staying(stretch: Stretch, within: float) -> float:
+    """The least share of the corners, in any frame, that are this near their first place."""
     shifts = np.linalg.norm(stretch.places - stretch.places[0], axis=-1)
-    staying = ((shifts < STILL_WITHIN) & stretch.seen).sum(1) / stretch.seen.sum(1)
-    return bool(staying.min() > 0.5 or stretch.places[0].std(0).max() < _NARROWEST)
+    return float((((shifts < within) & stretch.seen).sum(1) / stretch.seen.sum(1)).min())
 
 
 def solve_move(stretch: Stretch, focal: float) -> Move:

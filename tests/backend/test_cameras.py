@@ -11,9 +11,10 @@ from humor_backend.observations import Observations
 from humor_backend.reconstruct.fit import fit_observations
 from humor_backend.reconstruct.options import METHODS, Options
 from humor_backend.reconstruct.staging import known_motion
-from humor_backend.video.camera_motion import find_camera_motion
+from humor_backend.video.background import Stretch
+from humor_backend.video.camera_motion import chained, find_camera_motion
 from humor_backend.video.encode import write_video
-from humor_backend.video.parallax import Move, without_sway
+from humor_backend.video.parallax import PIXEL, Move, without_sway
 from standing import drift, from_the_waist_up, leg_speed, standing, wave_amplitude
 from walk_seen import filmed_walk, joint_error, seen_through_its_camera, true_walk
 
@@ -30,6 +31,16 @@ def test_a_tripod_is_found_to_be_still(tmp_path):
     truth = following(true_walk(1.0), 90)
     motion = solved(replace(truth, camera=truth.camera.at(0)), tmp_path).camera
     assert not (motion.travels.any() or np.ptp(motion.turns, axis=0).any())
+
+
+def test_a_bystander_who_carries_half_of_the_corners_away_moves_no_tripod():
+    rng, times = np.random.default_rng(0), np.arange(30) / 30
+    places = rng.uniform(-0.3, 0.3, (60, 2)) + rng.normal(0, 0.2 * PIXEL, (30, 60, 2))
+    places[:, :32, 0] += 0.05 * times[:, None]
+    stretches = [Stretch(times, places, np.ones((30, 60), bool))]
+    motion = chained(stretches, times, 640, None)
+    assert not (motion.travels.any() or np.ptp(motion.turns, axis=0).any())
+    assert chained(stretches, times, 640, None, forced=True).travels.all()
 
 
 def test_a_shaky_pan_is_solved_and_the_takes_camera_follows_it(tmp_path):
