@@ -60,7 +60,8 @@ def accuracy(data: Path) -> None:
                 files = (Path(folder, f"walk.{suffix}") for suffix in ("fbx", "glb", "bvh"))
                 gaps += [rig_checks.round_trip(api, rig, bones, file) / scale for file in files]
         rows.append([kind, *np.max(figures, 0), 1000 * max(gaps)])
-    titles = ["long bones, °", "palm, °", "sole, °", "slide, mm", "height, mm", "exports, mm"]
+    titles = ["long bones, °", "the worst of them, °", "palm, °", "sole, °"]
+    titles += ["slide, mm", "height, mm", "exports, mm"]
     print_table(["rig", *titles], rows)
 
 

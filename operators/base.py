@@ -13,6 +13,7 @@ from ..humor_blender.redraw import redraw_viewports
 Status = set[Any]
 Errors = tuple[type[HumorError], ...]
 _SECONDS_BETWEEN_POLLS = 0.1
+_timers: list[bpy.types.Timer] = []
 
 
 def attempt(operator: bpy.types.Operator, action: Callable[[], Any], but: Errors = ()) -> Status:
@@ -100,7 +101,7 @@ class JobOperator(bpy.types.Operator):
             _redraw_progress(context)
         if not ended or _user_is_dragging(context):
             return {"PASS_THROUGH"}
-        context.window_manager.event_timer_remove(self._timer)
+        _remove_timer(self._timer)
         status = attempt(self, self._job.finish)
         for window in context.window_manager.windows:
             for area in window.screen.areas:
@@ -110,7 +111,7 @@ class JobOperator(bpy.types.Operator):
     def cancel(self, context: bpy.types.Context) -> None:
         """Blender calls this when the window closes or another file is opened."""
         if hasattr(self, "_timer"):
-            context.window_manager.event_timer_remove(self._timer)
+            _remove_timer(self._timer)
             session.abandon_job(self._job)
 
     def _start_in_background(self, context: bpy.types.Context) -> None:
@@ -119,8 +120,21 @@ class JobOperator(bpy.types.Operator):
         # The operator ends with its window, and people close the preferences while set-up runs.
         window = manager.windows[0] if context.window.screen.is_temporary else context.window
         self._timer = manager.event_timer_add(_SECONDS_BETWEEN_POLLS, window=window)
+        _timers.append(self._timer)
         with context.temp_override(window=window):  # pyright: ignore
             manager.modal_handler_add(self)
+
+
+def unregister() -> None:
+    """Blender drops a running operator with its class, but keeps its timer."""
+    while _timers:
+        _remove_timer(_timers[0])
+
+
+def _remove_timer(timer: bpy.types.Timer) -> None:
+    if timer in _timers:
+        _timers.remove(timer)
+        bpy.context.window_manager.event_timer_remove(timer)
 
 
 def _user_is_dragging(context: bpy.types.Context) -> bool:

@@ -51,6 +51,7 @@ class HUMOR_PT_clean_up_rig(SidebarPanel):
 class HUMOR_PT_edits(LayersPanel):
     bl_label = "Contacts and pins"
     bl_order = 41
+    bl_options = {"DEFAULT_CLOSED"}
     operators = ("mark_contact", "pin_pose", "remove_edit", "resolve")
 
     def draw_layers(self, armature: bpy.types.Object, layers: Any, scene: bpy.types.Scene) -> None:
@@ -81,6 +82,7 @@ class HUMOR_PT_floor(SidebarPanel):
 
     bl_label = "Floor"
     bl_order = 42
+    bl_options = {"DEFAULT_CLOSED"}
 
     @classmethod
     def poll(cls, context: bpy.types.Context) -> bool:

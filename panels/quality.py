@@ -9,6 +9,7 @@ from .widgets import TakePanel, draw_error, draw_text
 class HUMOR_PT_quality(TakePanel):
     bl_label = "Quality"
     bl_order = 60
+    bl_options = {"DEFAULT_CLOSED"}
 
     def draw_take(self, armature: bpy.types.Object, scene: bpy.types.Scene) -> None:
         layout, found, earlier = self.layout, readings_of(armature), earlier_quality(armature)

@@ -15,6 +15,7 @@ class RevisePanel(TakePanel):
 class HUMOR_PT_fill_range(RevisePanel):
     bl_label = "Fill"
     bl_order = 50
+    bl_options = {"DEFAULT_CLOSED"}
 
     def draw_take(self, armature: bpy.types.Object, scene: bpy.types.Scene) -> None:
         settings, column = settings_of(scene), idle_column(self.layout)
@@ -30,6 +31,7 @@ class HUMOR_PT_fill_range(RevisePanel):
 class HUMOR_PT_extend_motion(RevisePanel):
     bl_label = "Extend"
     bl_order = 51
+    bl_options = {"DEFAULT_CLOSED"}
 
     def draw_take(self, armature: bpy.types.Object, scene: bpy.types.Scene) -> None:
         settings, column = settings_of(scene), idle_column(self.layout)

@@ -50,7 +50,7 @@ class HUMOR_PT_rig(SidebarPanel):
 class HUMOR_PT_rig_bones(SidebarPanel):
     bl_label = "Bone map"
     bl_parent_id = "HUMOR_PT_rig"
-    bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
+    bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: bpy.types.Context) -> None:
         layout, settings = idle_column(self.layout), rig_settings(context.scene)

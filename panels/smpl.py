@@ -7,7 +7,7 @@ from .widgets import TakePanel, draw_error, draw_progress, idle_column
 class HUMOR_PT_smpl(TakePanel):
     bl_label = "SMPL"
     bl_order = 90
-    bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
+    bl_options = {"DEFAULT_CLOSED"}
 
     def draw_take(self, armature: bpy.types.Object, scene: bpy.types.Scene) -> None:
         if api.is_set_up() and not draw_progress(self.layout, "smpl_body"):

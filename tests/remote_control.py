@@ -62,7 +62,8 @@ def hovered():
     if bpy.ops.ui.copy_python_command_button.poll():
         bpy.ops.ui.copy_python_command_button()
         return bpy.context.window_manager.clipboard
-    return (bpy.context.property or ["", ""])[1]
+    owner, name, _ = bpy.context.property or (None, "", 0)
+    return f"{type(owner).__name__}.{name}"
 
 
 def hold_next_job():

@@ -42,6 +42,7 @@ NAMES = {
 
 
 class Figures(NamedTuple):
+    mean_degrees: float  # over the frames and the eight long bones
     bone_degrees: float  # the mean over the frames, of the worst of the eight long bones
     palm_degrees: float  # likewise; 0 without fingers
     sole_degrees: float
@@ -143,7 +144,7 @@ def measure(source, rig, bones, take, scale=1.0, first_frame=1):
             slides += list(np.linalg.norm(np.diff(path, axis=0), axis=1)[down[1:] & down[:-1]])
             heights += list(np.abs(path[down, 2] - rest[joint][2, 3]))
     millimetres = (1000 * max(values) / scale for values in (slides, heights))
-    return Figures(max(limbs), max(palms), max(soles), *millimetres)
+    return Figures(np.mean(limbs), max(limbs), max(palms), max(soles), *millimetres)
 
 
 def without_meshes(armature):

@@ -73,7 +73,7 @@ def test_reconstruct_cancel_again_and_drag_a_slider(ready):
     assert window.wait(f"module('humor_blender.session').last_error or {ARMATURES}") == ["walk"]
 
     height, head = window.ask(f"{LAYERS}.settings.shape.height"), window.ask(HEAD)
-    window.point_at("humor_sliders.height")
+    window.point_at("Armature.height")
     window.xdotool("mousedown", 1)
 
     def dragged():
