@@ -1,12 +1,13 @@
 """Damped Gauss-Newton. Costs couple three frames at most, so a step is one banded solve."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from jaxtyping import Bool, Float, Int
-from scipy.linalg import solveh_banded
+from scipy.linalg import cholesky_banded, lapack
 from torch import Tensor
 
 from ..models.motion_state import Pose
@@ -52,8 +53,8 @@ def descend(
         body = PosedBody(
             pose.select(part), setting.select(part), bends=freedom.bends, travels=freedom.travels
         )
-        for cost, data in terms:
-            system.add(first, cost(body, *(values[part] for values in data)), visit[part].cpu())
+        residuals = (cost(body, *(values[part] for values in data)) for cost, data in terms)
+        system.add(first, residuals, visit[part].cpu())
     shared, own = (step.to(pose.root) for step in system.solve(freedom))
     if freedom.travels:
         assert setting.travel is not None
@@ -72,15 +73,24 @@ class NormalEquations:
         self.border = torch.zeros(frames, own, SHARED + 1, dtype=torch.float64)
         self.corner = torch.zeros(SHARED, SHARED + 1, dtype=torch.float64)
 
-    def add(self, first: int, residual: Linear, visit: Int[Tensor, " T"]) -> None:
-        value, slope = (part[: self.chunk].flatten(-2).cpu() for part in residual)
-        count, span, own = len(value), slope.shape[1] // (SHARED + self.own), self.own
-        if count == 0:
-            return
-        slope = slope.unflatten(1, (span, -1))
-        joined = visit[:count] == visit[span - 1 : span - 1 + count]
-        rows = [slope[:, :, SHARED:].flatten(1, 2), slope[:, :, :SHARED].sum(1), value[:, None]]
-        rows = (torch.cat(rows, 1) * joined[:, None, None]).double()
+    def add(self, first: int, residuals: Iterable[Linear], visit: Int[Tensor, " T"]) -> None:
+        """Residuals over the same frames are multiplied out together: storing is what costs."""
+        groups: dict[tuple[int, int], list[Tensor]] = defaultdict(list)
+        for residual in residuals:
+            value, slope = (part[: self.chunk].flatten(-2).cpu() for part in residual)
+            if len(value):
+                slope = slope.unflatten(1, (-1, SHARED + self.own))
+                own, shared = slope[:, :, SHARED:].flatten(1, 2), slope[:, :, :SHARED].sum(1)
+                groups[len(value), slope.shape[1]].append(
+                    torch.cat([own, shared, value[:, None]], 1)
+                )
+        for (count, span), parts in groups.items():
+            rows = torch.cat(parts, 2).double()
+            rows[visit[:count] != visit[span - 1 : span - 1 + count]] = 0
+            self._add_products(first, span, rows)
+
+    def _add_products(self, first: int, span: int, rows: Float[Tensor, "T span*own+14 N"]) -> None:
+        count, own = len(rows), self.own
         for lag in range(span):
             products = rows[:, lag * own : (lag + 1) * own] @ rows[:, lag * own :].mT
             frames, width = slice(first + lag, first + lag + count), (span - lag) * own
@@ -97,15 +107,22 @@ class NormalEquations:
         turns = (np.arange(own) >= 3) & (np.arange(own) < own - 3 * freedom.travels)
         band[..., 0] += torch.from_numpy(np.where(turns, TURN_STRIDE, ROOT_STRIDE) ** -2)
         band[..., 0] += _HELD * ~freedom.frames.cpu()[:, None]
-        border = self.border.flatten(0, 1).numpy()
-        answers = solveh_banded(
-            band.flatten(0, 1).numpy().T, border, overwrite_ab=True, lower=True, check_finite=False
+        factor = cholesky_banded(
+            band.flatten(0, 1).numpy().T, overwrite_ab=True, lower=True, check_finite=False
         )
+        halfway = _divided(factor, self.border.flatten(0, 1).numpy())
         # Schur's complement: the shared unknowns' equations once the frames follow them.
-        reduced = self.corner.numpy() - border[:, :SHARED].T @ answers
+        reduced = self.corner.numpy() - halfway[:, :SHARED].T @ halfway
         damping = SHARED_STRIDE**-2 + _HELD * ~freedom.shared.cpu().numpy()
         shared = -np.linalg.solve(reduced[:, :SHARED] + np.diag(damping), reduced[:, SHARED])
         shared /= max(np.abs(np.delete(shared, LIFT)).max() / LARGEST_SHARED_STEP, 1)
-        step = -(answers @ np.append(shared, 1)).reshape(frames, own)
+        step = -_divided(factor, halfway @ np.append(shared, 1)[:, None], "T").reshape(frames, own)
         largest = np.where(turns, LARGEST_TURN, ROOT_STRIDE)
         return torch.from_numpy(shared), torch.from_numpy(step.clip(-largest, largest))
+
+
+def _divided(
+    factor: Float[np.ndarray, "band N"], values: Float[np.ndarray, "N K"], transposed: str = "N"
+) -> Float[np.ndarray, "N K"]:
+    """By a banded Cholesky factor. Only the step itself needs the way back, not the border."""
+    return lapack.dtbtrs(factor, values, uplo="L", trans=transposed)[0]  # pyright: ignore

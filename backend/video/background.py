@@ -74,7 +74,7 @@ class _Follower:
         if seen.sum() < FEWEST_CORNERS:
             return False
         # While the camera rests, every frame is compared with the same one, so nothing drifts.
-        if np.quantile(np.abs(places - self._anchors)[seen].max(1), 0.75) > 1:
+        if (np.abs(places - self._anchors)[seen].max(1) > 1).mean() > 0.25:
             self._reference, self._anchors = view.grey, places
         self.times.append(view.time)
         self._places.append(places)

@@ -8,7 +8,6 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import cv2
 import numpy as np
 
 from ..environment.folders import cache_folder
@@ -28,7 +27,7 @@ from .parallax import Move, focal_of_pans, is_disturbed_still, is_still, solve_m
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-VERSION = 3  # raise it with every change to what is found
+VERSION = 4  # raise it with every change to what is found
 STAGE = "Following the camera"
 _MARGIN = 0.13  # around a person's keypoints, as a share of their longer extent
 _STORED = {"turns": (3, 3), "travels": (), "focal_px": (), "floor": (2, 3)}
@@ -112,12 +111,12 @@ def _views(
     progress: Progress,
 ) -> Iterator[View]:
     first, last, shot = float(times[0]), float(times[-1]), 0
-    frames = read_frames(video, first, last + TIME_TOLERANCE, fps=fps, longest_side=SIDE)
+    frames = read_frames(video, first, last + TIME_TOLERANCE, fps=fps, longest_side=SIDE, grey=True)
     with closing(frames):
         for frame in frames:
             progress(STAGE, min(max(frame.time - first, 0) / max(last - first, 1e-9), 1))
             size = np.maximum(np.multiply(frame.picture.size, SIDE) // max(frame.picture.size), 1)
-            grey = cv2.cvtColor(frame.picture.upright(tuple(size.tolist())), cv2.COLOR_RGB2GRAY)
+            grey = frame.picture.upright(tuple(size.tolist()))
             before, shot = shot, int(np.searchsorted(cuts, frame.time + TIME_TOLERANCE))
             people = boxes[_frames(times, np.array([frame.time]))[0]]
             yield View(frame.time, grey, people[people.any((1, 2))] * size, shot != before)

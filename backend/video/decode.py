@@ -72,11 +72,13 @@ def read_frames(
     *,
     fps: float | None = None,
     longest_side: int = MAX_CONVERTED_SIDE,
+    grey: bool = False,
     tick: Callable[[], None] = lambda: None,
 ) -> Generator[Frame, None, None]:
     """About RATE frames a second of the span. `tick` is called for skipped frames as well.
 
     Pictures are shrunk by a whole factor until they fit `longest_side`, and keep their coordinates.
+    `grey` ones lack the axis of colours, and take a quarter of the time to make.
     """
     with _open(path, fps) as source:
         first, _ = check_span(path, _describe(source), start, end)
@@ -93,7 +95,7 @@ def read_frames(
                 )
             if time >= first - TIME_TOLERANCE and time - taken >= gap:
                 taken = time
-                yield Frame(time, source.upright.picture(decoded(), longest_side))
+                yield Frame(time, source.upright.picture(decoded(), longest_side, grey))
         if taken == -math.inf:
             raise HumorError(f"{path}: has no frame in that range. Choose a longer range.")
 

@@ -52,7 +52,7 @@ def is_disturbed_still(stretch: Stretch, focal: float) -> bool:
     """
     if _staying(stretch, 2 * STILL_WITHIN) < 0.25:
         return False
-    return _worst(_errors(stretch, focal, _turns(stretch, focal)), stretch) > 2 * STILL_WITHIN
+    return _unexplained(stretch, focal) > 2 * STILL_WITHIN
 
 
 def _staying(stretch: Stretch, within: float) -> float:
@@ -90,12 +90,18 @@ def focal_of_pans(stretches: Sequence[Stretch], usual: float) -> float:
         widest = int(np.argmax((shifts * whole.seen).sum(1) / whole.seen.sum(1)))
         if np.median(shifts[widest, whole.seen[widest]]) > _TELLING_SHIFT:
             pair = Stretch(*(part[[0, widest]] for part in whole))
-            errors = np.array([_worst(_errors(pair, f, _turns(pair, f)), pair) for f in FOCALS])
-            totals += errors * (errors.min() < TRAVELS_FROM / 2)
+            if min(_unexplained(pair, f) for f in FOCALS[::5]) < 2 * TRAVELS_FROM:
+                errors = np.array([_unexplained(pair, f) for f in FOCALS])
+                totals += errors * (errors.min() < TRAVELS_FROM / 2)
     best = int(totals.argmin())
     if not 0 < best < len(FOCALS) - 1 or np.interp(usual, FOCALS, totals) < 1.3 * totals[best]:
         return usual
     return float(FOCALS[best])
+
+
+def _unexplained(stretch: Stretch, focal: float) -> float:
+    """The error that is left if the camera only turns."""
+    return _worst(_errors(stretch, focal, _turns(stretch, focal)), stretch)
 
 
 def _rays(stretch: Stretch, focal: float) -> Float[np.ndarray, "F N 3"]:

@@ -36,7 +36,7 @@ class Upright:
         self.rotation = round(math.degrees(math.atan2(down, right))) % 360
         self._reformatter = VideoReformatter()
 
-    def picture(self, frame: av.VideoFrame, longest_side: int) -> Picture:
+    def picture(self, frame: av.VideoFrame, longest_side: int, grey: bool = False) -> Picture:
         shrink = math.ceil(max(frame.width, frame.height) / longest_side)
         stored = np.maximum([frame.width // shrink, frame.height // shrink], 1)
         width, height = stored.tolist()
@@ -44,7 +44,7 @@ class Upright:
             frame,
             width,
             height,
-            "rgb24",
+            "gray" if grey else "rgb24",
             interpolation="AREA" if shrink > 1 else None,
             src_color_range=frame.color_range,
             threads=1,

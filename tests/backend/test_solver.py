@@ -19,7 +19,7 @@ def test_the_banded_solve_equals_a_dense_one(seed):
         count = FRAMES - span + 1
         slope = torch.randn(count, span, SHARED + OWN, 5)
         value = 0.05 * torch.randn(count, 5)
-        system.add(0, Linear(value[..., None], slope.flatten(1, 2)[..., None]), visit)
+        system.add(0, [Linear(value[..., None], slope.flatten(1, 2)[..., None])], visit)
         for frame in range(count):
             if visit[frame] == visit[frame + span - 1]:
                 own = torch.zeros(FRAMES, OWN, 5)
