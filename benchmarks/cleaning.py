@@ -3,9 +3,9 @@
 python benchmarks/cleaning.py DATA [--split validation] [--count N] [--cases take bvh clean]
 
 Each joint of each frame is turned by noise of 3 degrees about each axis, and in 1% of the frames by
-25. `take` hands that to `clean`; `bvh` writes it to a BVH file and reads that first, for the filter
-too; `clean` adds no noise. The filter's order and cut-off are chosen on these very windows. Errors
-are mean distances in the world over 22 joints; slide is that of the data's score.py.
+25. `take` hands that to `clean`; `bvh` first fits our skeleton to it, as to another tool's
+file, for the filter too; `clean` adds no noise. The filter's order and cut-off are chosen on these
+very windows. Errors are mean distances in the world over 22 joints; slide is that of score.py.
 """
 
 import argparse
@@ -25,8 +25,9 @@ from humor_backend.body.rotations import (
 )
 from humor_backend.body.skeleton import BODY_JOINTS, JOINT
 from humor_backend.cleanup.clean import clean
+from humor_backend.formats.bvh import read_bvh
 from humor_backend.formats.bvh_writer import write_bvh
-from humor_backend.formats.motions import read_motion
+from humor_backend.retarget.from_skeleton import take_from_skeleton
 from humor_backend.take import Take
 from humor_backend.timeline import RATE
 from scipy.signal import butter, sosfiltfilt
@@ -34,7 +35,7 @@ from tables import print_table
 from windows import windows
 
 BALLS = [JOINT["left_foot"], JOINT["right_foot"]]
-CASES = {"take": "noisy take", "bvh": "noisy BVH", "clean": "clean take"}
+CASES = {"take": "noisy take", "bvh": "noisy, as a foreign BVH", "clean": "clean take"}
 FILTERS = list(product((1, 2, 4), (1.5, 2, 2.5, 3, 4, 6)))
 
 
@@ -50,7 +51,7 @@ def spoiled(take: Take, seed: int) -> Take:
 def through_bvh(take: Take) -> Take:
     with tempfile.TemporaryDirectory() as folder:
         write_bvh(take, Path(folder, "motion.bvh"))
-        return read_motion(Path(folder, "motion.bvh")).resampled(take.times)
+        return take_from_skeleton(read_bvh(Path(folder, "motion.bvh"))).resampled(take.times)
 
 
 def filtered(take: Take, order: int, cut_off: float) -> Take:

@@ -71,6 +71,21 @@ def warped(take: Take, pins: Sequence[Pin]) -> Take:
     return replace(take, rotations=rotations, root=take.root + changes[:, -1])
 
 
+def with_swings_restored(locked: Take, fitted: Take, pins: Sequence[Pin]) -> Take:
+    """The foot lock bends a swing to meet its stances. This bends it back through its pins."""
+    rotations, times = locked.rotations.copy(), locked.times
+    for toe, side in enumerate(SIDES):
+        leg = [JOINT[f"{side}_{part}"] for part in ("hip", "knee", "ankle")]
+        planted = locked.contacts[:, [toe, toe + 2]].max(1) > 0.5
+        frames = [pin.frame(times) for pin in pins if f"{side}_ankle" in pin.joints]
+        pinned = np.isin(np.arange(len(times)), frames) & ~planted
+        back = matrix_to_rotvec(inverse(rotations[:, leg]) @ fitted.rotations[:, leg])
+        back = back.reshape(len(times), -1) * pinned[:, None]
+        back = spread(back, planted | pinned, times, STEP_SECONDS)
+        rotations[:, leg] @= rotvec_to_matrix(back.reshape(len(times), -1, 3))
+    return replace(locked, rotations=rotations)
+
+
 def released_contacts(take: Take, pins: Sequence[Pin]) -> Float[np.ndarray, "T 8"]:
     """The contacts without those that a pin contradicts.
 

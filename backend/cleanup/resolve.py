@@ -17,7 +17,7 @@ from ..timeline import stretches
 from .detail import blended
 from .edit_fit import fitted
 from .edits import ContactEdit, Edits, edited_contacts
-from .pinning import pin_gap, released_contacts, warped
+from .pinning import pin_gap, released_contacts, warped, with_swings_restored
 
 REACH_SECONDS = 0.95  # no frame further from an edit changes
 FADE_SECONDS = 0.3  # at the ends of that reach
@@ -71,7 +71,8 @@ def _resolved(
     contacts = np.where(near[:, None], edited_contacts(wanted, edits), take.contacts)
     share = smoothstep(distance, REACH_SECONDS, REACH_SECONDS - FADE_SECONDS)
     wanted = replace(blended(take, warped(take, edits.pins), share), contacts=contacts)
-    solved = lock_feet(fitted(take, wanted, edits, near, device, progress))
+    solved = fitted(take, wanted, edits, near, device, progress)
+    solved = with_swings_restored(lock_feet(solved), solved, edits.pins)
     return replace(blended(take, solved, share), contacts=contacts)
 
 

@@ -17,9 +17,9 @@ from ..errors import HumorError
 from ..take import Take
 from ..timeline import RATE
 from .atomic import atomic_write
+from .own_bvh import FILE_FROM_WORLD
 
 MAX_FRAMES = 1_000_000
-_FILE_FROM_WORLD = np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
 _ORDERS = ("ZXY", "ZYX", "YXZ", "YZX", "XYZ", "XZY")  # the commonest first
 _SAFE_SINE = 0.9  # of the middle angle: at 1 the other two turn about one axis
 
@@ -33,12 +33,12 @@ def write_bvh(take: Take, path: Path) -> None:
         )
     take = take.resampled(np.linspace(take.times[0], take.times[-1], frames))
     frame_time = np.ptp(take.times) / (frames - 1) if frames > 1 else 1 / RATE
-    rotations = (_FILE_FROM_WORLD @ take.rotations @ _FILE_FROM_WORLD.T).swapaxes(0, 1)
+    rotations = (FILE_FROM_WORLD @ take.rotations @ FILE_FROM_WORLD.T).swapaxes(0, 1)
     orders = [_safest_order(curve) for curve in rotations]
-    columns = [take.root @ _FILE_FROM_WORLD.T]
+    columns = [take.root @ FILE_FROM_WORLD.T]
     columns += [_euler_degrees(rotations[joint], orders[joint]) for joint in _depth_first(0)]
-    heads = take.rest_joints @ _FILE_FROM_WORLD.T
-    tails = bone_tails(take.shape, take.rest_joints) @ _FILE_FROM_WORLD.T
+    heads = take.rest_joints @ FILE_FROM_WORLD.T
+    tails = bone_tails(take.shape, take.rest_joints) @ FILE_FROM_WORLD.T
     header = ["HIERARCHY", *_hierarchy(0, heads, tails, orders)]
     header += ["MOTION", f"Frames: {frames}", f"Frame Time: {frame_time:.9f}"]
     with atomic_write(path) as temporary, temporary.open("w", encoding="ascii") as file:

@@ -24,7 +24,7 @@ from ..body.shape import Shape
 from ..cleanup.detail import with_detail
 from ..cleanup.edits import Edits, edited_contacts
 from ..errors import HumorError
-from ..retarget.rescale import copied, rescaled, shape_of
+from ..retarget.rescale import copied, rescaled
 from ..take import Take, concatenated
 from .carrying import SAME_TIME, Correction, corrected, difference
 from .levelling import moved
@@ -75,7 +75,7 @@ class Layers:
 
     @staticmethod
     def over(original: bytes, rate: float, origin: int) -> Layers:
-        shape = shape_of(_take(original))
+        shape = _take(original).shape
         return Layers(original, shape, rate, origin, Settings(shape))
 
     def to_json(self) -> str:

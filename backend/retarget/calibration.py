@@ -8,12 +8,12 @@ stands or walks, a foot that rests low is flat, and a bent limb shows its hinge.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.easing import smoothstep, speeds
+from ..body.easing import blur, frame_rate, smoothstep, speeds
 from ..body.ik import X, Y, Z, across, aim, angle_between, inverse, length
 from ..body.kinematics import rotate
 from ..body.proportions import SEGMENTS, stretched_joints
@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 # The weight of a frame that shows nothing: such frames decide only when there are no others.
 _LAST_RESORT = 1e-4
 _STRETCH_RANGE = (0.4, 2.5)
+_JITTER = (0.003, 0.025)  # metres at the ankle: from where it is blurred, to where it fully is
+_JITTER_BLUR_SECONDS = 0.11
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,8 @@ def calibrate(motions: Sequence[SourceMotion]) -> Calibration:
         {n: np.concatenate([m.positions[n] for m in motions]) for n in motions[0].positions},
         {n: np.concatenate([m.rotations[n] for m in motions]) for n in motions[0].rotations},
     )
-    upright = np.concatenate([_uprightness(motion) for motion in motions])
+    calm = [_without_jitter(motion) for motion in motions]
+    upright = np.concatenate([_uprightness(motion) for motion in calm])
     frames = _trunk_frames(pooled, upright)
     for limb in (*LEGS, *ARMS):
         frames[limb.upper] = _upper_bone_frame(pooled, limb, frames[limb.carrier])
@@ -60,7 +63,7 @@ def calibrate(motions: Sequence[SourceMotion]) -> Calibration:
         frames[arm.end] = mean_rotation(inverse(pooled.rotations[arm.end]) @ forearm, at_ease)
     foot_lengths = []
     for side in SIDES:
-        flat = np.concatenate([_flatness(motion, side) for motion in motions])
+        flat = np.concatenate([_flatness(motion, side) for motion in calm])
         frames[f"{side}_ankle"], foot_length = _foot_frame(pooled, side, flat, frames)
         foot_lengths.append(foot_length)
 
@@ -101,6 +104,19 @@ def hinged_bones(
         lower - across(lower, line) - bulge * forward,
     )
     return aim(direction, hinge, bones[0], axis), aim(direction, hinge, bones[1], axis)
+
+
+def _without_jitter(motion: SourceMotion) -> SourceMotion:
+    """To tell when the body stands, which a jittery capture never seems to. A clean one stays."""
+    if len(motion.times) < 8:
+        return motion
+    # A fourth difference keeps little of a body's motion, and makes white noise 8.4 times larger.
+    noise = np.median(length(np.diff(motion.positions["left_ankle"], 4, axis=0))) / 8.4
+    frames = smoothstep(noise, *_JITTER) * _JITTER_BLUR_SECONDS * frame_rate(motion.times)
+    if frames < 0.3:
+        return motion
+    positions = {name: blur(path, float(frames)) for name, path in motion.positions.items()}
+    return replace(motion, positions=positions)
 
 
 def _bell(values: np.ndarray, width: float) -> np.ndarray:

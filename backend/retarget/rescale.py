@@ -23,11 +23,6 @@ _BALL = JOINT["left_foot"]
 _LEG = [JOINT["left_knee"], JOINT["left_ankle"]]
 
 
-def shape_of(take: Take) -> Shape:
-    """The sliders' values that leave the take as it is."""
-    return take.shape
-
-
 def reshaped_joints(take: Take, shape: Shape) -> Float[np.ndarray, "52 3"]:
     """The shape's skeleton, with what set the performer's proportions apart from their own shape.
 

@@ -3,11 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from humor_backend.body.rotations import rotvec_to_matrix
+from humor_backend.body.shape import Shape
 from humor_backend.body.skeleton import JOINT_NAMES
 from humor_backend.errors import HumorError
 from humor_backend.formats.bvh import read_bvh
 from humor_backend.formats.bvh_writer import write_bvh
+from humor_backend.formats.motions import read_motion
+from humor_backend.formats.own_bvh import FILE_FROM_WORLD, own_take
 from humor_backend.retarget.from_skeleton import take_from_skeleton
+from humor_backend.retarget.rescale import copied
 from made_takes import swaying_take
 from make_sample import walk
 from scipy.spatial.transform import Rotation
@@ -71,3 +75,30 @@ def test_failures_leave_no_file(tmp_path):
     with pytest.raises(HumorError, match="limit"):
         write_bvh(swaying_take("humor_backend", [0, 0.01, 0.02, 1e6]), tmp_path / "take.bvh")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("shape", [Shape(), Shape(1.2, age=0.3), Shape(2.0, gender=0, weight=1)])
+def test_our_own_file_comes_back_as_it_was(tmp_path, shape):
+    take = copied(walk(1.0), shape)
+    write_bvh(take, tmp_path / "take.bvh")
+    again = read_motion(tmp_path / "take.bvh")
+    assert np.abs(again.joints - take.joints).max() < 1e-4
+    assert again.shape.height == pytest.approx(shape.height, abs=0.04)
+    assert again.contacts[:, :4].max(1).mean() > 0.8
+
+
+def test_our_skeleton_in_other_axes_or_units_is_fitted_like_any_other(tmp_path):
+    write_bvh(walk(0.2), tmp_path / "take.bvh")
+    motion = read_bvh(tmp_path / "take.bvh")
+    for change in (100 * np.eye(3), FILE_FROM_WORLD):
+        places = {name: getattr(motion, name) @ change for name in ("offsets", "positions")}
+        assert own_take(replace(motion, **places)) is None
+
+
+def test_jitter_does_not_tip_the_feet_of_a_fitted_skeleton(tmp_path):
+    take = walk(4.0)
+    noise = rotvec_to_matrix(np.random.default_rng(0).normal(0, 0.05, take.joints.shape))
+    write_bvh(noisy := replace(take, rotations=take.rotations @ noise), tmp_path / "take.bvh")
+    fitted = take_from_skeleton(read_bvh(tmp_path / "take.bvh"))
+    ours, true = (np.diff(t.contact_points[:, [0, 2], 2]).mean() for t in (fitted, noisy))
+    assert ours == pytest.approx(true, abs=0.02)
