@@ -67,7 +67,7 @@ def detected(take: Take, seed: int) -> Observations:
     )
     torch.manual_seed(seed)
     tripod = Tripods(torch.eye(3)[None], torch.zeros(1, 3))
-    seen = detect(*body, tripod, torch.tensor([Depths.BLAZEPOSE]), detector)
+    seen = detect(*body, tripod, torch.tensor([Depths.BLAZEPOSE]), detector)  # pyright: ignore
     rays, confidence, depths = (part[0].double().numpy() for part in seen[:3])
     pixels = path.focal_px[:, None, None] * rays + np.divide(take.camera.image_size, 2)
     hint = depths[..., None] * [0, 0, 1]

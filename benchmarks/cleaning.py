@@ -70,9 +70,9 @@ def figures(takes: list[Take], truths: list[Take]) -> dict[str, float]:
         planted = (length(np.diff(feet, axis=0)) < 0.005) & (feet[1:, :, 2] < 0.12)
         slides += list(1000 * length(np.diff(joints[:, BALLS, :2], axis=0))[planted])
     return {
-        "joints_mm": np.mean(errors),
+        "joints_mm": float(np.mean(errors)),
         "worst_window_mm": max(errors),
-        "slide_mm": np.mean(slides),
+        "slide_mm": float(np.mean(slides)),
     }
 
 

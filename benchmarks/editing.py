@@ -35,7 +35,7 @@ def pinned(names: tuple[str, ...], degrees: float) -> Editor:
     """The first bone is turned about a random axis, and the second bent. No foot goes under."""
 
     def edit(take: Take, rng: np.random.Generator) -> Edits:
-        frame = len(take.times) // 2
+        frame, pose = len(take.times) // 2, take
         for _ in range(100):
             pose = take.select(np.array([frame]))
             turns = np.radians(degrees) * np.array([unit(rng.normal(size=3)), [rng.random(), 0, 0]])

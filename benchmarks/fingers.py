@@ -78,9 +78,10 @@ def main() -> None:
     parser.add_argument("--videos", type=Path, help="keep the videos in this folder")
     arguments = parser.parse_args()
     names = list(GESTURES)[3:] if arguments.tuning else list(GESTURES)[:3]
+    first = 900 if arguments.tuning else 0
     rows, options, seconds = [], Options(hands=True, use_cache=False), np.zeros(3)
     with tempfile.TemporaryDirectory() as scratch:
-        for seed in np.arange(CLIPS) + (900 if arguments.tuning else 0):
+        for seed in range(first, first + CLIPS):
             path, truth, held, framing = filmed(seed, names, arguments.videos or Path(scratch))
             clock = [time.process_time()]
             observations = read_observations(path, options)

@@ -60,9 +60,7 @@ def samples_of_one_person(rng: np.random.Generator) -> list[Sample]:
         rise, scale = rng.uniform(-0.5, 0.6), pixels / hand.length
         camera = camera_on(points[9], turn, rise, (size, size), scale, DISTANCE)
         posed = skin(vertices, take.rest_joints, joints, turns)
-        shown = triangles[
-            (np.abs(camera.project(posed) / size - 0.5) < 0.6).all(1)[triangles[:, 0]]
-        ]
+        shown = triangles[np.abs(camera.project(posed) / size - 0.5).max(1)[triangles[:, 0]] < 0.6]
         image = Picture.of(
             render(posed, shown, outfit, camera, random_backdrop(rng, size), samples=2)
         )
@@ -85,7 +83,7 @@ def offsets(hand: Hand, samples: Sample) -> Float[np.ndarray, "21 3"]:
         replace(hand, keypoints=hand.keypoints + shift).posed(samples.angles, samples.base)[0]
         for shift in (0, *np.eye(3))
     )
-    slopes = np.stack(np.subtract(shifted, plain), -1)[good, :, :2]
+    slopes = np.stack([points - plain for points in shifted], -1)[good, :, :2]
     return np.array(
         [
             np.linalg.lstsq(slopes[:, n].reshape(-1, 3), misses[good, n].ravel())[0]

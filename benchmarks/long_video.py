@@ -38,7 +38,7 @@ def write_long_video(path: Path, seconds: float, rate: int) -> None:
         for repeat in range(int(seconds / period) + 1):
             with av.open(once) as source:
                 for packet in source.demux():
-                    if packet.dts is not None:
+                    if packet.dts is not None and packet.pts is not None:
                         shift = round(repeat * period / packet.time_base)
                         packet.pts, packet.dts = packet.pts + shift, packet.dts + shift
                         packet.stream = stream

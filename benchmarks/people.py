@@ -58,15 +58,17 @@ SCENES = {
 
 def film(scene: Scene, seed: int, path: Path) -> tuple[np.ndarray, np.ndarray]:
     """Each walker's neck in pixels, and whether it is in the open."""
-    bodies, necks = [], []
+    bodies, necks, take = [], [], walk(SECONDS, RATE)
+    camera = take.camera
+    assert camera
     for number, walker in enumerate(scene.walkers):
         take = walk(SECONDS * walker.pace, RATE / walker.pace)
         turn = rotvec_to_matrix(np.array([0, 0, np.radians(walker.heading) - HEADING]))
         joints = take.joints @ turn.T + [0.32, walker.depth, 0]
         outfit = random_outfit(np.random.default_rng([seed, 0 if scene.same_clothes else number]))
         bodies.append((joints, turn @ take.world_rotations, outfit))
-        necks.append(take.camera.project(joints[:, [JOINT[name] for name in SHOULDERS]].mean(1)))
-    camera, resting = take.camera, rest_vertices(take.shape)
+        necks.append(camera.project(joints[:, [JOINT[name] for name in SHOULDERS]].mean(1)))
+    resting = rest_vertices(take.shape)
     middle = camera.image_size[0] // 2
 
     def pictures() -> Iterator[tuple[float, np.ndarray]]:
@@ -89,6 +91,7 @@ def film(scene: Scene, seed: int, path: Path) -> tuple[np.ndarray, np.ndarray]:
 
 def judged(person: Observations, necks: np.ndarray) -> tuple[int, np.ndarray, int]:
     """Which walker this is, the frames in which they are on it, and how many are on the other."""
+    assert person.keypoints
     seen = person.keypoints.confidence.any(1)
     own = person.keypoints.pixels[:, [KEYPOINT[name] for name in SHOULDERS]].mean(1)
     distances = np.linalg.norm(necks - own, axis=-1)

@@ -33,7 +33,7 @@ def _make_takes(
     progress("Loading", 0.0)
     from ..reconstruct import job
 
-    options = Options(**fields | {"size": fields["size"] and tuple(fields["size"])})
+    options = Options(**fields | {"size": fields["size"] and tuple(fields["size"])})  # pyright: ignore
     if everybody:
         people = enumerate(job.reconstruct_all(source, options, progress), 1)
         takes = {f"{stem}_person_{number}": take for number, take in people}

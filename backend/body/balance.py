@@ -60,7 +60,7 @@ def _balance_of_visit(take: Take) -> Balance:
         centre_of_mass=centre,
         zero_moment_point=np.column_stack([point, ground]),
         support=[hull[kept] for hull, kept in zip(lifted, np.abs(sides).sum(-1) > 0, strict=True)],
-        stable=(turn >= 0).all(1) & (turn > 0).any(1),
+        stable=(turn.min(1) >= 0) & (turn.max(1) > 0),
         grounded=grounded_frames(take),
         ground=ground,
         lowest=lowest,
@@ -115,7 +115,7 @@ def accelerations(
     count, span = points.shape[-3], _DIFFERENCE_SECONDS * rate
     far = min(max(1, int(np.ceil(span - 1e-3))), (count - 1) // 2)
     if not far:
-        return 0 * points
+        return 0 * points  # pyright: ignore
     near = min(max(1, int(span + 1e-3)), far)
 
     def shifted(lag: int) -> Array:

@@ -56,9 +56,9 @@ def find_limbs(tree: BoneTree) -> dict[tuple[str, str], FoundLimb]:
     if tree.sides(legs.limbs[0].joints[0]) == {"right"} or (
         tree.sides(legs.limbs[0].joints[0]) != {"left"} and not _first_is_left(tree, legs, arms)
     ):
-        legs = _Pair(legs.fork, legs.limbs[::-1])
+        legs = _Pair(legs.fork, (legs.limbs[1], legs.limbs[0]))
     if _span(tree, arms) @ _span(tree, legs) < 0:
-        arms = _Pair(arms.fork, arms.limbs[::-1])
+        arms = _Pair(arms.fork, (arms.limbs[1], arms.limbs[0]))
     return _by_side(legs, "leg") | _by_side(arms, "arm")
 
 
@@ -82,7 +82,7 @@ def likely_limbs(tree: BoneTree, chain: list[int], end: int | None = None) -> li
             )
             cost += (1 - upper @ lower) * 1.5 - _end_bonus(tree, chain[c], lower)
             joints = (chain[a], chain[b], chain[c])
-            found.append(FoundLimb(chain[: c + 1], joints, (first, second), cost))
+            found.append(FoundLimb(chain[: c + 1], joints, (first, second), float(cost)))
     return sorted((f for f in found if f.cost < _WORST_COST), key=lambda f: f.cost)[:3]
 
 
@@ -179,7 +179,7 @@ def _body_cost(tree: BoneTree, legs: _Pair, arms: _Pair) -> float:
     """Plaits hang farther from the hips than arms do, and a skirt's chains are not side by side."""
     reach = tree.distance(legs.fork, arms.fork) / legs.length
     skew = 1 - abs(unit(_span(tree, legs)) @ unit(_span(tree, arms)))
-    return legs.cost + arms.cost + 6 * reach + 5 * skew
+    return float(legs.cost + arms.cost + 6 * reach + 5 * skew)
 
 
 def _span(tree: BoneTree, pair: _Pair) -> np.ndarray:

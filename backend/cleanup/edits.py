@@ -145,5 +145,5 @@ def edited_contacts(take: Take, edits: Edits) -> Float[np.ndarray, "T 8"]:
     for edit in edits.contacts:
         frames, own = edit.frames(take.times), take.contacts[:, edit.columns]
         down = np.where(own.max(1, keepdims=True) > 0.5, own > 0.5, True)
-        contacts[np.ix_(frames, edit.columns)] = down[frames] & bool(edit.planted)
+        contacts[np.ix_(frames, edit.columns)] = down[frames] & bool(edit.planted)  # pyright: ignore
     return contacts

@@ -25,14 +25,12 @@ def own_take(motion: SkeletonMotion) -> Take | None:
         return None
     order, ball = [motion.names.index(name) for name in JOINT_NAMES], JOINT["left_foot"]
     rest = (motion.zero_pose[order] - motion.zero_pose[order[0]]) @ FILE_FROM_WORLD
-    height = Shape().height * np.ptp(rest[:, 2]) / np.ptp(rest_joints(Shape())[:, 2])
-    for _ in range(2):
-        shape = Shape(height=round(float(np.clip(height, *HEIGHT_RANGE)), 3))
-        usual = rest_joints(shape)
-        rest = rest + (usual[ball, 2] - rest[ball, 2]) * Z
-        if length(rest - usual).max() > _ANOTHER_POSE * shape.height:
-            return None
-        height = standing_height(shape, rest)
+    shape = _of_height(Shape().height * np.ptp(rest[:, 2]) / np.ptp(rest_joints(Shape())[:, 2]))
+    usual = rest_joints(shape)
+    rest = rest + (usual[ball, 2] - rest[ball, 2]) * Z
+    if length(rest - usual).max() > _ANOTHER_POSE * shape.height:
+        return None
+    shape = _of_height(standing_height(shape, rest))
     places = motion.positions[:, order] @ FILE_FROM_WORLD
     rotations = world_to_local(FILE_FROM_WORLD.T @ motion.rotations[:, order] @ FILE_FROM_WORLD)
     contacts = np.zeros((len(places), len(CONTACT_NAMES)))
@@ -40,3 +38,7 @@ def own_take(motion: SkeletonMotion) -> Take | None:
     if np.abs(take.joints - places).max() > _SAME_PLACE:
         return None
     return replace(take, contacts=label_contacts(take), method="skeleton")
+
+
+def _of_height(metres: float) -> Shape:
+    return Shape(height=round(float(np.clip(metres, *HEIGHT_RANGE)), 3))

@@ -90,7 +90,7 @@ def _from_image(
         scale = spread(points[..., :2]) / spread(guess[..., :2])
         points[..., 2] = guess[..., 2] * scale[:, None]
         whole = (confidence > 0).all(1) & guess.any((1, 2))
-        weights[..., 2] = DEPTH_WEIGHTS * weights[..., 0] * whole[:, None]
+        weights[..., 2] = DEPTH_WEIGHTS * weights[..., 0] * np.expand_dims(whole, 1)
     return points, weights, aim @ camera_from_world
 
 

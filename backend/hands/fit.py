@@ -56,7 +56,7 @@ class Evidence(NamedTuple):
 
     @property
     def seen(self) -> Bool[np.ndarray, " T"]:
-        return self.weights.any((1, 2))
+        return self.weights.max((1, 2)) > 0
 
     def select(self, frames: slice | np.ndarray) -> Evidence:
         return Evidence(*(part[frames] for part in self))

@@ -87,7 +87,7 @@ def _hand_lengths(keypoints: Keypoints) -> Float[np.ndarray, " T"]:
     present = keypoints.confidence.any(1)
     trunk = slice(KEYPOINT["right_hip"] + 1)  # legs out of view are only guessed
     scales = spread(keypoints.pixels[present, trunk]) / spread(keypoints.hint[present, trunk, :2])
-    lengths = np.zeros(len(present))
+    lengths = np.zeros(np.shape(present))
     lengths[present] = _HAND_IN_HINT * median_filter(scales, 5, mode="nearest")
     return lengths.clip(0, max(keypoints.image_size))
 

@@ -59,7 +59,7 @@ class HumosRecipe(Recipe):
         goals = goals_of(*seen, source, contacts, contacts.amax(-1) > 0.5, *floor)
         there, start = (Motion(*(part[some] for part in m)) for m in (moved, motion))
         bodies = (StandIn(*(part[some] for part in body)) for body in (target, source))
-        again, _, _, back, _ = self._carry(there, *bodies, Goals(*(part[some] for part in goals)))
+        again, _, _, back, _ = self._carry(there, *bodies, Goals(*(part[some] for part in goals)))  # pyright: ignore
         divergence = mean.square() + (2 * log_deviation).exp() - 2 * log_deviation - 1
         # For small angles, the distance of two rotation matrices is the geodesic one.
         angles = ((back.axes - start.axes).square().sum((2, 3)) / 2 + 1e-5).sqrt()

@@ -69,7 +69,7 @@ class _Follower:
         )
         seen[seen] = (found.ravel() == 1) & (mismatch.ravel() < _LARGEST_MISMATCH)
         inside = (places[:, None] > view.people[:, 0]) & (places[:, None] < view.people[:, 1])
-        seen &= ~inside.all(2).any(1)
+        seen &= ~inside.all(2).any(1)  # pyright: ignore
         seen &= ((places > 3) & (places < np.subtract(view.grey.shape[::-1], 4))).all(1)
         if seen.sum() < FEWEST_CORNERS:
             return False

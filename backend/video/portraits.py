@@ -36,7 +36,8 @@ def portrait(person: Observations, fps: float | None = None) -> UInt8[np.ndarray
     index = good[len(good) // 2]
     pixels, seen = person.keypoints.pixels[index], person.keypoints.confidence[index] > 0
     low, high = pixels[seen].min(0), pixels[seen].max(0)
-    region = Region(*((low + high) / 2).tolist(), MARGIN * max(float((high - low).max()), 1e-6))
+    x, y = ((low + high) / 2).tolist()
+    region = Region(x, y, MARGIN * max(float((high - low).max()), 1e-6))
     frames = read_frames(Path(person.source), float(person.times[index]), fps=fps)
     with suppress(HumorError), closing(frames):
         return next(frames).picture.crop(region, SIDE, black_border=True)

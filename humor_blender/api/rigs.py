@@ -116,12 +116,12 @@ class _Plan:
     root_motion: str
 
     def apply(self, refitted: Take, *notes: str) -> bpy.types.Object:
-        target = self.target.find()
-        objects = bpy.context.view_layer.objects
+        target: bpy.types.Object = self.target.find()
+        objects: Any = bpy.context.view_layer.objects
         with all_or_nothing() as changes:
             if objects.active != target and target in objects.values():
                 select_only(changes, target)
-            options = {"name": self.name, "root_motion": self.root_motion}
+            options: dict[str, Any] = {"name": self.name, "root_motion": self.root_motion}
             key_rig(
                 refitted, target, bpy.context.scene, **options, notes=(*self.take.notes, *notes)
             )

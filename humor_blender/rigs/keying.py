@@ -69,7 +69,7 @@ def _key(
     every_channel: bool,
 ) -> None:
     tracks = dict([_rotation_track(bone.rotation_mode, turns)])
-    if not bone.bone.use_connect and (every_channel or location.any() or any(bone.location)):
+    if not bone.bone.use_connect and (every_channel or location.any() or any(bone.location[:])):
         tracks["location"] = location
     if every_channel or np.abs(np.array(bone.scale) - 1).max() > _AT_REST:
         tracks["scale"] = np.ones((1, 3))

@@ -46,7 +46,7 @@ def fit_bones(armature: Any, take: Take, built_from: Take) -> None:
     The bones keep their axes, so that a key means the same turn on every shape.
     """
     ways = unit(_bones(built_from)) * length(_bones(take))[:, None]
-    layer = bpy.context.view_layer
+    layer: Any = bpy.context.view_layer
     if bpy.context.mode not in ("OBJECT", "POSE"):
         raise HumorError(f"{armature.name}: cannot change shape in this mode. Go to Object Mode.")
     if armature not in layer.objects.values():

@@ -45,7 +45,7 @@ def _slider(name: str, low: float = 0.0, high: float = 1.0) -> Any:
             if is_detail:
                 set_detail(armature, value, wait=False)
             else:
-                reshape(armature, wait=False, **{name: value})
+                reshape(armature, wait=False, **{name: value})  # pyright: ignore
         except HumorError as error:
             session.note_failure(f"HUMOR_OT_{'set_detail' if is_detail else 'reshape'}", error)
 

@@ -71,7 +71,9 @@ class _Named:
     def __init__(self, names: list[str], points: Float[np.ndarray, "T N 3"]) -> None:
         self._points = points
         seen = np.isfinite(points).any((0, 2))
-        self._names = Names(name if any_ else "" for name, any_ in zip(names, seen, strict=True))
+        self._names = Names(
+            name if any_ else "" for name, any_ in zip(names, np.ravel(seen), strict=True)
+        )
 
     def __call__(self, aliases: str, side: str = "") -> Path3D:
         column = self._names.find(aliases, side)

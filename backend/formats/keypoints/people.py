@@ -60,7 +60,7 @@ def people_in(
     else:
         found.values[(np.abs(found.values[..., :2]) > 2 * LONGEST_SIDE).any(-1)] = np.nan
     found = _rows(found, body=body)
-    points = picked(found.values, body)
+    points = picked(found.values, body)  # pyright: ignore
     tracks = follow_people(
         times,
         np.searchsorted(numbers, found.frames),
@@ -162,7 +162,7 @@ def _settle_confidence(values: Float[np.ndarray, "N K 4"]) -> None:
     confidence[~placed] = np.nan
     # MediaPipe leaves the visibility of hands at 0, and some tools that of every point.
     unscored = ~(confidence > 0).any(0)
-    if unscored.all() or unscored[-2 * HAND_POINTS :].all():
+    if unscored.all() or np.ravel(unscored)[-2 * HAND_POINTS :].all():
         confidence[:, unscored] = np.nan
     scores = confidence[(confidence > 0) & (confidence < _MAX_VALUE)]
     if len(scores) and (top := np.quantile(scores[:: len(scores) // 10**5 + 1], 0.9)) > 1.5:

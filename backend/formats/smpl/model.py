@@ -48,8 +48,8 @@ class Model:
         from smplx.lbs import blend_shapes, vertices2joints
 
         directions = torch.tensor(self.directions[..., : betas.shape[1]])
-        vertices = torch.tensor(self.template) + blend_shapes(torch.tensor(betas), directions)
-        return vertices.numpy(), vertices2joints(torch.tensor(self.regressor), vertices).numpy()
+        vertices = torch.tensor(self.template) + blend_shapes(torch.tensor(betas), directions)  # pyright: ignore
+        return vertices.numpy(), vertices2joints(torch.tensor(self.regressor), vertices).numpy()  # pyright: ignore
 
 
 def read_model(path: Path) -> Model:
