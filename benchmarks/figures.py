@@ -3,8 +3,7 @@
 python benchmarks/figures.py DATA [NAME...] [--blender PROGRAM] [--mediapipe PYTHON]
 
 The page holds each benchmark's command in a comment, and what follows it up to `<!-- end -->` is
-replaced. NAME picks benchmarks, such as `retargeting`. All of them take about two hours on two
-cores, and the page is saved after each.
+replaced. NAME picks benchmarks, such as `retargeting`. The page is saved after each.
 """
 
 import argparse
