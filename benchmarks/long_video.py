@@ -49,7 +49,8 @@ def run(video: Path, seconds: float, method: str) -> tuple[float, float]:
     """Processor seconds, and the peak in GB."""
     output = video.with_suffix(".npz")
     options = ["-o", output, "--end", str(seconds), "--method", method, "--no-cache"]
-    process = subprocess.Popen([sys.executable, "-c", COMMAND, "reconstruct", video, *options])
+    command = [sys.executable, "-c", COMMAND, "reconstruct", video, *options]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     _, status, used = os.wait4(process.pid, 0)
     if status or read_take(output).times[-1] < seconds - 1:
         sys.exit("The run failed, or its take is too short.")
