@@ -72,3 +72,4 @@ class Observations:
     hands: Hands | None = None
     cuts: tuple[float, ...] = ()  # the time of the first frame of each shot but the first
     camera: CameraMotion | None = None  # of the keypoints; none for a still one
+    tripod: bool = False  # whether a glance at the footage has shown that the camera is still

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import cv2
 import numpy as np
 
+from .decode import Frame
+
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, UInt8
 
@@ -32,6 +34,14 @@ class Stretch(NamedTuple):
     times: Float[np.ndarray, " F"]
     places: Float[np.ndarray, "F N 2"]  # from the picture's centre, in units of its longer side
     seen: Bool[np.ndarray, "F N"]
+
+
+def grey_view(frame: Frame) -> View:
+    """With nobody masked."""
+    size = np.maximum(np.multiply(frame.picture.size, SIDE) // max(frame.picture.size), 1)
+    small = frame.picture.upright(tuple(size.tolist()))
+    grey = small if small.ndim == 2 else cv2.cvtColor(small, cv2.COLOR_RGB2GRAY)
+    return View(frame.time, grey, np.zeros((0, 2, 2)))
 
 
 def follow_background(views: Iterable[View]) -> Iterator[Stretch]:

@@ -21,7 +21,7 @@ from .blazepose import MODEL_NAMES
 from .detections import Detections
 from .sequence import find_sequence
 
-VERSION = 2  # raise it with every change to what decoding, detection or tracking gives
+VERSION = 3  # raise it with every change to what decoding, detection or tracking gives
 MAX_BYTES = 512 * 2**20  # about eight hours of video
 _COARSEST_CLOCK_SECONDS = 2
 

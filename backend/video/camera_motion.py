@@ -20,7 +20,7 @@ from ..progress import Progress, silent
 from ..reconstruct.evidence import USUAL_FOCAL
 from ..reconstruct.options import Options
 from . import cache
-from .background import SIDE, Stretch, View, follow_background
+from .background import SIDE, Stretch, View, follow_background, grey_view
 from .decode import read_frames
 from .parallax import Move, focal_of_pans, is_disturbed_still, is_still, solve_move, without_sway
 
@@ -42,6 +42,8 @@ def find_camera_motion(
     boxes = np.stack([_boxes(person.keypoints) for person in people if person.keypoints], 1)
     focal_px = options.focal_px or keypoints.focal_px
     forced = options.camera == "moving"
+    if people[0].tripod and not forced:
+        return chained([], times, max(keypoints.image_size), focal_px)
     entry = None
     if options.use_cache and (content := cache.content_digest(video, lambda: progress(STAGE, 0))):
         digest = hashlib.sha256(f"{VERSION} {content} {cuts} {focal_px} {forced}".encode())
@@ -115,11 +117,11 @@ def _views(
     with closing(frames):
         for frame in frames:
             progress(STAGE, min(max(frame.time - first, 0) / max(last - first, 1e-9), 1))
-            size = np.maximum(np.multiply(frame.picture.size, SIDE) // max(frame.picture.size), 1)
-            grey = frame.picture.upright(tuple(size.tolist()))
             before, shot = shot, int(np.searchsorted(cuts, frame.time + TIME_TOLERANCE))
             people = boxes[_frames(times, np.array([frame.time]))[0]]
-            yield View(frame.time, grey, people[people.any((1, 2))] * size, shot != before)
+            view = grey_view(frame)
+            people = people[people.any((1, 2))] * view.grey.shape[::-1]
+            yield view._replace(people=people, opens_shot=shot != before)
 
 
 def _boxes(keypoints: Keypoints) -> Float[np.ndarray, "T 2 2"]:

@@ -27,10 +27,15 @@ class Detections:
     frames: Int[np.ndarray, " N"]
     values: Float[np.ndarray, "N 23 6"]  # pixels, confidence, hint
     left_out: Bool[np.ndarray, ""]  # whether more people were seen
+    tripod: Bool[np.ndarray, ""]  # whether the camera plainly stood still
 
     @staticmethod
     def of(
-        people: Sequence[Person], times: Sequence[float], cuts: Sequence[int], left_out: bool
+        people: Sequence[Person],
+        times: Sequence[float],
+        cuts: Sequence[int],
+        left_out: bool,
+        tripod: bool,
     ) -> Detections:
         rows = [(n, *item) for n, person in enumerate(people) for item in person.sightings.items()]
         values = np.empty((len(rows), *_ROW), np.float32)
@@ -40,7 +45,13 @@ class Detections:
         numbers, frames = (np.array([row[column] for row in rows], int) for column in (0, 1))
         all_times = np.array(times)
         return Detections(
-            all_times, all_times[list(cuts)], numbers, frames, values, np.array(left_out)
+            all_times,
+            all_times[list(cuts)],
+            numbers,
+            frames,
+            values,
+            np.array(left_out),
+            np.array(tripod),
         )
 
     def is_whole(self) -> bool:

@@ -22,6 +22,7 @@ from .identity import Person, identify
 from .people import Sighting
 from .tracking import follow_people
 from .trails import Trail
+from .tripod import Glances
 
 MAX_PEOPLE = 20
 MISSED_GLIMPSES = 2  # with so many, the main person is worth a second pass
@@ -77,9 +78,9 @@ class _Clip:
 
     def follow(
         self, stage: str, everybody: bool = False, guide: Mapping[int, Sighting] | None = None
-    ) -> tuple[list[Trail], Changes]:
+    ) -> tuple[list[Trail], Changes, Glances]:
         """One pass through the frames."""
-        (first, last), changes = self.span, Changes()
+        (first, last), changes, glances = self.span, Changes(), Glances()
 
         def tick() -> None:
             done = (changes.times[-1] - first) / (last - first) if changes.times else 0.0
@@ -88,12 +89,13 @@ class _Clip:
         def watched(frames: Iterator[Frame]) -> Iterator[Frame]:
             for frame in frames:
                 changes.add(frame.time, frame.picture)
+                glances.add(frame)
                 yield frame
 
         with closing(read_frames(self.path, first, self.end, fps=self.fps, tick=tick)) as frames:
             trails = follow_people(watched(frames), tick, everybody=everybody, guide=guide)
         self.progress(stage, 1.0)
-        return trails, changes
+        return trails, changes, glances
 
 
 def _observe(clip: _Clip, everybody: bool, use_cache: bool) -> list[Observations]:
@@ -118,26 +120,28 @@ def _observe(clip: _Clip, everybody: bool, use_cache: bool) -> list[Observations
 
 
 def _detect_everybody(clip: _Clip) -> Detections:
-    trails, changes = clip.follow("Finding the people", everybody=True)
+    trails, changes, glances = clip.follow("Finding the people", everybody=True)
     people = identify(trails, changes)
     kept = [person for person in people if person.sightings][:MAX_PEOPLE]
-    return _detections(kept, changes, len(kept) < len(people))
+    return _detections(kept, changes, glances, len(kept) < len(people))
 
 
 def _detect_main_person(clip: _Clip) -> Detections:
-    trails, changes = clip.follow("Finding the person")
+    trails, changes, glances = clip.follow("Finding the person")
     people = identify(trails, changes)
     best = people[:1]
     if best and len(best[0].glimpses) >= MISSED_GLIMPSES:
-        again, _ = clip.follow("Following a more prominent person", guide=best[0].seen)
+        again, _, _ = clip.follow("Following a more prominent person", guide=best[0].seen)
         best = sorted(best + identify(again, changes), key=lambda person: -len(person.sightings))
     crowded = len(people) > 1 or any(trail.is_bystander for trail in trails)
-    return _detections(best[:1], changes, crowded)
+    return _detections(best[:1], changes, glances, crowded)
 
 
-def _detections(people: list[Person], changes: Changes, left_out: bool) -> Detections:
+def _detections(
+    people: list[Person], changes: Changes, glances: Glances, left_out: bool
+) -> Detections:
     cuts = find_cuts(changes, [person.sightings for person in people])
-    return Detections.of(people, changes.times, cuts, left_out)
+    return Detections.of(people, changes.times, cuts, left_out, glances.show_a_tripod())
 
 
 def _observations(
@@ -148,4 +152,5 @@ def _observations(
     keypoints = Keypoints(pixels, confidence[..., 0], info.size, hint, info.focal_px)
     source = str((info.files[0] if info.files else clip.path).absolute())
     cuts = tuple(found.cuts.tolist())
-    return without_entrances(Observations(found.times, keypoints, source, notes, cuts=cuts))
+    seen = Observations(found.times, keypoints, source, notes, cuts=cuts, tripod=bool(found.tripod))
+    return without_entrances(seen)

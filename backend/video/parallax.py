@@ -42,7 +42,11 @@ class Move(NamedTuple):
 
 def is_still(stretch: Stretch) -> bool:
     """Whether most corners stay put, or they are too close together to speak for the camera."""
-    return _staying(stretch, STILL_WITHIN) > 0.5 or stretch.places[0].std(0).max() < _NARROWEST
+    return stays_put(stretch) or stretch.places[0].std(0).max() < _NARROWEST
+
+
+def stays_put(stretch: Stretch) -> bool:
+    return _staying(stretch, STILL_WITHIN) > 0.5
 
 
 def is_disturbed_still(stretch: Stretch, focal: float) -> bool:

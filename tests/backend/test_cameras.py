@@ -13,8 +13,11 @@ from humor_backend.reconstruct.options import METHODS, Options
 from humor_backend.reconstruct.staging import known_motion
 from humor_backend.video.background import Stretch
 from humor_backend.video.camera_motion import chained, find_camera_motion
+from humor_backend.video.decode import Frame
 from humor_backend.video.encode import write_video
 from humor_backend.video.parallax import PIXEL, Move, without_sway
+from humor_backend.video.picture import Picture
+from humor_backend.video.tripod import Glances
 from standing import drift, from_the_waist_up, leg_speed, standing, wave_amplitude
 from walk_seen import filmed_walk, joint_error, seen_through_its_camera, true_walk
 
@@ -31,6 +34,16 @@ def test_a_tripod_is_found_to_be_still(tmp_path):
     truth = following(true_walk(1.0), 90)
     motion = solved(replace(truth, camera=truth.camera.at(0)), tmp_path).camera
     assert not (motion.travels.any() or np.ptp(motion.turns, axis=0).any())
+
+
+@pytest.mark.parametrize(("moved", "expected"), [(0, True), (1, False), (14, False)])
+def test_a_glance_shows_a_tripod_unless_it_moves_even_at_the_end(moved, expected):
+    truth = following(true_walk(0.5), 90)
+    (_, picture), glances = next(pictures(truth, body=False)), Glances()
+    for number in range(15):
+        shift = 3 * max(number - 14 + moved, 0)
+        glances.add(Frame(number / 30, Picture.of(np.roll(picture, shift, 1))))
+    assert glances.show_a_tripod() == expected
 
 
 def test_a_bystander_who_carries_half_of_the_corners_away_moves_no_tripod():
