@@ -1,7 +1,11 @@
-"""Reading a child's pipe without waiting, and without a thread, which Blender does not support."""
+"""A child's pipes in Blender: with no waiting, no thread and no fatal signal."""
 
 import os
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import IO
 
 if sys.platform == "win32":
@@ -33,3 +37,19 @@ class LineReader:
             self._unfinished += chunk
         *lines, self._unfinished = self._unfinished.split(b"\n")
         return lines
+
+
+@contextmanager
+def unless_broken() -> Iterator[None]:
+    """For writing to a child that may be dead. Unlike Python, Blender lets SIGPIPE end it."""
+    number = getattr(signal, "SIGPIPE", None)
+    is_main = threading.current_thread() is threading.main_thread()
+    fatal = number if number and is_main and signal.getsignal(number) == signal.SIG_DFL else None
+    if fatal:
+        signal.signal(fatal, signal.SIG_IGN)
+    try:
+        with suppress(OSError, ValueError):
+            yield
+    finally:
+        if fatal:
+            signal.signal(fatal, signal.SIG_DFL)

@@ -13,7 +13,7 @@ from .environment.processes import NO_WINDOW, cause
 from .errors import HumorError
 from .formats.atomic import temporary_space
 from .messages import Advanced, Cancel, Ending, Failed, Message, Start, decode, encode
-from .pipes import LineReader
+from .pipes import LineReader, unless_broken
 
 _SECONDS_TO_END = 1.0
 
@@ -76,7 +76,7 @@ class Worker:
         return Failed(job, f"The backend stopped ({self._cause_of_death()}). {advice}")
 
     def stop(self, patience: float = _SECONDS_TO_END) -> None:
-        with suppress(OSError):
+        with unless_broken():
             self._requests.close()
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(patience)
@@ -95,6 +95,6 @@ class Worker:
 
     def _send(self, message: Message) -> None:
         # If the worker is dead, its job finds out at the next poll.
-        with suppress(OSError, ValueError):
+        with unless_broken():
             self._requests.write(encode(message))
             self._requests.flush()

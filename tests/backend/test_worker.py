@@ -94,3 +94,19 @@ def test_frames_and_millimetres_become_seconds_and_pixels(monkeypatch):
     assert options == {"start": 1, "end": 2, "focal_px": 960, "method": "m"}
     with pytest.raises(HumorError, match="has 300 frames"):
         worker_jobs.reconstruct_options(Path("a.mp4"), frame_start=301)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGPIPE")
+def test_writing_to_a_dead_worker_does_not_end_a_parent_that_is_like_blender():
+    script = """
+import os, signal, sys
+from humor_backend.worker_client import Launch, Worker
+signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+worker = Worker(Launch((sys.executable, "-c", ""), dict(os.environ)))
+worker.process.wait()
+print(worker.poll(worker.start("warm_up", {}), print))
+worker.stop()
+"""
+    assert "The backend stopped" in subprocess.check_output(
+        [sys.executable, "-c", script], text=True
+    )
