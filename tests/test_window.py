@@ -100,6 +100,7 @@ def test_disabling_in_the_middle_of_a_job_leaves_no_timer_and_no_process(ready):
     worker = window.ask(f"({WORKER}, bpy.ops.preferences.addon_disable(module=EXTENSION))[0]")
     with pytest.raises(ProcessLookupError):
         os.kill(worker, 0)
+    window.move(200, 600)  # Blender clears a dropped operator away at the next event
     window.ask("bpy.ops.test.watch('INVOKE_DEFAULT', stay=True)")
     for _ in range(20):  # longer than two of the timer's ticks
         window.ask("None")
