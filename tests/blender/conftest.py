@@ -53,6 +53,11 @@ else:
     collect_ignore_glob = ["*"]
 
 
+def pytest_collection_modifyitems(items):
+    """After Rigify has generated a rig, Blender 4.2 and 4.3 now and then crash in a later file."""
+    items.sort(key=lambda item: "rigify" in item.name)
+
+
 @pytest.fixture(scope="session")
 def module():
     """Imports a module of the installed extension."""
