@@ -54,7 +54,7 @@ else:
 
 
 def pytest_collection_modifyitems(items):
-    """After Rigify has generated a rig, Blender 4.2 and 4.3 now and then crash in a later file."""
+    """After the Rigify test, Blender 4.2 and 4.3 touch a freed scene in later files, and crash."""
     items.sort(key=lambda item: "rigify" in item.name)
 
 
