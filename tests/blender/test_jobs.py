@@ -102,7 +102,8 @@ def traces(extension):
     """The extension's handlers and timers. Blender lists no timers, so each function is tried."""
     lists = (getattr(bpy.app.handlers, name) for name in dir(bpy.app.handlers))
     found = [each for handlers in lists if isinstance(handlers, list) for each in handlers]
-    functions = (each for each in gc.get_objects() if isinstance(each, FunctionType | MethodType))
+    # isinstance would ask a removed operator for its class, and fail.
+    functions = (each for each in gc.get_objects() if type(each) in (FunctionType, MethodType))
     found += [function for function in functions if bpy.app.timers.is_registered(function)]
     found += [each for kind in (bpy.types.Operator, bpy.types.Panel) for each in registered(kind)]
     return [each for each in found if each.__module__.startswith(extension)]
