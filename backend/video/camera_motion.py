@@ -39,11 +39,12 @@ def find_camera_motion(
     """At the times of `people`, who share them. A still camera's turns are all the identity."""
     times, cuts, keypoints = people[0].times, people[0].cuts, people[0].keypoints
     assert keypoints
-    boxes = np.stack([_boxes(person.keypoints) for person in people if person.keypoints], 1)
+    side = max(keypoints.image_size)
     focal_px = options.focal_px or keypoints.focal_px
     forced = options.camera == "moving"
     if people[0].tripod and not forced:
-        return chained([], times, max(keypoints.image_size), focal_px)
+        return chained([], times, side, focal_px)
+    boxes = np.stack([_boxes(person.keypoints) for person in people if person.keypoints], 1)
     entry = None
     if options.use_cache and (content := cache.content_digest(video, lambda: progress(STAGE, 0))):
         digest = hashlib.sha256(f"{VERSION} {content} {cuts} {focal_px} {forced}".encode())
@@ -52,7 +53,6 @@ def find_camera_motion(
     if entry and (motion := _load(entry, times)):
         return motion
     stretches = list(follow_background(_views(video, times, boxes, cuts, options.fps, progress)))
-    side = max(keypoints.image_size)
     motion = chained(stretches, times, side, focal_px, forced, progress)
     if entry:
         _store(entry, motion)
