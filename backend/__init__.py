@@ -5,5 +5,9 @@ a T-pose that faces -Y, its left hand towards +X, and there every joint's frame 
 Rotations are matrices that act on column vectors; quaternions are (x, y, z, w). A camera looks
 along its +Z, with +X to the right and +Y down; pixel (0, 0) is the image's top left corner.
 
-Blender imports this package, so this file imports nothing.
+Blender imports this package, so this file needs the standard library alone.
 """
+
+from . import aliases
+
+aliases.install()

@@ -18,10 +18,10 @@ from .commands.reconstruct import reconstruct
 from .commands.report import report
 from .commands.retarget import retarget
 from .commands.setup import doctor, setup
+from .commands.terminal import print_any_name
 from .commands.train import train
+from .core.errors import HumorError
 from .environment.last_error import remember_error
-from .errors import HumorError
-from .terminal import print_any_name
 
 BAD_INPUT = 2
 

@@ -21,6 +21,7 @@ class Keypoints:
     # BlazePose's own 3D guess: metres from between the hips, along the image's right, down, away.
     hint: Float[np.ndarray, "T 23 3"] | None = None
     focal_px: float | None = None  # if the source states it
+    detector: str = ""  # the name of the Detector that found them; empty for a keypoint file
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .body.easing import frame_rate
 from .body.kinematics import contact_points, forward_kinematics
-from .body.shape import Shape
-from .body.smpl_body import SmplBody
-from .camera import Camera
-from .timeline import resample, resample_rotations
+from .body.mesh import load_mesh
+from .body.shape import Shape, rest_vertices
+from .body.smpl_body import BodyMesh, SmplBody
+from .core.camera import Camera
+from .core.filters import frame_rate
+from .core.resampling import resample, resample_rotations
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
@@ -108,3 +109,23 @@ def concatenated(takes: Sequence[Take]) -> Take:
     names = [name for name in _PER_FRAME if getattr(takes[0], name) is not None]
     frames = {name: np.concatenate([getattr(take, name) for take in takes]) for name in names}
     return replace(takes[0], **frames)
+
+
+def smpl_of(take: Take) -> SmplBody | None:
+    """None once the take has been given another shape or skeleton."""
+    body = take.smpl
+    if (
+        body
+        and body.shape == take.shape
+        and np.allclose(body.rest_joints, take.rest_joints, 0, 1e-5)
+    ):
+        return body
+    return None
+
+
+def body_mesh(take: Take) -> BodyMesh:
+    """The take's SMPL mesh if it has one, or else our own."""
+    if (body := smpl_of(take)) and body.mesh:
+        return body.mesh
+    own = load_mesh()
+    return BodyMesh(rest_vertices(take.shape, take.rest_joints), own.quads, own.dense_weights)

@@ -13,12 +13,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from humor_backend.body.rotations import swing
 from humor_backend.body.skeleton import BODY_JOINTS, JOINT, SIDES
-from humor_backend.errors import HumorError
+from humor_backend.core.errors import HumorError
+from humor_backend.core.options import Options
+from humor_backend.core.rotations import swing
 from humor_backend.observations import Observations
 from humor_backend.reconstruct.fit import fit_observations
-from humor_backend.reconstruct.options import Options
 from humor_backend.take import Take
 from scans import scan_with_truth
 from tables import print_table

@@ -18,16 +18,16 @@ import cv2
 import numpy as np
 from carried_cameras import following, pictures, shake
 from humor_backend.body.ik import Y, length
-from humor_backend.body.rotations import rotvec_to_matrix
+from humor_backend.core.options import Options
+from humor_backend.core.resampling import RATE
+from humor_backend.core.rotations import rotvec_to_matrix
 from humor_backend.formats.npz import take_to_arrays
-from humor_backend.formats.sources import read_observations
+from humor_backend.formats.video.decode import read_frames
+from humor_backend.formats.video.encode import write_video
+from humor_backend.perception.camera.motion import find_camera_motion
+from humor_backend.perception.sources import read_observations
 from humor_backend.reconstruct.job import reconstruct
-from humor_backend.reconstruct.options import Options
 from humor_backend.take import Take
-from humor_backend.timeline import RATE
-from humor_backend.video.camera_motion import find_camera_motion
-from humor_backend.video.decode import read_frames
-from humor_backend.video.encode import write_video
 from tables import print_table
 
 sys.path.append(str(Path(__file__).parents[1] / "scripts"))

@@ -6,21 +6,21 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import torch
-from humor_backend.body.easing import blur
 from humor_backend.body.ik import Z
 from humor_backend.body.mesh import load_mesh, skin
-from humor_backend.body.rotations import rotvec_to_matrix, unit
 from humor_backend.body.shape import rest_vertices
 from humor_backend.body.skeleton import BODY_JOINTS
-from humor_backend.camera import Camera, CameraPath
-from humor_backend.models.aimed_view import Depths
+from humor_backend.core.camera import Camera, CameraPath
+from humor_backend.core.filters import blur
+from humor_backend.core.rotations import rotvec_to_matrix, unit
 from humor_backend.models.detector_errors import DetectorErrors
 from humor_backend.models.store import load_network
+from humor_backend.models.virtual_camera import Depths
 from humor_backend.observations import Keypoints, Observations
+from humor_backend.render.rasterise import render
 from humor_backend.take import Take
-from humor_backend.training.filming import Tripods, detect
-from humor_backend.training.portraits import random_outfit
-from humor_backend.video.rasterise import render
+from humor_backend.training.renders import random_outfit
+from humor_backend.training.synthetic_keypoints import Tripods, detect
 
 IMAGE_SIZE = (640, 480)
 TEXELS_A_METRE = 40

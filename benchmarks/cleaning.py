@@ -17,19 +17,19 @@ from pathlib import Path
 import numpy as np
 from humor_backend.body.ik import length
 from humor_backend.body.kinematics import forward_kinematics
-from humor_backend.body.rotations import (
+from humor_backend.body.skeleton import BODY_JOINTS, JOINT
+from humor_backend.cleanup.clean import clean
+from humor_backend.core.resampling import RATE
+from humor_backend.core.rotations import (
     continuous,
     matrix_to_quaternion,
     quaternion_to_matrix,
     rotvec_to_matrix,
 )
-from humor_backend.body.skeleton import BODY_JOINTS, JOINT
-from humor_backend.cleanup.clean import clean
 from humor_backend.formats.bvh import read_bvh
 from humor_backend.formats.bvh_writer import write_bvh
-from humor_backend.retarget.from_skeleton import take_from_skeleton
+from humor_backend.rigging.from_skeleton import take_from_skeleton
 from humor_backend.take import Take
-from humor_backend.timeline import RATE
 from scipy.signal import butter, sosfiltfilt
 from tables import print_table
 from windows import windows

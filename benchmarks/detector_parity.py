@@ -40,9 +40,9 @@ def mediapipe_landmarks(video: str, times: list[float]) -> list[Any]:
 
 def distances(video: Path, frames: int, python: str) -> np.ndarray:
     """Between the keypoints that both sides see, in percent of the body's height."""
-    from humor_backend.video.blazepose import LANDMARK_OF_KEYPOINT
-    from humor_backend.video.decode import probe
-    from humor_backend.video.observe import observe_video
+    from humor_backend.formats.video.decode import probe
+    from humor_backend.perception.blazepose import LANDMARK_OF_KEYPOINT
+    from humor_backend.perception.observe import observe_video
 
     end = frames / min(probe(video).rate, 30)
     ours = observe_video(video, end=end, use_cache=False)

@@ -13,17 +13,17 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from humor_backend.body.foot_lock import lock_feet
 from humor_backend.body.ik import length
-from humor_backend.body.rotations import rotvec_to_matrix, unit
 from humor_backend.body.skeleton import BODY_JOINTS, JOINT
 from humor_backend.cleanup.edits import ContactEdit, Edits, Pin
-from humor_backend.cleanup.pinning import pin_gap
+from humor_backend.cleanup.pin_targets import pin_gap
 from humor_backend.cleanup.resolve import resolve
+from humor_backend.core.options import Options
+from humor_backend.core.resampling import RATE
+from humor_backend.core.rotations import rotvec_to_matrix, unit
+from humor_backend.motion.foot_lock import lock_feet
 from humor_backend.reconstruct.fit import fit_observations
-from humor_backend.reconstruct.options import Options
 from humor_backend.take import Take
-from humor_backend.timeline import RATE
 from humor_backend.training.mocap import load_clips
 from tables import print_table
 from windows import filmed, windows

@@ -16,7 +16,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from humor_backend.formats.atomic import atomic_write
+from humor_backend.core.atomic import atomic_write
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGE = ROOT / "docs" / "figures.md"

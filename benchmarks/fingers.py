@@ -12,15 +12,15 @@ from pathlib import Path
 import numpy as np
 from gestures import GESTURES, camera_on, finger_bends, gesturing, pictures
 from humor_backend.body.ik import inverse, length
-from humor_backend.body.rotations import matrix_to_rotvec
-from humor_backend.formats.sources import read_observations
-from humor_backend.hands.anatomy import HAND_JOINTS
-from humor_backend.hands.job import with_hands
+from humor_backend.core.options import Options
+from humor_backend.core.resampling import RATE
+from humor_backend.core.rotations import matrix_to_rotvec
+from humor_backend.formats.video.encode import write_video
+from humor_backend.perception.sources import read_observations
 from humor_backend.reconstruct.fit import fit_observations
-from humor_backend.reconstruct.options import Options
+from humor_backend.reconstruct.hands.anatomy import HAND_JOINTS
+from humor_backend.reconstruct.hands.job import with_hands
 from humor_backend.take import Take
-from humor_backend.timeline import RATE
-from humor_backend.video.encode import write_video
 from tables import print_table
 
 # The image's size, its pixels a metre at the body, and the height that it is aimed at.

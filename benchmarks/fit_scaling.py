@@ -14,13 +14,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from humor_backend.core.options import Options
+from humor_backend.core.resampling import RATE
 from humor_backend.environment.detector_files import read_detector_model
 from humor_backend.observations import Observations
+from humor_backend.perception.blazepose import LANDMARKER
+from humor_backend.perception.observe import observe_video
 from humor_backend.reconstruct.fit import fit_observations
-from humor_backend.reconstruct.options import Options
-from humor_backend.timeline import RATE
-from humor_backend.video.blazepose import LANDMARKER
-from humor_backend.video.observe import observe_video
 from job import inference_seconds
 
 

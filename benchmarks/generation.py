@@ -10,11 +10,11 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from humor_backend.body.rotations import unit
 from humor_backend.body.skeleton import BODY_JOINTS, JOINT
-from humor_backend.reconstruct.generate import generate
+from humor_backend.core.resampling import RATE
+from humor_backend.core.rotations import unit
+from humor_backend.generate.job import generate
 from humor_backend.take import Take
-from humor_backend.timeline import RATE
 from scipy.spatial.distance import pdist
 from tables import print_table
 from windows import windows

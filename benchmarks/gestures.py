@@ -3,20 +3,20 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from humor_backend.body.easing import smoothstep
 from humor_backend.body.ik import angle_between
 from humor_backend.body.kinematics import rotate
 from humor_backend.body.mesh import load_mesh, skin
-from humor_backend.body.rotations import rotvec_to_matrix, unit
 from humor_backend.body.shape import Shape, bone_tails, rest_joints, rest_vertices
 from humor_backend.body.skeleton import JOINT, PARENTS, SIDES
-from humor_backend.camera import Camera
-from humor_backend.hands.anatomy import HAND_JOINTS, MIRRORS, WRIST, Hand
-from humor_backend.hands.prior import angles, curl
+from humor_backend.core.camera import Camera
+from humor_backend.core.filters import smoothstep
+from humor_backend.core.resampling import RATE
+from humor_backend.core.rotations import rotvec_to_matrix, unit
+from humor_backend.reconstruct.hands.anatomy import HAND_JOINTS, MIRRORS, WRIST, Hand
+from humor_backend.reconstruct.hands.prior import angles, curl
+from humor_backend.render.rasterise import render
 from humor_backend.take import Take
-from humor_backend.timeline import RATE
-from humor_backend.training.portraits import random_backdrop, random_outfit
-from humor_backend.video.rasterise import render
+from humor_backend.training.renders import random_backdrop, random_outfit
 from jaxtyping import Float, UInt8
 
 _SHUT, _FOLDED = (80, 95, 60), angles(thumb1_bend=20, thumb2_bend=30, thumb3_bend=40)

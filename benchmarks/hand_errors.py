@@ -12,14 +12,21 @@ from humor_backend.body.ik import length
 from humor_backend.body.mesh import load_mesh, skin
 from humor_backend.body.shape import Shape, rest_joints, rest_vertices
 from humor_backend.body.skeleton import PARENTS
-from humor_backend.hands import fit, prior
-from humor_backend.hands.anatomy import HAND_JOINTS, HAND_METRES, HIGH, LOW, MIRRORS, Hand
-from humor_backend.hands.evidence import DEPTH_WEIGHTS
-from humor_backend.hands.landmarks import find_hand, region_around, spread
-from humor_backend.hands.tracking import MIN_PRESENCE
-from humor_backend.training.portraits import random_backdrop, random_outfit
-from humor_backend.video.picture import Picture
-from humor_backend.video.rasterise import render
+from humor_backend.formats.video.picture import Picture
+from humor_backend.perception.hands.landmarks import find_hand, region_around, spread
+from humor_backend.perception.hands.tracking import MIN_PRESENCE
+from humor_backend.reconstruct.hands import fit, prior
+from humor_backend.reconstruct.hands.anatomy import (
+    HAND_JOINTS,
+    HAND_METRES,
+    HIGH,
+    LOW,
+    MIRRORS,
+    Hand,
+)
+from humor_backend.reconstruct.hands.measurements import DEPTH_WEIGHTS
+from humor_backend.render.rasterise import render
+from humor_backend.training.renders import random_backdrop, random_outfit
 from jaxtyping import Float
 
 PEOPLE, POSES = 40, 12

@@ -29,7 +29,7 @@ def restless_take(frames: int) -> Any:
     waves = np.sin(3 * times[:, None, None] + np.random.default_rng(0).uniform(0, 7, (52, 3)))
     return module("backend.take").Take(
         times=times,
-        rotations=module("backend.body.rotations").rotvec_to_matrix(0.2 * waves),
+        rotations=module("backend.core.rotations").rotvec_to_matrix(0.2 * waves),
         root=rest[0] + 0.05 * waves[:, 0],
         contacts=(waves[:, :8, 0] > 0).astype(float),
         rest_joints=rest,

@@ -21,12 +21,12 @@ from typing import Any
 
 import numpy as np
 from ai_edge_litert.interpreter import Interpreter
+from humor_backend.core.options import METHODS
 from humor_backend.environment.detector_files import read_detector_model
-from humor_backend.messages import Advanced, Finished, Start, decode, encode
-from humor_backend.reconstruct.options import METHODS
-from humor_backend.video.blazepose import LANDMARKER, LANDMARKER_OUTPUTS
-from humor_backend.video.decode import read_frames
-from humor_backend.video.networks import trimmed
+from humor_backend.formats.video.decode import read_frames
+from humor_backend.perception.blazepose import LANDMARKER, LANDMARKER_OUTPUTS
+from humor_backend.perception.networks import trimmed
+from humor_backend.worker.messages import Advanced, Finished, Start, decode, encode
 from tables import print_table
 
 WARM_UP_VIDEO = Path(__file__).parents[1] / "samples/walk.mp4"

@@ -16,11 +16,11 @@ import tempfile
 from pathlib import Path
 
 import av
+from humor_backend.core.options import METHODS, Options
+from humor_backend.core.resampling import RATE
 from humor_backend.formats.npz import read_take
-from humor_backend.reconstruct.options import METHODS, Options
-from humor_backend.timeline import RATE
-from humor_backend.video.decode import read_frames
-from humor_backend.video.encode import write_video
+from humor_backend.formats.video.decode import read_frames
+from humor_backend.formats.video.encode import write_video
 from tables import print_table
 
 SAMPLE = Path(__file__).parents[1] / "samples/walk.mp4"

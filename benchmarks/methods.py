@@ -20,15 +20,15 @@ from accuracy import compared
 from humor_backend.body.ik import length
 from humor_backend.body.skeleton import BODY_JOINTS
 from humor_backend.cleanup.coarse import coarse_take
-from humor_backend.errors import HumorError
+from humor_backend.core.errors import HumorError
+from humor_backend.core.low_pass import calmed
+from humor_backend.core.options import METHODS, Options
+from humor_backend.core.resampling import RATE
 from humor_backend.models.motion_vae import STRIDE
 from humor_backend.observations import Observations
 from humor_backend.reconstruct import fit
-from humor_backend.reconstruct.calming import calmed
-from humor_backend.reconstruct.finishing import CALM_ABOVE
-from humor_backend.reconstruct.options import METHODS, Options
+from humor_backend.reconstruct.postprocess import CALM_ABOVE
 from humor_backend.take import Take
-from humor_backend.timeline import RATE
 from tables import print_table
 from windows import filmed, windows
 

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 from humor_backend.body.skeleton import JOINT, SIDES
 from humor_backend.formats.bvh import read_bvh
-from humor_backend.retarget.calibration import calibrate
-from humor_backend.retarget.from_skeleton import fit_pose
-from humor_backend.retarget.source_motion import source_motion
+from humor_backend.rigging.calibration import calibrate
+from humor_backend.rigging.from_skeleton import fit_pose
+from humor_backend.rigging.source_motion import source_motion
 from humor_backend.training.mocap import list_clips
 from jaxtyping import Float
 from tables import print_table

@@ -16,14 +16,14 @@ from pathlib import Path
 
 import numpy as np
 from humor_backend.body.mesh import load_mesh, skin
-from humor_backend.body.rotations import rotvec_to_matrix
 from humor_backend.body.shape import rest_vertices
 from humor_backend.body.skeleton import JOINT, KEYPOINT
+from humor_backend.core.rotations import rotvec_to_matrix
+from humor_backend.formats.video.encode import write_video
 from humor_backend.observations import Observations
-from humor_backend.training.portraits import random_outfit
-from humor_backend.video.encode import write_video
-from humor_backend.video.observe import observe_people, observe_video
-from humor_backend.video.rasterise import render
+from humor_backend.perception.observe import observe_people, observe_video
+from humor_backend.render.rasterise import render
+from humor_backend.training.renders import random_outfit
 from tables import print_table
 
 sys.path.append(str(Path(__file__).parents[1] / "scripts"))

@@ -15,13 +15,13 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+from humor_backend.core.options import Options
 from humor_backend.formats.npz import take_to_arrays
-from humor_backend.formats.sources import read_observations
 from humor_backend.models.detector_errors import DetectorErrors
 from humor_backend.models.store import load_network, save_network
+from humor_backend.perception.sources import read_observations
 from humor_backend.reconstruct.fit import fit_observations
 from humor_backend.reconstruct.job import reconstruct
-from humor_backend.reconstruct.options import Options
 from humor_backend.take import Take
 from tables import print_table
 

@@ -16,11 +16,11 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from humor_backend.body.balance import balance_of
 from humor_backend.body.ik import angle_between
-from humor_backend.body.quality import FIGURES, measure
 from humor_backend.body.shape import Shape, rest_vertices
 from humor_backend.body.skeleton import JOINT, PARENTS, SIDES
+from humor_backend.motion.balance import balance_of
+from humor_backend.motion.metrics import FIGURES, measure
 from humor_backend.retarget.job import retarget
 from humor_backend.take import Take
 from humor_backend.training.mocap import load_clips

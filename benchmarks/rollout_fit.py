@@ -15,6 +15,7 @@ import numpy as np
 import torch
 from humor_backend.body.shape import Shape, standing_height
 from humor_backend.body.skeleton import BODY_JOINTS
+from humor_backend.core.options import Options
 from humor_backend.models.humor import Humor
 from humor_backend.models.motion_state import (
     POSITIONS,
@@ -27,7 +28,6 @@ from humor_backend.models.motion_state import (
 from humor_backend.models.store import load_network
 from humor_backend.observations import Observations
 from humor_backend.reconstruct.fit import fit_observations
-from humor_backend.reconstruct.options import Options
 from humor_backend.reconstruct.prior_costs import FIRST_STATE_WEIGHT, TRANSITION_WEIGHT
 from humor_backend.take import Take
 from jaxtyping import Float

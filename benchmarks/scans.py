@@ -2,15 +2,15 @@
 
 import numpy as np
 from humor_backend.body.mesh import load_mesh, skin
-from humor_backend.body.rotations import unit
 from humor_backend.body.shape import rest_vertices
 from humor_backend.body.skeleton import BODY_JOINTS
-from humor_backend.camera import Camera
-from humor_backend.clouds.neighbours import at_most
-from humor_backend.clouds.person import MAX_POINTS
+from humor_backend.core.camera import Camera
+from humor_backend.core.rotations import unit
 from humor_backend.observations import Observations
+from humor_backend.perception.clouds.neighbours import at_most
+from humor_backend.perception.clouds.segmentation import MAX_POINTS
+from humor_backend.render.rasterise import depth_map
 from humor_backend.take import Take
-from humor_backend.video.rasterise import depth_map
 from jaxtyping import Float
 
 IMAGE_SIZE, FOCAL_PX = (512, 424), 365.0  # a common time-of-flight sensor's

@@ -47,8 +47,8 @@ def timed(name: str, step: Callable[[int], Any], steps: int = STEPS) -> tuple[st
 
 def give_coarse_motion(armature: Any) -> None:
     """A blur stands in for the backend's, which the step's time does not depend on."""
-    blur = module("backend.body.easing").blur_rotations
-    solvers = module("backend.layers.stack").Solvers(
+    blur = module("backend.core.filters").blur_rotations
+    solvers = module("backend.edits.stack").Solvers(
         lambda take: replace(take, rotations=blur(take.rotations, 3)), None, None
     )
     layers = module("humor_blender.scene.stored_take").stored_layers(armature)

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from humor_backend.body.ik import Y, Z
 from humor_backend.body.mesh import with_relaxed_hands
-from humor_backend.body.rotations import rotvec_to_matrix
 from humor_backend.body.shape import Shape, rest_joints
 from humor_backend.body.skeleton import BODY_JOINTS, JOINT, KEYPOINT
-from humor_backend.camera import Camera
+from humor_backend.core.camera import Camera
+from humor_backend.core.resampling import RATE
+from humor_backend.core.rotations import rotvec_to_matrix
 from humor_backend.observations import Observations
 from humor_backend.take import Take
-from humor_backend.timeline import RATE
 
 WAVE_RADIANS = 0.45
 

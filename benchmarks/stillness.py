@@ -14,11 +14,11 @@ from pathlib import Path
 
 import numpy as np
 from carried_cameras import pictures
+from humor_backend.core.options import Options
+from humor_backend.core.resampling import RATE
+from humor_backend.formats.video.encode import write_video
 from humor_backend.reconstruct.job import reconstruct
-from humor_backend.reconstruct.options import Options
 from humor_backend.take import Take
-from humor_backend.timeline import RATE
-from humor_backend.video.encode import write_video
 from standing import drift, leg_speed, standing, wave_amplitude
 from tables import print_table
 

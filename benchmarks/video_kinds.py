@@ -15,11 +15,11 @@ from pathlib import Path
 
 import numpy as np
 from humor_backend.body.skeleton import BODY_JOINTS
+from humor_backend.core.options import Options
+from humor_backend.core.resampling import resample
+from humor_backend.formats.video.decode import probe
 from humor_backend.reconstruct.job import reconstruct
-from humor_backend.reconstruct.options import Options
 from humor_backend.take import Take
-from humor_backend.timeline import resample
-from humor_backend.video.decode import probe
 from tables import print_table
 
 X264 = "-c:v libx264 -preset superfast -crf 18"

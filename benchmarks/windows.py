@@ -7,15 +7,15 @@ import numpy as np
 import torch
 from humor_backend.body.shape import Shape, standing_height
 from humor_backend.body.skeleton import BODY_JOINTS, MARKER_NAMES
-from humor_backend.camera import Camera
-from humor_backend.models.aimed_view import Depths
+from humor_backend.core.camera import Camera
+from humor_backend.core.resampling import RATE
 from humor_backend.models.detector_errors import DetectorErrors
 from humor_backend.models.store import load_network
+from humor_backend.models.virtual_camera import Depths
 from humor_backend.observations import Keypoints, Markers, Observations
 from humor_backend.take import Take
-from humor_backend.timeline import RATE
-from humor_backend.training.filming import detect, random_tripods
 from humor_backend.training.mocap import Split, load_clips
+from humor_backend.training.synthetic_keypoints import detect, random_tripods
 
 IMAGE_SIZE = (1920, 1080)
 FLOOR = np.array([0.0, 0, 1, 0])

@@ -8,15 +8,15 @@ from typing import Any
 
 import bpy
 
-from ..backend.batch.finding import CLIP_SUFFIXES, find_clips
+from ..backend.batch.inputs import CLIP_SUFFIXES, find_clips
 from ..backend.batch.ledger import Ledger, stamp_of
 from ..backend.batch.outcome import Clip, Row, outcome_of, take_row
 from ..backend.batch.run import Outcomes, run_batch
-from ..backend.errors import HumorError
+from ..backend.core.atomic import atomic_write
+from ..backend.core.errors import HumorError
+from ..backend.core.options import METHODS, Options
+from ..backend.core.resampling import RATE
 from ..backend.formats.arrays import npz_keys
-from ..backend.formats.atomic import atomic_write
-from ..backend.reconstruct.options import METHODS, Options
-from ..backend.timeline import RATE
 from .api.paths import existing_path
 from .api.reconstruct import import_take, start_reconstruct
 from .api.rigs import apply_to_rig, export

@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from ..backend.video.sequence import PICTURE_SUFFIXES
+from ..backend.formats.video.sequence import PICTURE_SUFFIXES
 
 _ONE_FILE_A_FRAME = (".ply", *PICTURE_SUFFIXES)
 _KEYPOINTS = (".json", ".jsonl", ".csv", ".tsv", ".txt", ".npy", ".npz", ".trc", ".c3d")

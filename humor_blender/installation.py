@@ -7,12 +7,12 @@ from pathlib import Path
 
 import bpy
 
+from ..backend.core.errors import HumorError
 from ..backend.environment import virtual
 from ..backend.environment.detector_files import holds_detector
 from ..backend.environment.folders import models_folder
 from ..backend.environment.processes import child_environment
-from ..backend.errors import HumorError
-from ..backend.worker_client import Launch
+from ..backend.worker.client import Launch
 from .preferences import EXTENSION, chosen_path
 
 _EXTENSION_FOLDER = Path(__file__).parents[1]

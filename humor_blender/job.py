@@ -7,10 +7,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from ..backend.errors import Cancelled, HumorError
-from ..backend.formats.atomic import temporary_space
-from ..backend.messages import Advanced, Ending, Failed, Finished, Stopped
-from ..backend.worker_client import Worker
+from ..backend.core.atomic import temporary_space
+from ..backend.core.errors import Cancelled, HumorError
+from ..backend.worker.client import Worker
+from ..backend.worker.messages import Advanced, Ending, Failed, Finished, Stopped
 
 Result = TypeVar("Result")
 

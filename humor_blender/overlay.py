@@ -9,7 +9,7 @@ import gpu
 import numpy as np
 from gpu_extras.batch import batch_for_shader
 
-from ..backend.body.balance import Balance, compass
+from ..backend.motion.balance import Balance, compass
 from .readings import readings_of
 from .scene.stored_take import take_armature
 

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ..backend.body.balance import Balance, balance_of
-from ..backend.body.quality import Quality
-from ..backend.errors import HumorError
+from ..backend.core.errors import HumorError
+from ..backend.motion.balance import Balance, balance_of
+from ..backend.motion.metrics import Quality
 from .redraw import redraw_viewports
 from .scene.edits import fingerprints
 from .scene.handle import find_block

@@ -5,7 +5,7 @@ from typing import Any
 
 import bpy
 
-from ..backend.errors import HumorError
+from ..backend.core.errors import HumorError
 from . import installation, session
 from .job import Job
 from .redraw import redraw_viewports

@@ -5,9 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ..backend.core.errors import HumorError
 from ..backend.environment.last_error import remember_error
-from ..backend.errors import HumorError
-from ..backend.worker_client import Launch, Worker
+from ..backend.worker.client import Launch, Worker
 from . import installation
 from .job import Job, Result
 

@@ -11,9 +11,9 @@ import anny  # pyright: ignore[reportMissingImports]
 import numpy as np
 import torch
 from humor_backend.body.kinematics import forward_kinematics, world_to_local
-from humor_backend.body.rotations import swing, unit
 from humor_backend.body.shape import ANCHORS
 from humor_backend.body.skeleton import FINGERS, JOINT, JOINT_NAMES, KEYPOINT_NAMES, SIDES
+from humor_backend.core.rotations import swing, unit
 from jaxtyping import Float
 
 OUTPUT = Path(__file__).parents[1] / "backend" / "weights" / "body.npz"

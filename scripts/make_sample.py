@@ -5,19 +5,19 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from humor_backend.body.foot_lock import bend_toes
 from humor_backend.body.ik import X, Y, Z, inverse, two_bone_ik
 from humor_backend.body.kinematics import contact_offsets
 from humor_backend.body.mesh import load_mesh, skin, with_relaxed_hands
-from humor_backend.body.rotations import rotvec_to_matrix, unit
 from humor_backend.body.shape import Shape, rest_joints, rest_vertices
 from humor_backend.body.skeleton import BODY_JOINTS, CONTACT, CONTACT_NAMES, JOINT, SIDES
-from humor_backend.camera import Camera
+from humor_backend.core.camera import Camera
+from humor_backend.core.resampling import RATE
+from humor_backend.core.rotations import rotvec_to_matrix, unit
+from humor_backend.formats.video.encode import write_video
+from humor_backend.motion.foot_lock import bend_toes
+from humor_backend.render.rasterise import render
 from humor_backend.take import Take
-from humor_backend.timeline import RATE
-from humor_backend.training.portraits import random_outfit
-from humor_backend.video.encode import write_video
-from humor_backend.video.rasterise import render
+from humor_backend.training.renders import random_outfit
 from jaxtyping import Float, UInt8
 from scipy.interpolate import CubicHermiteSpline
 

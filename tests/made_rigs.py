@@ -122,7 +122,7 @@ def a_pose(backend):
         turns[index[f"{side}_elbow"]] = [0, 0, -0.6 * outward]
         turns[index[f"{side}_wrist"]] = [-0.4, 0, 0]
         turns[index[f"{side}_index2"]] = [0, 0.3 * outward, 0]
-    return import_module(f"{backend}.body.rotations").rotvec_to_matrix(turns)
+    return import_module(f"{backend}.core.rotations").rotvec_to_matrix(turns)
 
 
 def striding_take(backend, seconds=1.5, rate=30):
@@ -149,5 +149,5 @@ def striding_take(backend, seconds=1.5, rate=30):
     root = rest[0] + [1, 2, -0.025] + steps.cumsum(0)
     rotations = body["rotations"].rotvec_to_matrix(turns)
     take = import_module(f"{backend}.take").Take(times, rotations, root, contacts, rest, shape)
-    locked = import_module(f"{backend}.body.foot_lock").lock_feet(take)
+    locked = import_module(f"{backend}.motion.foot_lock").lock_feet(take)
     return replace(locked, root=locked.root - (locked.root[0] - root[0]) * [1, 1, 0])

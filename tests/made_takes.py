@@ -27,7 +27,7 @@ def swaying_take(backend, times=None, source="", image_size=(320, 180), seed=0):
         contacts=contacts,
         rest_joints=rest,
         shape=shape,
-        camera=import_module(f"{backend}.camera").Camera(image_size, 300.0, world_from_camera),
+        camera=import_module(f"{backend}.core.camera").Camera(image_size, 300.0, world_from_camera),
         source=str(source),
         notes=("The height was assumed.",),
     )

@@ -76,7 +76,7 @@ def test_blender_imports_only_what_it_ships_with():
 
 def test_set_up_and_the_workers_start_need_the_standard_library_alone():
     assert not packages_reached(sources("backend/environment"))
-    assert not packages_reached([ROOT / "backend/worker.py"], at_load_only=True)
+    assert not packages_reached([ROOT / "backend/worker/__main__.py"], at_load_only=True)
     command = [sys.executable, "-S", "-m", "backend.environment", "--help"]
     assert subprocess.run(command, cwd=ROOT, capture_output=True).returncode == 0
 

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ..errors import HumorError
-from ..progress import silent
+from ..core.errors import HumorError
+from ..core.progress import silent
 from .outcome import Clip, Outcome
 from .run import Outcomes
 from .task import process_clip

@@ -9,8 +9,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import HumorError
-from ..formats.atomic import atomic_write
+from ..core.atomic import atomic_write
+from ..core.errors import HumorError
 from .outcome import Clip, Row
 
 _RECORDS = ".humor-batch"

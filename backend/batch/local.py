@@ -6,9 +6,9 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from ..messages import Advanced, Failed, Finished
-from ..progress import Progress
-from ..worker_client import Launch, Worker
+from ..core.progress import Progress
+from ..worker.client import Launch, Worker
+from ..worker.messages import Advanced, Failed, Finished
 from .outcome import Clip, Outcome
 from .run import Outcomes
 

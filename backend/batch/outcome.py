@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..body.quality import measure
-from ..errors import Cancelled, HumorError
-from ..explain import explain
+from ..core.errors import Cancelled, HumorError
+from ..core.explain import explain
+from ..motion.metrics import measure
 from ..take import Take
 
 # A line of the summary: one take's files, length, quality figures and notes.

@@ -4,8 +4,8 @@ import sys
 from collections.abc import Callable, Generator
 from contextlib import closing
 
+from ..core.errors import HumorError
 from ..environment.last_error import remember_error
-from ..errors import HumorError
 from .ledger import Ledger
 from .outcome import Clip, Outcome, Row
 from .summary import summary_table, write_summary

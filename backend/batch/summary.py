@@ -3,8 +3,8 @@
 import csv
 from pathlib import Path
 
-from ..body.quality import FIGURES
-from ..formats.atomic import atomic_write
+from ..core.atomic import atomic_write
+from ..motion.metrics import FIGURES
 from .outcome import Row
 
 _COLUMNS = ("clip", "status", "source", "files", "frames", "seconds", *FIGURES, "notes", "error")

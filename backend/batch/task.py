@@ -5,11 +5,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from .. import worker
-from ..commands.outputs import save
-from ..errors import HumorError
-from ..progress import Progress
-from ..reconstruct.options import Options
+from ..core.errors import HumorError
+from ..core.options import Options
+from ..core.progress import Progress
+from ..formats.motions import write_motion
+from ..worker import server
 from .outcome import Row, outcome_of, take_row
 
 
@@ -43,10 +43,10 @@ def _make_takes(
     for name, take in takes.items():
         files = [Path(name + suffix) for suffix in suffixes]
         for path in files:
-            save(take, path, None)
+            write_motion(take, path)
         rows.append(take_row(take, files))
     return rows
 
 
 if __name__ == "__main__":
-    worker.main({"clip": process_clip})
+    server.main({"clip": process_clip})

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.rotations import matrix_to_rotvec, rotvec_to_matrix, swing, unit
 from .kinematics import rotate
-from .rotations import matrix_to_rotvec, rotvec_to_matrix, swing, unit
 
 if TYPE_CHECKING:
     from jaxtyping import Float

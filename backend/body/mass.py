@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .figure import Figure, part_of_vertex
+from .body_points import Figure, part_of_vertex
 from .mesh import load_mesh
 from .skeleton import BODY_JOINTS
 

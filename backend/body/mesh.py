@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import HumorError
+from ..core.errors import HumorError
+from ..core.rotations import rotvec_to_matrix
 from ..weights import WEIGHTS_FOLDER
 from .kinematics import rotate
-from .rotations import rotvec_to_matrix
 from .skeleton import BODY_JOINTS, FINGERS, JOINT_NAMES
 
 if TYPE_CHECKING:

@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import HumorError
+from ..core.options import HEIGHT_RANGE, check_range
+from ..core.rotations import swing
 from .kinematics import rotate
 from .mesh import baked, skin
-from .rotations import swing
 from .skeleton import JOINT, PARENTS
 
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-HEIGHT_RANGE = (0.5, 2.5)
 # How many evenly spaced values of each slider are baked. This height is Anny's, from 0 to 1.
 ANCHORS = {"gender": 2, "age": 4, "weight": 3, "muscle": 3, "proportions": 2, "height": 2}
 
@@ -33,11 +32,7 @@ class Shape:
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
             low, high = HEIGHT_RANGE if name == "height" else (0, 1)
-            if not low <= value <= high:
-                unit = " metres" if name == "height" else ""
-                raise HumorError(
-                    f"{name} {value:g} is out of range. Give one from {low:g} to {high:g}{unit}."
-                )
+            check_range(name, value, low, high, " metres" if name == "height" else "")
 
 
 def rest_joints(shape: Shape) -> Float[np.ndarray, "52 3"]:

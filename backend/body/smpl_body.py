@@ -7,13 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .mesh import load_mesh
-from .shape import Shape, rest_vertices
+from .shape import Shape
 
 if TYPE_CHECKING:
     from jaxtyping import Float, Int
-
-    from ..take import Take
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,23 +39,3 @@ class SmplBody:
     rest_joints: Float[np.ndarray, "52 3"]
     shape: Shape
     mesh: BodyMesh | None = None  # from the user's model file
-
-
-def smpl_of(take: Take) -> SmplBody | None:
-    """None once the take has been given another shape or skeleton."""
-    body = take.smpl
-    if (
-        body
-        and body.shape == take.shape
-        and np.allclose(body.rest_joints, take.rest_joints, 0, 1e-5)
-    ):
-        return body
-    return None
-
-
-def body_mesh(take: Take) -> BodyMesh:
-    """The take's SMPL mesh if it has one, or else our own."""
-    if (body := smpl_of(take)) and body.mesh:
-        return body.mesh
-    own = load_mesh()
-    return BodyMesh(rest_vertices(take.shape, take.rest_joints), own.quads, own.dense_weights)

@@ -7,21 +7,21 @@ import torch
 from jaxtyping import Float
 from scipy.special import expit
 
-from ..body.contacts import label_contacts
-from ..body.foot_lock import lock_feet
 from ..body.ik import Z
 from ..body.kinematics import attached_points
 from ..body.markers import MARKER_JOINTS, marker_offsets
-from ..devices import on_device
+from ..core.progress import Progress, silent
+from ..core.resampling import even_times, resample
+from ..models.devices import on_device
+from ..motion.contacts import label_contacts
+from ..motion.floor import on_floor
+from ..motion.foot_lock import lock_feet
 from ..observations import Markers, Observations
-from ..progress import Progress, silent
 from ..reconstruct.estimate import as_array
-from ..reconstruct.evidence import gather_evidence
-from ..reconstruct.guess import read_motion
-from ..reconstruct.solver import Term
-from ..retarget.capture_floor import on_floor
+from ..reconstruct.initial_estimate import read_motion
+from ..reconstruct.measurements import gather_evidence
+from ..reconstruct.step import Term
 from ..take import Take, concatenated
-from ..timeline import even_times, resample
 from .coarse import coarse_take
 from .denoise import Faults, denoised
 from .detail import check_detail, with_detail

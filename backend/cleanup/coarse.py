@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from ..body.easing import blur, blur_rotations, frame_rate
 from ..body.shape import Shape, standing_height
 from ..body.skeleton import BODY_JOINTS
-from ..devices import on_device
+from ..core.filters import blur, blur_rotations, frame_rate
+from ..core.progress import Progress, silent
+from ..core.resampling import RATE, resample, resample_rotations
+from ..models.devices import on_device
 from ..models.layers import nearest_rotation
 from ..models.meva import Meva
 from ..models.motion_vae import STRIDE, WINDOW, Motion
 from ..models.store import load_network
 from ..models.windows import WindowMeans, overlapping
-from ..progress import Progress, silent
 from ..take import Take
-from ..timeline import RATE, resample, resample_rotations
 
 # The decoded velocity drifts. Beyond about this many frames, the root keeps the take's own way.
 OWN_PATH_FRAMES = 6.0

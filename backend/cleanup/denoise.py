@@ -11,13 +11,13 @@ from scipy.ndimage import gaussian_filter, median_filter
 from scipy.signal import ShortTimeFFT
 from scipy.signal.windows import hann
 
-from ..body.easing import frame_rate
 from ..body.ik import length
-from ..body.rotations import matrix_to_quaternion, quaternion_to_matrix
 from ..body.skeleton import BODY_JOINTS, JOINT
+from ..core.filters import frame_rate
+from ..core.resampling import RATE
+from ..core.rotations import matrix_to_quaternion, quaternion_to_matrix
 from ..models.motion_state import BENDING
 from ..take import Take
-from ..timeline import RATE
 
 FEWEST_FRAMES = 8
 NOISE_BAND = (9.0, 15.0)  # cycles a second at which a body hardly moves

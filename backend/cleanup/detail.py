@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.foot_lock import lock_feet
 from ..body.ik import inverse, part_of
 from ..body.skeleton import BODY_JOINTS
-from ..errors import HumorError
+from ..core.errors import HumorError
+from ..motion.foot_lock import lock_feet
 
 if TYPE_CHECKING:
     from jaxtyping import Float

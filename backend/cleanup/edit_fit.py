@@ -9,7 +9,6 @@ import torch
 from jaxtyping import Bool, Float
 from torch import Tensor
 
-from ..body.easing import blur, speeds, windows
 from ..body.kinematics import (
     CONTACT_JOINTS,
     attached_points,
@@ -18,15 +17,16 @@ from ..body.kinematics import (
     forward_kinematics,
 )
 from ..body.skeleton import JOINT
+from ..core.filters import blur, speeds, windows
 from ..models.motion_state import BENDING
 from ..reconstruct import floor_costs
 from ..reconstruct.estimate import Estimate, as_array
-from ..reconstruct.linear import Linear
 from ..reconstruct.posed_body import PosedBody
-from ..reconstruct.solver import Term
+from ..reconstruct.step import Term
+from ..solver.residual import Linear
 from ..take import Take
 from .edits import Edits
-from .pinning import held_points
+from .pin_targets import held_points
 from .take_fit import TakeFit, change_of_departure, departure, triples
 
 STEPS = 4

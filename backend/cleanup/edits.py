@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.easing import frame_rate
 from ..body.skeleton import BODY_JOINTS, CONTACT, JOINT_NAMES, SIDES
-from ..errors import HumorError
-from ..timeline import stretches
+from ..core.errors import HumorError
+from ..core.filters import frame_rate
+from ..core.resampling import stretches
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float

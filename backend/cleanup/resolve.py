@@ -7,17 +7,17 @@ import numpy as np
 import torch
 from jaxtyping import Bool, Float
 
-from ..body.easing import smoothstep, speeds
-from ..body.foot_lock import lock_feet
-from ..devices import on_device
-from ..errors import HumorError
-from ..progress import Progress, silent
+from ..core.errors import HumorError
+from ..core.filters import smoothstep, speeds
+from ..core.progress import Progress, silent
+from ..core.resampling import stretches
+from ..models.devices import on_device
+from ..motion.foot_lock import lock_feet
 from ..take import Take
-from ..timeline import stretches
 from .detail import blended
 from .edit_fit import fitted
 from .edits import ContactEdit, Edits, edited_contacts
-from .pinning import pin_gap, released_contacts, warped, with_swings_restored
+from .pin_targets import pin_gap, released_contacts, warped, with_swings_restored
 
 REACH_SECONDS = 0.95  # no frame further from an edit changes
 FADE_SECONDS = 0.3  # at the ends of that reach

@@ -8,21 +8,21 @@ import torch
 from jaxtyping import Bool, Float
 from torch import Tensor
 
-from ..body.easing import frame_rate
 from ..body.ik import inverse
 from ..body.proportions import measure_log_scales
-from ..body.rotations import matrix_to_rotvec, rotvec_to_matrix
 from ..body.shape import Shape, standing_height
 from ..body.skeleton import BODY_JOINTS
+from ..core.filters import frame_rate
+from ..core.resampling import RATE, resample
+from ..core.rotations import matrix_to_rotvec, rotvec_to_matrix
 from ..models.motion_state import ANGLES, AXES, Pose
 from ..reconstruct.estimate import Estimate, as_array
-from ..reconstruct.linear import Linear
 from ..reconstruct.posed_body import PosedBody
-from ..reconstruct.refining import Task, refine
-from ..reconstruct.solver import Freedom, Term
-from ..reconstruct.unknowns import DEFAULT_JOINTS, SHARED, Setting
+from ..reconstruct.refinement import Task, refine
+from ..reconstruct.step import Freedom, Term
+from ..reconstruct.variables import DEFAULT_JOINTS, SHARED, Setting
+from ..solver.residual import Linear
 from ..take import Take
-from ..timeline import RATE, resample
 
 FEWEST_FRAMES = 4
 _SETTLING = [0, *range(AXES.start, ANGLES.stop)]

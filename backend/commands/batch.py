@@ -5,11 +5,11 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from ..errors import HumorError
-from ..reconstruct.options import Options
-from ..terminal import progress_bar
+from ..core.errors import HumorError
+from ..core.options import Options
 from . import reconstruct_options as shared
 from .outputs import Device, Layout
+from .terminal import progress_bar
 
 _FORMATS = ("npz", "bvh")
 
@@ -47,7 +47,7 @@ def batch(
 ) -> None:
     """Reconstruct many clips. Skips those that are done; the exit code is 1 if any failed."""
     from ..batch.cluster import run_on_cluster
-    from ..batch.finding import find_clips
+    from ..batch.inputs import find_clips
     from ..batch.ledger import Ledger
     from ..batch.local import run_here
     from ..batch.outcome import Clip

@@ -5,8 +5,8 @@ from typer import Argument, Option
 
 from ..cleanup.detail import check_detail
 from ..formats.motions import read_motion
-from ..terminal import progress_bar
 from .outputs import Device, Output, Preview, check_outputs, save
+from .terminal import progress_bar
 
 
 def clean(

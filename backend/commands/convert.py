@@ -3,9 +3,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..errors import HumorError
+from ..core.errors import HumorError
+from ..core.options import Options
 from ..formats.smpl.amass import WORLD_FROM_FILE, is_amass, read_amass
-from ..reconstruct.options import Options
 from .outputs import Output, Preview, SmplModel, check_outputs, save
 
 

@@ -3,9 +3,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..reconstruct.options import Options
-from ..terminal import progress_bar, without_library_chatter
+from ..core.options import Options
 from .outputs import Layout, check_output
+from .terminal import progress_bar, without_library_chatter
 
 
 def detect(
@@ -27,8 +27,8 @@ def detect(
     check_output(output, (".csv",), [source])
     with without_library_chatter(), progress_bar() as progress:
         progress("Loading", 0.0)
-        from ..formats import sources
         from ..formats.keypoints.export import write_detections
+        from ..perception import sources
 
         if everybody:
             people = sources.read_people(source, options, progress)

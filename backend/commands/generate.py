@@ -3,10 +3,10 @@ from typing import Annotated
 
 from typer import Option
 
+from ..core.options import MAX_SEED
 from ..formats.npz import read_take
-from ..messages import MAX_SEED
-from ..terminal import progress_bar
 from .outputs import Device, Output, Preview, check_outputs, save
+from .terminal import progress_bar
 
 
 def generate(
@@ -24,7 +24,7 @@ def generate(
     check_outputs(output, preview, [source, Path(begun.source)] if source and begun else [])
     with progress_bar() as progress:
         progress("Loading", 0.0)
-        from ..reconstruct import generate as prior
+        from ..generate import job as prior
 
         if begun:
             take = prior.extend(begun, seconds, seed, device=device, progress=progress)

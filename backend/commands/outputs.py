@@ -9,11 +9,10 @@ from typing import Annotated
 
 from typer import Option
 
-from ..errors import HumorError
-from ..formats.npz import write_take
-from ..formats.smpl.amass import AMASS_SUFFIXES, write_amass
+from ..core.errors import HumorError
+from ..formats.motions import write_motion
 from ..take import Take
-from ..terminal import progress_bar
+from .terminal import progress_bar
 
 _TAKE_SUFFIXES = (".npz", ".bvh")
 
@@ -77,22 +76,15 @@ def save(
 ) -> None:
     """The take comes first, so that stopping the slower preview does not lose it."""
     if smpl_model:
-        from ..formats.smpl.wearing import with_smpl_body
+        from ..formats.smpl.fit import with_smpl_body
 
         take = with_smpl_body(take, smpl_model)
-    if output.name.lower().endswith(AMASS_SUFFIXES):
-        write_amass(take, output)
-    elif output.suffix.lower() == ".bvh":
-        from ..formats.bvh_writer import write_bvh
-
-        write_bvh(take, output)
-    else:
-        write_take(take, output)
+    write_motion(take, output)
     for note in take.notes:
         print(f"Note: {note}")
     print(f"Wrote {output}: {len(take.times)} frames, {take.times[-1] - take.times[0]:.1f} s")
     if preview:
-        from ..video.preview import write_preview
+        from ..render.preview import write_preview
 
         with progress_bar() as progress:
             write_preview(take if footage else replace(take, source=""), preview, progress)

@@ -5,9 +5,8 @@ from typing import Annotated
 
 from typer import Argument
 
-from ..errors import HumorError
-from ..reconstruct.options import Options
-from ..terminal import progress_bar, without_library_chatter
+from ..core.errors import HumorError
+from ..core.options import Options
 from .outputs import Device, Layout, Output, Preview, SmplModel, check_outputs, save
 from .reconstruct_options import (
     CameraMotion,
@@ -24,6 +23,7 @@ from .reconstruct_options import (
     parse_person,
     parse_size,
 )
+from .terminal import progress_bar, without_library_chatter
 
 
 def reconstruct(

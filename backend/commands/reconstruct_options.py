@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from ..errors import HumorError
-from ..reconstruct.options import METHODS
+from ..core.errors import HumorError
+from ..core.options import METHODS
 
 Method = Annotated[str, Option(help=f"{' or '.join(METHODS)}.")]
 Fps = Annotated[float | None, Option(help="The rate of an input that states none.")]

@@ -13,8 +13,8 @@ def report(
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Measure how physically plausible a motion is."""
-    from ..body.quality import FIGURES, measure
     from ..formats.motions import read_motion
+    from ..motion.metrics import FIGURES, measure
 
     figures = asdict(measure(read_motion(source)))
     if as_json:

@@ -6,10 +6,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..body.shape import Shape
-from ..errors import HumorError
-from ..retarget.rescale import METHODS, copied
-from ..terminal import progress_bar
+from ..core.errors import HumorError
+from ..motion.rescale import METHODS, copied
 from .outputs import Device, Output, Preview, check_outputs, save
+from .terminal import progress_bar
 
 _SLIDERS = [field.name for field in fields(Shape)]
 

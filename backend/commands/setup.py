@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from ..terminal import progress_bar
+from .terminal import progress_bar
 
 
 def setup(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..errors import HumorError
+from ..core.errors import HumorError
 from ..training.recipes import MODELS, train_model
 from .outputs import Device, writing
 

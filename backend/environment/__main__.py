@@ -5,7 +5,7 @@ import sys
 from functools import lru_cache
 from pathlib import Path
 
-from ..errors import HumorError
+from ..core.errors import HumorError
 from .setup import set_up
 
 

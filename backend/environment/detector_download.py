@@ -5,8 +5,8 @@ import zipfile
 import zlib
 from pathlib import Path
 
-from ..errors import HumorError
-from ..formats.atomic import atomic_write
+from ..core.atomic import atomic_write
+from ..core.errors import HumorError
 from .detector_files import MAX_MODEL_BYTES, POSE_MODELS, SHA256, is_intact, read_detector_model
 from .pip import Pip
 

@@ -5,7 +5,7 @@ import zipfile
 import zlib
 from pathlib import Path
 
-from ..errors import HumorError
+from ..core.errors import HumorError
 from .folders import models_folder
 
 # Each network's name inside a .task bundle.

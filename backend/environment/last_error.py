@@ -3,8 +3,8 @@
 import time
 from contextlib import suppress
 
-from ..errors import HumorError
-from ..formats.atomic import atomic_write
+from ..core.atomic import atomic_write
+from ..core.errors import HumorError
 from .folders import cache_folder
 
 _FILE = "last-error.txt"

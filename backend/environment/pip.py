@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..progress import Progress
+from ..core.progress import Progress
 from .processes import run
 
 _OWN_SOURCE = re.compile(r"^\S*\.((extra-)?index-url|find-links|no-index)=", re.MULTILINE)

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from ..errors import HumorError
+from ..core.errors import HumorError
 
 # Without it, Windows opens a console for each child of Blender.
 NO_WINDOW: int = getattr(subprocess, "CREATE_NO_WINDOW", 0)

@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from ..errors import HumorError
-from ..progress import Progress, silent
+from ..core.errors import HumorError
+from ..core.progress import Progress, silent
 from . import virtual
 from .detector_download import fetch_detector, has_detector
 from .folders import models_folder

@@ -7,8 +7,8 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from ..errors import HumorError
-from ..progress import Progress
+from ..core.errors import HumorError
+from ..core.progress import Progress
 from .folders import local_app_data
 from .pip import Pip
 from .processes import CommandFailed, run

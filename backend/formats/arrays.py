@@ -11,7 +11,7 @@ from typing import IO
 
 import numpy as np
 
-from ..errors import HumorError
+from ..core.errors import HumorError
 from .zips import ZIP_ERRORS, open_zip
 
 MAX_UNPACKED_BYTES = 2**30

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..body.skeleton import JOINT
-from ..errors import HumorError
-from .atomic import atomic_write
+from ..core.atomic import atomic_write
+from ..core.errors import HumorError
 from .text import read_text
 
 FORMAT_VERSION = 1

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..body.kinematics import forward_kinematics
-from ..body.rotations import rotvec_to_matrix
-from ..body.skeleton_motion import SkeletonMotion
-from ..errors import HumorError
+from ..core.errors import HumorError
+from ..core.rotations import rotvec_to_matrix
+from ..rigging.skeleton_motion import SkeletonMotion
 from .text import read_text
 
 if TYPE_CHECKING:

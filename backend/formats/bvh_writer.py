@@ -10,13 +10,13 @@ import numpy as np
 from jaxtyping import Float
 from scipy.spatial.transform import Rotation
 
-from ..body.easing import frame_rate
 from ..body.shape import bone_tails
 from ..body.skeleton import JOINT_NAMES, PARENTS
-from ..errors import HumorError
+from ..core.atomic import atomic_write
+from ..core.errors import HumorError
+from ..core.filters import frame_rate
+from ..core.resampling import RATE
 from ..take import Take
-from ..timeline import RATE
-from .atomic import atomic_write
 from .own_bvh import FILE_FROM_WORLD
 
 MAX_FRAMES = 1_000_000

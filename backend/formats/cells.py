@@ -4,7 +4,7 @@ import csv
 import math
 from collections.abc import Callable
 
-from ..errors import HumorError
+from ..core.errors import HumorError
 
 SEPARATORS = "\t;,|"
 _GAPS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "nan(ind)", "1.#qnan", "1.#ind"}

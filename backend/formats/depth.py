@@ -14,7 +14,7 @@ import av
 import numpy as np
 from av.error import FFmpegError
 
-from ..errors import HumorError
+from ..core.errors import HumorError
 from .json_text import parse_json
 from .text import read_text
 

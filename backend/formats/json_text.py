@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import HumorError
+from ..core.errors import HumorError
 
 MAX_DEPTH = 64
 MAX_CONTAINERS = 10_000_000

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..body.rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
 from ..body.shape import Shape
 from ..body.skeleton import CONTACT_NAMES, JOINT_NAMES, PARENTS
-from ..camera import Camera, CameraPath
-from ..errors import HumorError
+from ..core.atomic import atomic_write
+from ..core.camera import Camera, CameraPath
+from ..core.errors import HumorError
+from ..core.rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
 from ..take import Take
 from .arrays import MAX_VALUE, Arrays, read_npz
-from .atomic import atomic_write
 from .smpl.amass import is_amass, read_amass
 from .smpl.stored import arrays_to_smpl, smpl_to_arrays
 

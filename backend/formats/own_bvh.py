@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..body.contacts import label_contacts
 from ..body.ik import Z, length
 from ..body.kinematics import world_to_local
-from ..body.shape import HEIGHT_RANGE, Shape, rest_joints, standing_height
+from ..body.shape import Shape, rest_joints, standing_height
 from ..body.skeleton import CONTACT_NAMES, JOINT, JOINT_NAMES
-from ..body.skeleton_motion import SkeletonMotion
+from ..core.options import HEIGHT_RANGE
+from ..motion.contacts import label_contacts
+from ..rigging.skeleton_motion import SkeletonMotion
 from ..take import Take
 
 FILE_FROM_WORLD = np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import HumorError
+from ..core.errors import HumorError
 from .text import decode_text
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import HumorError
-from ..reconstruct.options import Options
+from ..core.errors import HumorError
+from ..core.options import Options
 from .depth import MAX_JSON_BYTES, Intrinsics, depth_size, read_intrinsics
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import HumorError
-from ..reconstruct.options import Options
+from ..core.errors import HumorError
+from ..core.options import Options
 
 if TYPE_CHECKING:
     from jaxtyping import Float

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from io import BufferedIOBase
 from pathlib import Path
 
-from ..errors import HumorError
+from ..core.errors import HumorError
 
 MAX_TEXT_BYTES = 256 * 2**20
 

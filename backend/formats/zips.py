@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
 
-from ..errors import HumorError
+from ..core.errors import HumorError
 from .text import peek
 
 MAX_LISTING_BYTES = 96 * 2**20

@@ -10,11 +10,11 @@ from torch.nn import functional
 
 from ..body.kinematics import forward_kinematics, rotate
 from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES, KEYPOINT_NAMES
-from ..timeline import RATE
-from .aimed_view import Depths, Sighting
+from ..core.resampling import RATE
+from .keypoint_residuals import Bones, Misfit, blurred, misfit
 from .layers import TemporalBlock, double_rate, halve_rate, mlp
-from .misfit import Bones, Misfit, blurred, misfit
 from .motion_vae import LATENT, NOISE, Motion, MotionVae, channels, silenced
+from .virtual_camera import Depths, Sighting
 
 ITERATIONS = 2
 _PARTS = BODY_JOINTS + 1  # the bones' turns, then the pelvis's shift

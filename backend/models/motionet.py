@@ -9,8 +9,8 @@ from torch.nn import functional
 
 from ..body.proportions import SEGMENTS
 from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES
-from .aimed_view import FEATURES
 from .layers import TemporalBlock, double_rate, halve_rate, mlp, six_to_matrix
+from .virtual_camera import FEATURES
 
 WINDOW = 64
 _OUTPUTS = (6 * BODY_JOINTS, 3, 3, len(CONTACT_NAMES), 2 * BODY_JOINTS)

@@ -10,8 +10,8 @@ from safetensors import SafetensorError
 from safetensors.torch import load, save
 from torch import nn
 
-from ..errors import HumorError
-from ..formats.atomic import atomic_write
+from ..core.atomic import atomic_write
+from ..core.errors import HumorError
 from ..weights import WEIGHTS_FOLDER
 
 Network = TypeVar("Network", bound=nn.Module)

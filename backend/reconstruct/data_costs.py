@@ -10,11 +10,11 @@ from torch.nn import functional
 
 from ..body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
 from ..body.markers import MARKER_JOINTS, marker_offsets
-from ..timeline import RATE
-from .linear import Linear
+from ..core.resampling import RATE
+from ..solver.residual import Linear
 from .posed_body import PosedBody
 from .surface import match_surface
-from .unknowns import FOCAL
+from .variables import FOCAL
 
 NEAREST_DEPTH = 0.3
 KEYPOINT_DOUBT = 2.0

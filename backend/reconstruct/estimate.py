@@ -8,14 +8,15 @@ from torch import Tensor
 
 from ..body.kinematics import contact_points, forward_kinematics
 from ..body.mesh import with_relaxed_hands
-from ..body.shape import HEIGHT_RANGE, Shape, standing_height
+from ..body.shape import Shape, standing_height
+from ..core.options import HEIGHT_RANGE
 from ..models.layers import nearest_rotation
 from ..models.motion_state import Pose
+from ..motion.support import storeys, supports
 from ..take import Take
 from . import floor_costs
-from .ground import storeys, supports
-from .solver import Term
-from .unknowns import Setting
+from .step import Term
+from .variables import Setting
 
 
 class Estimate(NamedTuple):

@@ -6,31 +6,31 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from ..body.foot_lock import lock_feet
 from ..body.shape import Shape, standing_height
-from ..camera import Camera
-from ..clouds.markers import guess_markers
-from ..clouds.sensor import from_the_sensor
-from ..devices import choose_device, on_device
+from ..core.camera import Camera
+from ..core.options import Options
+from ..core.progress import Progress, silent
+from ..models.devices import choose_device, on_device
+from ..motion.foot_lock import lock_feet
 from ..observations import Observations
-from ..progress import Progress, silent
+from ..perception.clouds.markers import guess_markers
+from ..perception.clouds.sensor import from_the_sensor
 from ..take import Take
 from . import data_costs
+from .camera_translation import camera_height, followed
 from .estimate import Estimate, as_array
-from .evidence import Evidence, gather_evidence
-from .finishing import finished_from_keypoints, finished_from_markers
-from .following import camera_height, followed
-from .guess import Guess, read_motion
-from .joining import joined, lined_up
-from .options import Options
-from .placing import free_shared, grounded, place
-from .refining import Task, refine
-from .sampling import how_well_observed, present, sampled
+from .initial_estimate import Guess, read_motion
+from .measurements import Evidence, gather_evidence
+from .meva_estimate import smooth_estimate
+from .postprocess import finished_from_keypoints, finished_from_markers
+from .refinement import Task, refine
+from .root_trajectory import free_shared, grounded, place
+from .segments import how_well_observed, present, sampled
 from .shots import shot_number, split_into_shots
-from .smooth import smooth_estimate
-from .solver import Freedom, Term
-from .staging import PLAUSIBLE_HEIGHTS, known_motion, staged
+from .step import Freedom, Term
+from .stitching import joined, lined_up
 from .terms import observation_terms, path_terms, pose_terms
+from .world_alignment import PLAUSIBLE_HEIGHTS, known_motion, staged
 
 STEPS = 6
 STEPS_WITH_CLOUDS = 10  # their points find their skin only bit by bit

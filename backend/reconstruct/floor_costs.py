@@ -6,9 +6,9 @@ from torch import Tensor
 
 from ..body.kinematics import CONTACT_JOINTS, contact_offsets
 from ..body.skeleton import BODY_JOINTS, JOINT
-from .linear import Linear
+from ..solver.residual import Linear
 from .posed_body import PosedBody
-from .unknowns import DEFAULT_JOINTS
+from .variables import DEFAULT_JOINTS
 
 STILL_SPREAD, STILL_DOUBT = 0.003, 2.0  # metres a frame
 HEIGHT_SPREAD, HEIGHT_DOUBT = 0.01, 3.0

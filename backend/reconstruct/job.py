@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ..devices import choose_device
-from ..formats.sources import is_footage, pick_person, read_observations, read_people
-from ..hands.job import with_hands
+from ..core.options import Options
+from ..core.progress import Progress, silent
+from ..models.devices import choose_device
 from ..observations import CameraMotion, Observations
-from ..progress import Progress, silent
+from ..perception.camera.motion import find_camera_motion
+from ..perception.sources import is_footage, pick_person, read_observations, read_people
 from ..take import Take
-from ..video.camera_motion import find_camera_motion
 from .fit import fit_people, stands_on_the_floor
-from .options import Options
-from .staging import known_motion
+from .hands.job import with_hands
+from .world_alignment import known_motion
 
 TURNS_NOTE = "The camera shakes or pans, and was followed."
 TRAVELS_NOTE = "The camera travels, so the way over the floor is measured by the person's steps."

@@ -11,8 +11,8 @@ from ..body.kinematics import attached_points, forward_kinematics, rotate
 from ..body.proportions import ancestors, stretch_basis
 from ..body.skeleton import BODY_JOINTS, PARENTS
 from ..models.motion_state import BENDING, Pose
-from .linear import Linear
-from .unknowns import DEFAULT_JOINTS, LIFT, OWN, SCALES, SHARED, TILT, Setting
+from ..solver.residual import Linear
+from .variables import DEFAULT_JOINTS, LIFT, OWN, SCALES, SHARED, TILT, Setting
 
 _TURNING = [0, *BENDING]
 _ROOT, _TURNS = slice(SHARED, SHARED + 3), slice(SHARED + 3, SHARED + OWN)

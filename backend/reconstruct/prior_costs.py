@@ -16,9 +16,9 @@ from ..models.motion_state import (
     turned,
 )
 from ..models.store import load_network
-from .linear import Linear
+from ..solver.residual import Linear
 from .posed_body import PosedBody
-from .unknowns import DEFAULT_JOINTS, FOCAL, SCALES
+from .variables import DEFAULT_JOINTS, FOCAL, SCALES
 
 TRANSITION_WEIGHT, TRANSITION_DOUBT = 0.3, 12.0
 FIRST_STATE_WEIGHT = 0.2

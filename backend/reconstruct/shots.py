@@ -12,8 +12,8 @@ from ..body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
 from ..body.skeleton import KEYPOINT, SIDES
 from ..formats.span import TIME_TOLERANCE
 from ..observations import CameraMotion, Observations
-from .sampling import FEWEST_POINTS, LONGEST_GAP, SHORTEST_VISIT, present
-from .unknowns import DEFAULT_JOINTS
+from .segments import FEWEST_POINTS, LONGEST_GAP, SHORTEST_VISIT, present
+from .variables import DEFAULT_JOINTS
 
 # What a step may differ by from the pace around it: metres, and metres for each second it takes.
 JUMP, SPRINT = 0.12, 4.0

@@ -10,10 +10,10 @@ import numpy as np
 from ..body.ik import across, length
 from ..body.kinematics import forward_kinematics, rotate
 from ..body.mesh import load_mesh, skin, with_relaxed_hands
-from ..body.rotations import unit
 from ..body.shape import Shape, rest_vertices
 from ..body.skeleton import BODY_JOINTS, PARENTS
-from ..video.rasterise import vertex_normals
+from ..core.rotations import unit
+from ..render.rasterise import vertex_normals
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int

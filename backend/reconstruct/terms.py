@@ -6,14 +6,14 @@ from jaxtyping import Float
 from torch import Tensor
 
 from ..body.skeleton import BODY_JOINTS, JOINT_NAMES
-from ..models.aimed_view import Depths, Sighting
 from ..models.detector_errors import DetectorErrors
 from ..models.motion_state import BENDING
 from ..models.store import load_network
+from ..models.virtual_camera import Depths, Sighting
 from . import data_costs, prior_costs
-from .evidence import Evidence
-from .guess import Guess
-from .solver import Term
+from .initial_estimate import Guess
+from .measurements import Evidence
+from .step import Term
 
 # Errors of a detector and of MotioNet last for many frames, so a frame counts for less than one.
 KEYPOINT_WEIGHT = 0.85

@@ -12,12 +12,12 @@ from jaxtyping import Float
 from torch import Tensor
 from torch.linalg import cross
 
-from ..body.balance import GRAVITY, accelerations
-from ..body.figure import posed
+from ..body.body_points import posed
 from ..body.proportions import ancestors
 from ..body.skeleton import BODY_JOINTS, JOINT, SIDES
-from ..timeline import RATE
-from .stand_in import ADULT_HIPS, Motion, StandIn
+from ..core.resampling import RATE
+from ..motion.balance import GRAVITY, accelerations
+from .proxy_body import ADULT_HIPS, Motion, StandIn
 
 # Each kind's count of numbers, its unit in metres or radians, and its blur in frames.
 _KINDS = {

@@ -6,11 +6,11 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from ..body.balance import BEARING_HEIGHT, bearing, compass, zero_moment_point
-from ..body.figure import posed
-from ..timeline import RATE
-from .goals import Goals, hand_heights, sole_velocities
-from .stand_in import PALMS, Points, StandIn
+from ..body.body_points import posed
+from ..core.resampling import RATE
+from ..motion.balance import BEARING_HEIGHT, bearing, compass, zero_moment_point
+from .proxy_body import PALMS, Points, StandIn
+from .targets import Goals, hand_heights, sole_velocities
 
 CM = 0.01
 _CLEARANCE = 0.011  # metres between a free foot and the ground

@@ -4,11 +4,11 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from ..timeline import RATE
+from ..core.resampling import RATE
 from .correction import headings
 from .costs import imbalance, support_of
-from .goals import Goals, hand_heights, sole_velocities
-from .stand_in import PALMS, Motion, StandIn
+from .proxy_body import PALMS, Motion, StandIn
+from .targets import Goals, hand_heights, sole_velocities
 
 
 def pose_features(motion: Motion, body: StandIn, goals: Goals) -> Float[Tensor, "B T 141"]:

@@ -7,17 +7,17 @@ import numpy as np
 import torch
 from jaxtyping import Float
 
-from ..body.figure import figure_of
-from ..body.foot_lock import lock_feet
+from ..body.body_points import figure_of
 from ..body.ik import inverse, length, part_of
 from ..body.shape import Shape
-from ..devices import on_device
-from ..errors import HumorError
-from ..progress import Progress, silent
+from ..core.errors import HumorError
+from ..core.progress import Progress, silent
+from ..core.resampling import even_times, resample, resample_rotations
+from ..models.devices import on_device
+from ..motion.foot_lock import lock_feet
+from ..motion.rescale import METHODS, copied
 from ..take import Take
-from ..timeline import even_times, resample, resample_rotations
 from .refit import Refit
-from .rescale import METHODS, copied
 
 # A body whose skin has moved this far, in metres on average, gets the whole refit. Short of it the
 # refit fades out, so that a nudge of a slider is a nudge of the motion.

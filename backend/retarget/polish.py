@@ -8,8 +8,8 @@ from torch import Tensor
 
 from .correction import CHANNELS, Corrector
 from .costs import departure, physical_costs, self_penetration, support_of
-from .goals import Goals
-from .stand_in import Motion, StandIn
+from .proxy_body import Motion, StandIn
+from .targets import Goals
 
 STEPS = 24
 _FIRST_STEP = 0.22  # in a correction's units

@@ -9,19 +9,19 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from ..body.balance import ground_under, grounded_frames, support_levels
-from ..body.figure import figure_of
+from ..body.body_points import figure_of
 from ..body.kinematics import world_to_local
 from ..body.skeleton import BODY_JOINTS
 from ..models.humos import WINDOW, Humos
 from ..models.layers import nearest_rotation
 from ..models.store import load_network
+from ..motion.balance import ground_under, grounded_frames, support_levels
 from ..take import Take
 from .correction import CHANNELS, Corrector, in_the_world
 from .features import fault_features, pose_features
-from .goals import Goals, goals_of
 from .polish import polish
-from .stand_in import Motion, stand_in
+from .proxy_body import Motion, stand_in
+from .targets import Goals, goals_of
 
 # Frames that are worked on at once, which bounds the memory, and how many two such parts share.
 _PART, _PART_OVERLAP = 1200, 60

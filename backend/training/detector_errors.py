@@ -11,20 +11,20 @@ from torch.nn import functional
 from ..body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
 from ..body.kinematics import attached_points, forward_kinematics
 from ..body.mesh import load_mesh, skin, with_relaxed_hands
-from ..body.rotations import swing
 from ..body.shape import Shape, rest_vertices
 from ..body.skeleton import KEYPOINT, KEYPOINT_NAMES, mirror_order
-from ..camera import Camera
+from ..core.atomic import atomic_write
+from ..core.camera import Camera
+from ..core.rotations import swing
 from ..environment.folders import cache_folder
-from ..formats.atomic import atomic_write
 from ..models.detector_errors import HIPS, DetectorErrors, Errors
-from ..video.blazepose import MIN_PRESENCE, find_landmarks, region_around
-from ..video.rasterise import Light, render
-from .filming import random_tripods
+from ..perception.blazepose import MIN_PRESENCE, find_landmarks, region_around
+from ..render.rasterise import Light, render
 from .loop import Recipe
 from .mocap import load_clips
 from .motion_bank import MotionBank
-from .portraits import random_backdrop, random_outfit
+from .renders import random_backdrop, random_outfit
+from .synthetic_keypoints import random_tripods
 
 SIDE = 384
 SCENES_PER_ROLL = 200

@@ -10,10 +10,10 @@ from torch.nn import functional
 
 from ..models.humor import Gaussian, Humor
 from ..models.motion_state import Pose, advance, canonical_change, canonical_state, heading
-from .chance import chance
 from .loop import Recipe
 from .mocap import Clip, Split, load_clips
 from .motion_bank import MotionBank
+from .sampling import chance
 from .stances import restanced
 
 BATCH = 160

@@ -7,15 +7,15 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from ..body.figure import Figure
+from ..body.body_points import Figure
 from ..body.proportions import SEGMENTS, stretched_joints
 from ..body.shape import Shape, rest_joints
 from ..models.humos import WINDOW, Humos
 from ..retarget.correction import Corrector, in_the_world
 from ..retarget.costs import departure, physical_costs, support_of
 from ..retarget.features import fault_features, pose_features
-from ..retarget.goals import Goals, goals_of
-from ..retarget.stand_in import ADULT_HIPS, Motion, StandIn, stand_in
+from ..retarget.proxy_body import ADULT_HIPS, Motion, StandIn, stand_in
+from ..retarget.targets import Goals, goals_of
 from .loop import Recipe
 from .mocap import Split, load_clips
 from .motion_bank import SEGMENT_SPREAD, MotionBank

@@ -9,7 +9,7 @@ from pathlib import Path
 import torch
 from torch import Tensor, nn
 
-from ..formats.atomic import atomic_write
+from ..core.atomic import atomic_write
 from ..models.store import save_network
 from .soap import Soap
 

@@ -13,19 +13,19 @@ from torch.nn import functional
 from ..body.kinematics import rotate
 from ..body.proportions import stretched_joints
 from ..body.shape import Shape, rest_joints
-from ..models.aimed_view import Sighting, aim, followed_ray
+from ..core.resampling import RATE
 from ..models.detector_errors import DetectorErrors
+from ..models.keypoint_residuals import Bones
 from ..models.meva import Clues, Estimation, Meva, Reading, as_bones
-from ..models.misfit import Bones
 from ..models.motion_vae import COMPONENTS, NOISE, POSES, WINDOW, Motion, MotionVae, channels
 from ..models.motionet import MotioNet, Prediction
 from ..models.store import load_network
-from ..timeline import RATE
-from .chance import chance
+from ..models.virtual_camera import Sighting, aim, followed_ray
 from .loop import Recipe
 from .mocap import load_clips
 from .motion_bank import MotionBank
 from .motionet import FEET, JOINT_WEIGHTS, filmed_batch, frame_mean, soft_length
+from .sampling import chance
 from .stances import restanced
 
 VAE_SHARE = 0.2

@@ -14,17 +14,17 @@ from typing import Literal
 
 import numpy as np
 
-from ..body.easing import frame_rate
 from ..body.skeleton import JOINT
-from ..body.skeleton_motion import SkeletonMotion
+from ..core.errors import HumorError
+from ..core.filters import frame_rate
+from ..core.resampling import RATE, even_times
 from ..environment.folders import cache_folder
-from ..errors import HumorError
 from ..formats.bvh import read_bvh
 from ..formats.npz import read_take, write_take
 from ..formats.text import read_text
-from ..retarget.from_skeleton import takes_from_skeleton
+from ..rigging.from_skeleton import takes_from_skeleton
+from ..rigging.skeleton_motion import SkeletonMotion
 from ..take import Take
-from ..timeline import RATE, even_times
 
 Split = Literal["train", "validation", "test"]
 

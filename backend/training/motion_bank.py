@@ -11,11 +11,11 @@ from torch import Tensor
 
 from ..body.kinematics import forward_kinematics
 from ..body.proportions import SEGMENTS, measure_log_scales, stretched_joints
-from ..body.rotations import continuous, matrix_to_quaternion
 from ..body.shape import Shape, rest_joints, standing_height
 from ..body.skeleton import BODY_JOINTS, CONTACT, CONTACT_NAMES, JOINT, JOINT_NAMES, mirror_order
-from .chance import chance, log_uniform, uniform
+from ..core.rotations import continuous, matrix_to_quaternion
 from .mocap import Clip
+from .sampling import chance, log_uniform, uniform
 
 _BODY = JOINT_NAMES[:BODY_JOINTS]
 _ARMS = torch.tensor([name.endswith(("collar", "shoulder", "elbow", "wrist")) for name in _BODY])

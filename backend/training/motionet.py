@@ -13,17 +13,17 @@ from ..body.kinematics import forward_kinematics, rotate
 from ..body.proportions import stretched_joints
 from ..body.shape import Shape, rest_joints
 from ..body.skeleton import BODY_JOINTS, JOINT, JOINT_NAMES
-from ..models.aimed_view import Depths, Sighting, aim, aimed_features
+from ..core.resampling import RATE
 from ..models.detector_errors import DetectorErrors
 from ..models.motionet import WINDOW, MotioNet, Prediction, VelocityCritic
 from ..models.store import load_network
-from ..timeline import RATE
-from .chance import chance, uniform
-from .filming import detect, random_tripods
+from ..models.virtual_camera import Depths, Sighting, aim, aimed_features
 from .loop import Recipe, low_precision
 from .mocap import load_clips
 from .motion_bank import MotionBank
+from .sampling import chance, uniform
 from .stances import restanced
+from .synthetic_keypoints import detect, random_tripods
 
 BATCH = 64
 CRITIC_BATCH = 8

@@ -3,7 +3,7 @@
 from importlib import import_module
 from pathlib import Path
 
-from ..errors import HumorError
+from ..core.errors import HumorError
 
 # In the order in which they build on each other.
 _RECIPES = {
@@ -22,7 +22,7 @@ def train_model(name: str, data: Path, folder: Path, steps: int | None, device: 
         raise HumorError(f"There is no model {name!r}. Choose one of {', '.join(MODELS)}.")
     import torch
 
-    from ..devices import choose_device
+    from ..models.devices import choose_device
     from .loop import train
 
     recipe = getattr(import_module(f".{name.replace('-', '_')}", __package__), _RECIPES[name])

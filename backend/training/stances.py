@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Bool, Float
 
-from ..body.easing import blur, smoothstep, speeds, windows
 from ..body.ik import X, Y, Z, inverse, length, two_bone_ik
 from ..body.kinematics import rotate
-from ..body.rotations import rotvec_to_matrix, unit
 from ..body.skeleton import CONTACT, JOINT, SIDES
+from ..core.filters import blur, smoothstep, speeds, windows
+from ..core.resampling import resample, stretches
+from ..core.rotations import rotvec_to_matrix, unit
 from ..take import Take
-from ..timeline import resample, stretches
 from .mocap import Clip
 
 LOWEST_PELVIS = 0.42  # metres above the balls of the feet

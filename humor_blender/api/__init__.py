@@ -4,7 +4,7 @@ A function raises HumorError and changes nothing, or succeeds. One that needs th
 a Job at once: `.finish()` waits for it and gives its result.
 """
 
-from ...backend.errors import Cancelled, HumorError
+from ...backend.core.errors import Cancelled, HumorError
 from ..scene.doubt import doubtful_stretches
 from ..scene.edits import EditedKeys
 from ..scene.played import played_take

@@ -5,7 +5,7 @@ from typing import Any
 import bpy
 
 from ...backend.cleanup.detail import check_detail
-from ...backend.errors import HumorError
+from ...backend.core.errors import HumorError
 from ...backend.formats.npz import read_take, write_take
 from ...backend.take import Take
 from .. import session

@@ -1,7 +1,7 @@
 import bpy
 import numpy as np
 
-from ...backend.errors import HumorError
+from ...backend.core.errors import HumorError
 from ..scene.floor import check_movable, levelling_of, move_with_take, takes_on_ground
 from ..scene.showing import open_layers
 from ..scene.stored_take import stored_object

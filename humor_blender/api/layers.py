@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import bpy
 
-from ...backend.layers.file import read_layers, write_layers
-from ...backend.layers.stack import Layers
+from ...backend.edits.file import read_layers, write_layers
+from ...backend.edits.stack import Layers
 from .. import refits, session
 from ..job import Job
 from ..scene.changes import all_or_nothing

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from ...backend.errors import HumorError
+from ...backend.core.errors import HumorError
 from ..preferences import absolute_path
 
 

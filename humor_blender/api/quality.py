@@ -1,6 +1,6 @@
 import bpy
 
-from ...backend.body.quality import FIGURES, Quality, measure
+from ...backend.motion.metrics import FIGURES, Quality, measure
 from ..scene.played import played_take
 
 __all__ = ["FIGURES", "measure_quality"]

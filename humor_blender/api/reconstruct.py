@@ -3,7 +3,7 @@ from typing import Any, Literal
 
 import bpy
 
-from ...backend.errors import HumorError
+from ...backend.core.errors import HumorError
 from ...backend.formats.npz import read_take, write_camera
 from .. import session, thumbnails
 from ..inputs import may_be_video, take_name

@@ -3,9 +3,9 @@ from typing import Any
 
 import bpy
 
-from ...backend.errors import HumorError
+from ...backend.core.errors import HumorError
+from ...backend.core.options import MAX_SEED
 from ...backend.formats.npz import read_take, write_take
-from ...backend.messages import MAX_SEED
 from .. import session
 from ..job import Job
 from ..scene.revision import Revision, extension, filling

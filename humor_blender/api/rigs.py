@@ -6,13 +6,13 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...backend.body.foot_lock import lock_feet
 from ...backend.body.shape import Shape
-from ...backend.errors import HumorError
+from ...backend.core.errors import HumorError
 from ...backend.formats.bone_preset import read_preset, write_preset
 from ...backend.formats.npz import read_take, write_take
-from ...backend.retarget.binding import shape_on
-from ...backend.retarget.rescale import copied
+from ...backend.motion.foot_lock import lock_feet
+from ...backend.motion.rescale import copied
+from ...backend.rigging.binding import shape_on
 from ...backend.take import Take
 from .. import installation, session
 from ..job import Job

@@ -3,8 +3,8 @@ from dataclasses import asdict, replace
 import bpy
 
 from ...backend.body.shape import Shape
-from ...backend.errors import HumorError
-from ...backend.layers.stack import Layers
+from ...backend.core.errors import HumorError
+from ...backend.edits.stack import Layers
 from .. import refits
 from ..scene.duplicate import duplicate
 from ..scene.editable import chosen_take, editable_take, readable_take

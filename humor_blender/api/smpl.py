@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 
-from ...backend.errors import HumorError
+from ...backend.core.errors import HumorError
 from ...backend.formats.npz import read_take, write_take
 from ...backend.formats.smpl.amass import write_amass
 from .. import session

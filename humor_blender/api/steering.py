@@ -9,9 +9,9 @@ import numpy as np
 
 from ...backend.body.skeleton import BODY_JOINTS, JOINT, JOINT_NAMES, PARENTS
 from ...backend.cleanup.edits import ContactEdit, Edits, Pin
-from ...backend.errors import HumorError
-from ...backend.layers.pins import stored_pin
-from ...backend.layers.stack import Layers
+from ...backend.core.errors import HumorError
+from ...backend.edits.pins import stored_pin
+from ...backend.edits.stack import Layers
 from .. import installation, session
 from ..job import Job
 from ..scene.changes import all_or_nothing

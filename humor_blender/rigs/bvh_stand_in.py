@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 
 from ...backend.body.ik import length
-from ...backend.body.skeleton_motion import RestPose
+from ...backend.rigging.skeleton_motion import RestPose
 from ..scene.armature import select_only
 from ..scene.changes import Changes
 from .keying import key_bones, new_action

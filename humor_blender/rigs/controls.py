@@ -8,12 +8,12 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...backend.body.bone_tree import line_to
 from ...backend.body.ik import length
-from ...backend.body.rotations import swing
-from ...backend.body.skeleton_motion import RestPose
-from ...backend.errors import HumorError
-from ...backend.retarget.limbs import ARMS, LEGS, Limb
+from ...backend.core.errors import HumorError
+from ...backend.core.rotations import swing
+from ...backend.rigging.bone_tree import line_to
+from ...backend.rigging.limbs import ARMS, LEGS, Limb
+from ...backend.rigging.skeleton_motion import RestPose
 from .ik_lengths import Chain
 from .moves import Move, rest_axes
 from .skeleton import Placement, is_rigify

@@ -10,8 +10,8 @@ from typing import Any
 
 import bpy
 
-from ...backend.errors import HumorError
-from ...backend.formats.atomic import atomic_write
+from ...backend.core.atomic import atomic_write
+from ...backend.core.errors import HumorError
 from ..scene.armature import select_only
 from ..scene.changes import Changes
 from .bvh_stand_in import add_stand_in

@@ -10,7 +10,7 @@ import numpy as np
 from mathutils import Euler, Quaternion
 
 from ...backend.body.ik import length
-from ...backend.body.rotations import continuous, matrix_to_quaternion
+from ...backend.core.rotations import continuous, matrix_to_quaternion
 from ..scene.actions import Channels
 from ..scene.changes import Changes
 from .moves import STILL, Pose

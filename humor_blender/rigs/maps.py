@@ -8,13 +8,13 @@ from typing import Any
 
 import bpy
 
-from ...backend.body.bone_map import check_map, map_bones
-from ...backend.body.bone_tree import line_to
 from ...backend.body.skeleton import JOINT, JOINT_NAMES
-from ...backend.body.skeleton_motion import RestPose, SkeletonMotion
-from ...backend.errors import HumorError
+from ...backend.core.errors import HumorError
 from ...backend.formats.bone_preset import ROOT, SUFFIX
-from ...backend.retarget.source_motion import mapped_bones
+from ...backend.rigging.bone_map import check_map, map_bones
+from ...backend.rigging.bone_tree import line_to
+from ...backend.rigging.skeleton_motion import RestPose, SkeletonMotion
+from ...backend.rigging.source_motion import mapped_bones
 from .skeleton import placement_of, rest_pose
 
 _BODY_ROWS = (

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...backend.body.ik import inverse, part_of
 from ...backend.body.kinematics import rotate
-from ...backend.body.rotations import swing
+from ...backend.core.rotations import swing
 
 if TYPE_CHECKING:
     from jaxtyping import Float

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ...backend.body.bone_tree import line_to
-from ...backend.body.easing import blur, frame_rate
-from ...backend.body.foot_lock import clear_long_toes, lock_feet
 from ...backend.body.ik import Z
-from ...backend.body.rotations import rotvec_to_matrix
-from ...backend.errors import HumorError
-from ...backend.retarget.binding import shape_on
-from ...backend.retarget.hinging import with_hinged_limbs
-from ...backend.retarget.rescale import copied
+from ...backend.core.errors import HumorError
+from ...backend.core.filters import blur, frame_rate
+from ...backend.core.rotations import rotvec_to_matrix
+from ...backend.motion.foot_lock import clear_long_toes, lock_feet
+from ...backend.motion.rescale import copied
+from ...backend.rigging.binding import shape_on
+from ...backend.rigging.bone_tree import line_to
+from ...backend.rigging.hinges import with_hinged_limbs
 from ...backend.take import Take
 from ..scene.changes import all_or_nothing
 from ..scene.frames import on_scene_frames

@@ -8,15 +8,15 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...backend.body.contacts import label_contacts
 from ...backend.body.shape import Shape
 from ...backend.body.skeleton import JOINT
-from ...backend.body.skeleton_motion import RestPose, SkeletonMotion
-from ...backend.errors import HumorError
+from ...backend.core.errors import HumorError
 from ...backend.formats.bone_preset import ROOT
-from ...backend.retarget.binding import Binding
-from ...backend.retarget.from_skeleton import take_from_skeleton
-from ...backend.retarget.t_pose import middle, our_skeleton, stands
+from ...backend.motion.contacts import label_contacts
+from ...backend.rigging.binding import Binding
+from ...backend.rigging.from_skeleton import take_from_skeleton
+from ...backend.rigging.skeleton_motion import RestPose, SkeletonMotion
+from ...backend.rigging.t_pose import middle, our_skeleton, stands
 from ...backend.take import Take
 from ..scene.motion import CONTACTS, shares
 from ..scene.presence import present_frames

@@ -11,9 +11,9 @@ import bpy
 import numpy as np
 
 from ...backend.body.ik import across, inverse
-from ...backend.body.rotations import unit
-from ...backend.body.skeleton_motion import RestPose, SkeletonMotion
-from ...backend.errors import HumorError
+from ...backend.core.errors import HumorError
+from ...backend.core.rotations import unit
+from ...backend.rigging.skeleton_motion import RestPose, SkeletonMotion
 from ..scene.frames import FIRST_FRAME, frame_rate
 from .skeleton import Placement, placement_of, rest_pose
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ...backend.body.skeleton_motion import RestPose
-from ...backend.errors import HumorError
+from ...backend.core.errors import HumorError
+from ...backend.rigging.skeleton_motion import RestPose
 
 if TYPE_CHECKING:
     from jaxtyping import Float

@@ -9,10 +9,10 @@ import bpy
 import numpy as np
 
 from ...backend.body.ik import length
-from ...backend.body.rotations import unit
 from ...backend.body.shape import bone_tails
 from ...backend.body.skeleton import BODY_JOINTS, JOINT_NAMES, PARENTS
-from ...backend.errors import HumorError
+from ...backend.core.errors import HumorError
+from ...backend.core.rotations import unit
 from ...backend.take import Take
 from .changes import Changes, for_now
 

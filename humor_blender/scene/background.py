@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
+from ...backend.core.resampling import RATE
+from ...backend.formats.video.sequence import PICTURE_SUFFIXES, find_sequence
 from ...backend.take import Take
-from ...backend.timeline import RATE
-from ...backend.video.sequence import PICTURE_SUFFIXES, find_sequence
 from .actions import Channels
 from .changes import Changes
 from .frames import FIRST_FRAME, MAX_FRAME, frame_rate

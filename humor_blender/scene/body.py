@@ -9,9 +9,9 @@ import bpy
 import numpy as np
 
 from ...backend.body.skeleton import JOINT_NAMES
-from ...backend.body.smpl_body import BodyMesh, body_mesh
-from ...backend.errors import HumorError
-from ...backend.take import Take
+from ...backend.body.smpl_body import BodyMesh
+from ...backend.core.errors import HumorError
+from ...backend.take import Take, body_mesh
 from .changes import Changes
 
 if TYPE_CHECKING:

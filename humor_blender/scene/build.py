@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import bpy
 import numpy as np
 
-from ...backend.errors import HumorError
-from ...backend.layers.packing import pack_take
-from ...backend.layers.stack import Layers
+from ...backend.core.errors import HumorError
+from ...backend.edits.packing import pack_take
+from ...backend.edits.stack import Layers
 from ...backend.take import Take
 from .armature import add_armature, select_only
 from .background import add_background

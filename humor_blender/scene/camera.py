@@ -8,10 +8,9 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from ...backend.body.rotations import continuous, matrix_to_quaternion
-from ...backend.camera import Camera, CameraPath
-from ...backend.errors import HumorError
-from ...backend.messages import FULL_FRAME_MM
+from ...backend.core.camera import FULL_FRAME_MM, Camera, CameraPath
+from ...backend.core.errors import HumorError
+from ...backend.core.rotations import continuous, matrix_to_quaternion
 from .actions import Channels
 from .changes import Changes
 from .frames import FIRST_FRAME, frame_rate

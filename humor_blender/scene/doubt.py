@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import bpy
 
+from ...backend.core.resampling import stretches
 from ...backend.take import DOUBTFUL_BELOW
-from ...backend.timeline import stretches
 from .motion import OBSERVED, shares
 from .presence import present_frames
 

@@ -5,7 +5,7 @@ from typing import Any
 import bpy
 
 from ...backend.body.skeleton import JOINT_NAMES
-from ...backend.errors import HumorError
+from ...backend.core.errors import HumorError
 from .actions import Channels
 from .motion import POSE, TRACKS
 from .stored_take import take_armature

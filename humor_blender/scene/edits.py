@@ -6,7 +6,7 @@ from collections.abc import Collection, Set
 import bpy
 import numpy as np
 
-from ...backend.errors import HumorError
+from ...backend.core.errors import HumorError
 from .actions import Channels
 from .changes import Changes
 from .keys import nearest_frames, read_field

@@ -8,9 +8,9 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
-from ...backend.body.rotations import continuous
-from ...backend.errors import HumorError
-from ...backend.layers.levelling import levelling
+from ...backend.core.errors import HumorError
+from ...backend.core.rotations import continuous
+from ...backend.edits.levelling import levelling
 from .actions import Channels
 from .keys import read_field
 from .stored_take import record_of, take_armature

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import bpy
 import numpy as np
 
-from ...backend.errors import HumorError
-from ...backend.layers.sampling import on_frames
+from ...backend.core.errors import HumorError
+from ...backend.edits.sampling import on_frames
 from ...backend.take import Take
 
 if TYPE_CHECKING:

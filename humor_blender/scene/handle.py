@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 
-from ...backend.errors import HumorError
+from ...backend.core.errors import HumorError
 
 
 class Handle:

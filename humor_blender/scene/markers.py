@@ -9,7 +9,7 @@ import bpy
 import numpy as np
 
 from ...backend.body.skeleton import SIDES
-from ...backend.timeline import stretches
+from ...backend.core.resampling import stretches
 from .changes import Changes
 from .doubt import doubtful_stretches
 from .motion import CONTACTS, shares

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ...backend.body.rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
 from ...backend.body.skeleton import CONTACT_NAMES, JOINT_NAMES
+from ...backend.core.rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
 from ...backend.take import Take
 from .actions import Channels
 from .keys import read_field

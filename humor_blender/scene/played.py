@@ -6,9 +6,9 @@ from dataclasses import replace
 import bpy
 import numpy as np
 
-from ...backend.layers.carrying import corrected, difference
-from ...backend.layers.levelling import moved
-from ...backend.layers.stack import Layers
+from ...backend.edits.levelling import moved
+from ...backend.edits.stack import Layers
+from ...backend.motion.delta import corrected, difference
 from ...backend.take import Take
 from .editable import readable_take
 from .edits import edited_frames

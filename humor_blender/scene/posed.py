@@ -9,9 +9,9 @@ import numpy as np
 
 from ...backend.body.ik import X, Z, inverse, length, two_bone_ik
 from ...backend.body.kinematics import rotate, world_to_local
-from ...backend.body.rotations import matrix_to_rotvec
 from ...backend.body.skeleton import BODY_JOINTS, JOINT, JOINT_NAMES, PARENTS
-from ...backend.errors import HumorError
+from ...backend.core.errors import HumorError
+from ...backend.core.rotations import matrix_to_rotvec
 from ...backend.take import Take
 from .actions import Channels
 from .motion import bone_axes

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 import bpy
 import numpy as np
 
-from ...backend.errors import HumorError
-from ...backend.layers.carrying import pasted
-from ...backend.layers.stack import Layers
+from ...backend.core.errors import HumorError
+from ...backend.edits.stack import Layers
+from ...backend.motion.delta import pasted
 from ...backend.take import Take
 from .changes import all_or_nothing
 from .editable import editable_take

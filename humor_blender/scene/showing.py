@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 
-from ...backend.layers.stack import Layers
+from ...backend.edits.stack import Layers
 from ...backend.take import Take
 from .actions import copy_action
 from .armature import fit_bones

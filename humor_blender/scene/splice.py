@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import bpy
 import numpy as np
 
-from ...backend.body.rotations import continuous
+from ...backend.core.rotations import continuous
 from ...backend.take import Take
 from .actions import Channels
 from .changes import Changes

@@ -7,9 +7,9 @@ from typing import Any
 
 import bpy
 
-from ...backend.errors import HumorError
-from ...backend.layers.packing import unpack_take
-from ...backend.layers.stack import STAGES, Layers
+from ...backend.core.errors import HumorError
+from ...backend.edits.packing import unpack_take
+from ...backend.edits.stack import STAGES, Layers
 from ...backend.take import Take
 from .changes import Changes
 from .frames import FIRST_FRAME, frame_rate

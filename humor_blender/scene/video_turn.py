@@ -4,7 +4,7 @@ import math
 import struct
 from pathlib import Path
 
-from ...backend.video.boxes import find_boxes, read_box
+from ...backend.formats.video.mp4_boxes import find_boxes, read_box
 
 
 def read_turn(path: Path) -> tuple[int, bool]:

@@ -11,9 +11,8 @@ from bpy.props import (
     IntProperty,
 )
 
+from ...backend.core.options import CAMERAS, MAX_SEED, METHODS
 from ...backend.formats.keypoints.layouts import LAYOUTS
-from ...backend.messages import MAX_SEED
-from ...backend.reconstruct.options import CAMERAS, METHODS
 
 _METHOD_LABELS = {"motionet": "MotioNet", "humor": "HuMoR"}
 

@@ -13,7 +13,7 @@ from bpy.props import (
     StringProperty,
 )
 
-from ...backend.errors import HumorError
+from ...backend.core.errors import HumorError
 from ..rigs.maps import is_edited, show_found_map
 
 _OVERRIDABLE: Any = {"LIBRARY_OVERRIDABLE"}

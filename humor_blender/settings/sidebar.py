@@ -11,8 +11,7 @@ from bpy.props import (
     StringProperty,
 )
 
-from ...backend.body.shape import HEIGHT_RANGE
-from ...backend.reconstruct.options import FOCAL_RANGE, FPS_RANGE, LONGEST_SIDE
+from ...backend.core.options import FOCAL_RANGE, FPS_RANGE, HEIGHT_RANGE, LONGEST_SIDE
 from .. import session, thumbnails
 from ..inputs import may_be_video
 from ..preferences import absolute_path

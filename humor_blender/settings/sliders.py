@@ -6,8 +6,9 @@ from typing import Any
 import bpy
 from bpy.props import FloatProperty
 
-from ...backend.body.shape import HEIGHT_RANGE, Shape
-from ...backend.errors import HumorError
+from ...backend.body.shape import Shape
+from ...backend.core.errors import HumorError
+from ...backend.core.options import HEIGHT_RANGE
 from .. import refits, session
 from ..api.cleanup import set_detail
 from ..api.shape import reshape

@@ -15,10 +15,10 @@ import numpy as np
 import pytest
 from humor_backend import cli
 from humor_backend.batch import cluster, local
-from humor_backend.batch.finding import find_clips
+from humor_backend.batch.inputs import find_clips
 from humor_backend.batch.outcome import Outcome
-from humor_backend.body.quality import FIGURES, measure
 from humor_backend.formats.npz import read_take
+from humor_backend.motion.metrics import FIGURES, measure
 from made_inputs import write_keypoints
 
 LOOPBACK = "127.0.0.1"

@@ -2,15 +2,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from humor_backend.body.bone_map import map_bones
-from humor_backend.body.foot_lock import clear_long_toes
 from humor_backend.body.ik import Y, angle_between, inverse
-from humor_backend.body.rotations import matrix_to_rotvec, rotvec_to_matrix
 from humor_backend.body.skeleton import JOINT
-from humor_backend.body.skeleton_motion import RestPose, SkeletonMotion
-from humor_backend.retarget.binding import Binding
-from humor_backend.retarget.from_skeleton import take_from_skeleton
-from humor_backend.retarget.hinging import with_hinged_limbs
+from humor_backend.core.rotations import matrix_to_rotvec, rotvec_to_matrix
+from humor_backend.motion.foot_lock import clear_long_toes
+from humor_backend.rigging.binding import Binding
+from humor_backend.rigging.bone_map import map_bones
+from humor_backend.rigging.from_skeleton import take_from_skeleton
+from humor_backend.rigging.hinges import with_hinged_limbs
+from humor_backend.rigging.skeleton_motion import RestPose, SkeletonMotion
 from made_rigs import FAMILIES, a_pose, made_skeleton, striding_take
 
 TAKE = striding_take("humor_backend")

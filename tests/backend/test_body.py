@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from humor_backend.body.contacts import label_contacts, without_flicker
 from humor_backend.body.ik import X, Z, length
 from humor_backend.body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
 from humor_backend.body.kinematics import contact_points, forward_kinematics, world_to_local
@@ -19,7 +18,8 @@ from humor_backend.body.skeleton import (
     PARENTS,
     mirror_order,
 )
-from humor_backend.errors import HumorError
+from humor_backend.core.errors import HumorError
+from humor_backend.motion.contacts import label_contacts, without_flicker
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from make_sample import walk

@@ -4,14 +4,14 @@ from dataclasses import replace
 import made_rigs
 import numpy as np
 import pytest
-from humor_backend.body.bone_map import check_map, map_bones
 from humor_backend.body.kinematics import forward_kinematics
-from humor_backend.body.rotations import rotvec_to_matrix
 from humor_backend.body.shape import Shape, rest_joints
 from humor_backend.body.skeleton import JOINT, JOINT_NAMES, PARENTS
-from humor_backend.errors import HumorError
+from humor_backend.core.errors import HumorError
+from humor_backend.core.rotations import rotvec_to_matrix
 from humor_backend.formats.bvh import read_bvh
-from humor_backend.retarget.source_motion import mapped_bones
+from humor_backend.rigging.bone_map import check_map, map_bones
+from humor_backend.rigging.source_motion import mapped_bones
 from hypothesis import given
 from hypothesis import strategies as st
 from made_rigs import a_pose, made_skeleton

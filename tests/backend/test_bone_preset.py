@@ -1,5 +1,5 @@
 import pytest
-from humor_backend.errors import HumorError
+from humor_backend.core.errors import HumorError
 from humor_backend.formats.bone_preset import read_preset, write_preset
 from hypothesis import given
 from hypothesis import strategies as st

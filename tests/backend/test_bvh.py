@@ -3,7 +3,7 @@ import re
 
 import numpy as np
 import pytest
-from humor_backend.errors import HumorError
+from humor_backend.core.errors import HumorError
 from humor_backend.formats.bvh import read_bvh
 from hypothesis import given
 from hypothesis import strategies as st

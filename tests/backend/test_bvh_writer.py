@@ -2,16 +2,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from humor_backend.body.rotations import rotvec_to_matrix
 from humor_backend.body.shape import Shape
 from humor_backend.body.skeleton import JOINT_NAMES
-from humor_backend.errors import HumorError
+from humor_backend.core.errors import HumorError
+from humor_backend.core.rotations import rotvec_to_matrix
 from humor_backend.formats.bvh import read_bvh
 from humor_backend.formats.bvh_writer import write_bvh
 from humor_backend.formats.motions import read_motion
 from humor_backend.formats.own_bvh import FILE_FROM_WORLD, own_take
-from humor_backend.retarget.from_skeleton import take_from_skeleton
-from humor_backend.retarget.rescale import copied
+from humor_backend.motion.rescale import copied
+from humor_backend.rigging.from_skeleton import take_from_skeleton
 from made_takes import swaying_take
 from make_sample import walk
 from scipy.spatial.transform import Rotation

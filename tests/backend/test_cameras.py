@@ -6,18 +6,18 @@ import numpy as np
 import pytest
 from cameras import path_in_view
 from carried_cameras import detected, following, pictures
-from humor_backend.body.rotations import matrix_to_rotvec
+from humor_backend.core.options import METHODS, Options
+from humor_backend.core.rotations import matrix_to_rotvec
+from humor_backend.formats.video.decode import Frame
+from humor_backend.formats.video.encode import write_video
+from humor_backend.formats.video.picture import Picture
 from humor_backend.observations import Observations
+from humor_backend.perception.camera.features import Stretch
+from humor_backend.perception.camera.motion import chained, find_camera_motion
+from humor_backend.perception.camera.parallax import PIXEL, Move, without_sway
+from humor_backend.perception.camera.tripod import Glances
 from humor_backend.reconstruct.fit import fit_observations
-from humor_backend.reconstruct.options import METHODS, Options
-from humor_backend.reconstruct.staging import known_motion
-from humor_backend.video.background import Stretch
-from humor_backend.video.camera_motion import chained, find_camera_motion
-from humor_backend.video.decode import Frame
-from humor_backend.video.encode import write_video
-from humor_backend.video.parallax import PIXEL, Move, without_sway
-from humor_backend.video.picture import Picture
-from humor_backend.video.tripod import Glances
+from humor_backend.reconstruct.world_alignment import known_motion
 from standing import drift, from_the_waist_up, leg_speed, standing, wave_amplitude
 from walk_seen import filmed_walk, joint_error, seen_through_its_camera, true_walk
 

@@ -9,18 +9,18 @@ from cleaning import figures, filtered, spoiled
 from editing import EDITORS
 from editing import figures as edit_figures
 from humor_backend import cli
-from humor_backend.body.rotations import rotvec_to_matrix
 from humor_backend.body.skeleton import JOINT
 from humor_backend.cleanup.clean import clean
 from humor_backend.cleanup.coarse import coarse_take
 from humor_backend.cleanup.detail import with_detail
 from humor_backend.cleanup.edits import ContactEdit, Edits
 from humor_backend.cleanup.resolve import resolve
-from humor_backend.errors import HumorError
+from humor_backend.core.errors import HumorError
+from humor_backend.core.options import Options
+from humor_backend.core.rotations import rotvec_to_matrix
 from humor_backend.formats.bvh_writer import write_bvh
 from humor_backend.formats.npz import read_take
 from humor_backend.reconstruct.fit import fit_observations
-from humor_backend.reconstruct.options import Options
 from walk_seen import filmed_walk, joint_error, largest_jerk, true_walk
 
 

@@ -11,14 +11,14 @@ import pytest
 from environments import ROOT
 from humor_backend import cli
 from humor_backend.commands import train
+from humor_backend.commands.terminal import progress_bar
+from humor_backend.core.errors import HumorError
+from humor_backend.core.options import Options
 from humor_backend.environment.detector_files import holds_detector
 from humor_backend.environment.folders import models_folder
-from humor_backend.errors import HumorError
 from humor_backend.formats.npz import read_take, write_take
-from humor_backend.reconstruct.options import Options
-from humor_backend.terminal import progress_bar
-from humor_backend.video.decode import probe
-from humor_backend.video.encode import write_video
+from humor_backend.formats.video.decode import probe
+from humor_backend.formats.video.encode import write_video
 from made_takes import swaying_take
 
 needs_detector = pytest.mark.skipif(
@@ -37,7 +37,7 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def work(monkeypatch):
-    """Replaces a function of reconstruct/, and gives the list of its calls."""
+    """Replaces a function of the backend, and gives the list of its calls."""
 
     def stand_in(module, name, failure=None):
         calls = []
@@ -48,7 +48,7 @@ def work(monkeypatch):
                 raise failure
             return read_take(Path("take.npz"))
 
-        monkeypatch.setattr(import_module(f"humor_backend.reconstruct.{module}"), name, function)
+        monkeypatch.setattr(import_module(f"humor_backend.{module}"), name, function)
         return calls
 
     return stand_in
@@ -117,7 +117,7 @@ def test_refusals_do_not_wait_for_torch():
 
 
 def test_every_option_reaches_the_job(work, capsys):
-    calls = work("job", "reconstruct")
+    calls = work("reconstruct.job", "reconstruct")
     line = "reconstruct clip.mp4 -o Out.NPZ --method MotioNet --fps 25 --size 640X480 --no-cache"
     line += " --focal-px 900 --height 1.6 --start 1 --end 2 --device cpu"
     assert cli.main(line.split()) == 0
@@ -130,7 +130,7 @@ def test_every_option_reaches_the_job(work, capsys):
 
 
 def test_the_suffix_picks_the_format_and_a_preview_is_drawn(work):
-    calls = work("job", "reconstruct")
+    calls = work("reconstruct.job", "reconstruct")
     assert cli.main(["reconstruct", "clip.mp4", "-o", "a.BVH", "--preview", "a.mp4"]) == 0
     assert calls[0][1] == Options()
     assert Path("a.BVH").read_text().startswith("HIERARCHY")
@@ -141,7 +141,7 @@ def test_the_suffix_picks_the_format_and_a_preview_is_drawn(work):
     ("failure", "code"), [(HumorError("no"), 2), (MemoryError(), 2), (KeyboardInterrupt(), 130)]
 )
 def test_a_job_that_ends_early_keeps_the_old_output(folder, work, failure, code):
-    work("job", "reconstruct", failure)
+    work("reconstruct.job", "reconstruct", failure)
     before = contents(folder)
     assert cli.main(["reconstruct", "clip.mp4", "-o", "take.npz"]) == code
     assert contents(folder) == before
@@ -187,7 +187,7 @@ def test_generate_follows_its_seed_and_carries_a_take_on():
 def test_the_preview_of_an_extension_outlasts_the_video(monkeypatch):
     write_video(((n / 30, np.zeros((18, 32, 3), np.uint8)) for n in range(3)), 30, Path("clip.mp4"))
     longer = swaying_take("humor_backend", np.arange(9) / 30, "clip.mp4", image_size=(32, 18))
-    monkeypatch.setattr("humor_backend.reconstruct.generate.extend", lambda *_, **__: longer)
+    monkeypatch.setattr("humor_backend.generate.job.extend", lambda *_, **__: longer)
     assert cli.main(["generate", "-o", "a.npz", "--from", "take.npz", "--preview", "a.mp4"]) == 0
     assert probe(Path("a.mp4")).duration == pytest.approx(0.3, abs=0.04)
 

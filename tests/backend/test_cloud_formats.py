@@ -8,15 +8,15 @@ from humor_backend.body.ik import aim
 from humor_backend.body.mesh import load_mesh
 from humor_backend.body.shape import Shape, rest_joints, rest_vertices
 from humor_backend.body.skeleton import JOINT, KEYPOINT
-from humor_backend.camera import Camera
-from humor_backend.clouds.person import MAX_POINTS
-from humor_backend.errors import Cancelled, HumorError
-from humor_backend.formats import clouds as cloud_files
-from humor_backend.formats.clouds import cloud_folder, read_clouds
+from humor_backend.core.camera import Camera
+from humor_backend.core.errors import Cancelled, HumorError
+from humor_backend.core.options import Options
 from humor_backend.formats.depth import Intrinsics, read_depth, read_intrinsics
 from humor_backend.formats.ply import read_ply
-from humor_backend.reconstruct.options import Options
-from humor_backend.video.rasterise import depth_map
+from humor_backend.perception.clouds import observe as cloud_files
+from humor_backend.perception.clouds.observe import cloud_folder, read_clouds
+from humor_backend.perception.clouds.segmentation import MAX_POINTS
+from humor_backend.render.rasterise import depth_map
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import KDTree

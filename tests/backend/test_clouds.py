@@ -8,23 +8,23 @@ from humor_backend.body.ik import length
 from humor_backend.body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
 from humor_backend.body.kinematics import attached_points
 from humor_backend.body.mesh import load_mesh, skin, with_relaxed_hands
-from humor_backend.body.rotations import rotvec_to_matrix, unit
 from humor_backend.body.shape import Shape, rest_joints, rest_vertices
 from humor_backend.body.skeleton import JOINT, KEYPOINT, KEYPOINT_NAMES, MARKER, mirror_order
-from humor_backend.clouds import markers as guessing
-from humor_backend.clouds.continuity import consistent_path
-from humor_backend.clouds.lift import Lifted, Sketch, lift
-from humor_backend.clouds.markers import guess_markers
-from humor_backend.clouds.planes import heights
-from humor_backend.clouds.relief import draw_relief
-from humor_backend.clouds.sensor import find_sensor, from_the_sensor
+from humor_backend.core.errors import HumorError
+from humor_backend.core.rotations import rotvec_to_matrix, unit
 from humor_backend.environment.detector_files import holds_detector
 from humor_backend.environment.folders import models_folder
-from humor_backend.errors import HumorError
 from humor_backend.observations import Keypoints
+from humor_backend.perception.clouds import markers as guessing
+from humor_backend.perception.clouds.continuity import consistent_path
+from humor_backend.perception.clouds.lift import Lifted, Sketch, lift
+from humor_backend.perception.clouds.markers import guess_markers
+from humor_backend.perception.clouds.planes import heights
+from humor_backend.perception.clouds.sensor import find_sensor, from_the_sensor
+from humor_backend.perception.clouds.shaded_depth import draw_relief
 from humor_backend.reconstruct.surface import match_surface
+from humor_backend.render.rasterise import vertex_normals
 from humor_backend.take import Take
-from humor_backend.video.rasterise import vertex_normals
 
 SCANS = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "scans.py"))
 LIMBS = [name for name in KEYPOINT_NAMES if name in JOINT]

@@ -12,9 +12,9 @@ from humor_backend.body.proportions import measure_log_scales
 from humor_backend.body.shape import Shape, rest_joints, rest_vertices
 from humor_backend.models.motion_state import Pose
 from humor_backend.reconstruct import data_costs, floor_costs, prior_costs
-from humor_backend.reconstruct.linear import Linear
 from humor_backend.reconstruct.posed_body import PosedBody
-from humor_backend.reconstruct.unknowns import FOCAL, OWN, SHARED, Setting, moved_pose
+from humor_backend.reconstruct.variables import FOCAL, OWN, SHARED, Setting, moved_pose
+from humor_backend.solver.residual import Linear
 from walk_seen import true_walk
 
 FRAMES = slice(10, 16)

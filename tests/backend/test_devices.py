@@ -9,16 +9,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from humor_backend import devices
 from humor_backend.body.shape import Shape
 from humor_backend.cleanup.clean import clean
 from humor_backend.cleanup.edits import ContactEdit, Edits
 from humor_backend.cleanup.resolve import resolve
-from humor_backend.errors import HumorError
-from humor_backend.models import store
+from humor_backend.core.errors import HumorError
+from humor_backend.core.options import Options
+from humor_backend.generate.job import fill, generate
+from humor_backend.models import devices, store
 from humor_backend.reconstruct.fit import fit_observations
-from humor_backend.reconstruct.generate import fill, generate
-from humor_backend.reconstruct.options import Options
 from humor_backend.retarget.job import retarget
 from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves, tree_map

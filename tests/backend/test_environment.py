@@ -8,6 +8,8 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from humor_backend.core.errors import Cancelled, HumorError
+from humor_backend.core.progress import silent
 from humor_backend.environment import folders, virtual
 from humor_backend.environment.detector_files import SHA256, holds_detector, read_detector_model
 from humor_backend.environment.doctor import as_text, diagnose
@@ -17,8 +19,6 @@ from humor_backend.environment.processes import run
 from humor_backend.environment.requirements import requirements
 from humor_backend.environment.setup import set_up
 from humor_backend.environment.torch_build import NvidiaGpu, torch_index
-from humor_backend.errors import Cancelled, HumorError
-from humor_backend.progress import silent
 
 MODELS = {name: b"\0\0\0\0TFL3" + name.encode() for name in SHA256}
 

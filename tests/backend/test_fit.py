@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from humor_backend.body.rotations import rotvec_to_matrix
 from humor_backend.body.skeleton import JOINT
-from humor_backend.errors import Cancelled, HumorError
+from humor_backend.core.errors import Cancelled, HumorError
+from humor_backend.core.options import METHODS, Options
+from humor_backend.core.rotations import rotvec_to_matrix
 from humor_backend.observations import Keypoints, Markers, Observations
-from humor_backend.reconstruct import refining
+from humor_backend.reconstruct import refinement
 from humor_backend.reconstruct.fit import fit_observations
-from humor_backend.reconstruct.options import METHODS, Options
 from humor_backend.take import DOUBTFUL_BELOW
 from walk_seen import error_in_view, filmed_walk, joint_error, largest_jerk, tracked_walk, true_walk
 
@@ -81,8 +81,8 @@ def test_any_length_works(method, frames):
 
 def test_sections_join_without_a_seam(monkeypatch):
     whole = fit_observations(tracked_walk(noise=0.02), Options())
-    monkeypatch.setattr(refining, "SECTION", 20)
-    monkeypatch.setattr(refining, "LOOK_AHEAD", 15)
+    monkeypatch.setattr(refinement, "SECTION", 20)
+    monkeypatch.setattr(refinement, "LOOK_AHEAD", 15)
     parts = fit_observations(tracked_walk(noise=0.02), Options())
     assert 0 < joint_error(parts, whole) < 0.01
     assert np.abs(largest_jerk(parts) - largest_jerk(whole)).max() < 0.01

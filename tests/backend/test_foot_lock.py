@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from humor_backend.body.easing import blur
-from humor_backend.body.foot_lock import lock_feet
 from humor_backend.body.ik import X, Z, length
-from humor_backend.body.rotations import matrix_to_rotvec, rotvec_to_matrix
 from humor_backend.body.skeleton import JOINT
+from humor_backend.core.filters import blur
+from humor_backend.core.rotations import matrix_to_rotvec, rotvec_to_matrix
+from humor_backend.motion.foot_lock import lock_feet
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from make_sample import walk

@@ -8,11 +8,11 @@ import av
 import cv2
 import numpy as np
 import pytest
-from humor_backend.errors import HumorError
-from humor_backend.video import cache
-from humor_backend.video.decode import probe, read_frames
-from humor_backend.video.lens import stated_focal_mm, track_tags
-from humor_backend.video.sequence import find_sequence
+from humor_backend.core.errors import HumorError
+from humor_backend.formats.video.decode import probe, read_frames
+from humor_backend.formats.video.lens import stated_focal_mm, track_tags
+from humor_backend.formats.video.sequence import find_sequence
+from humor_backend.perception import cache
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -163,7 +163,7 @@ def test_limits_on_a_files_size_and_a_sequences_length(tmp_path, monkeypatch):
         save(tmp_path / f"{number}.png", 0)
     with pytest.raises(HumorError, match="over the limit of 60"):
         next(read_frames(tmp_path, fps=1 / 3600))
-    monkeypatch.setattr("humor_backend.video.stream.MAX_FILE_BYTES", 100)
+    monkeypatch.setattr("humor_backend.formats.video.stream.MAX_FILE_BYTES", 100)
     with pytest.raises(HumorError, match="over the limit of 1 TB"):
         probe(film(tmp_path / "a.mp4"))
 

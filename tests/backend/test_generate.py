@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from humor_backend.errors import HumorError
-from humor_backend.reconstruct.generate import extend, fill, generate
+from humor_backend.core.errors import HumorError
+from humor_backend.generate.job import extend, fill, generate
 from make_sample import walk
 from walk_seen import joint_error, largest_jerk, true_walk
 

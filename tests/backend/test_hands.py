@@ -10,19 +10,24 @@ from humor_backend.body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
 from humor_backend.body.kinematics import attached_points
 from humor_backend.body.markers import MARKER_JOINTS, marker_offsets
 from humor_backend.body.mesh import with_relaxed_hands
-from humor_backend.body.rotations import matrix_to_rotvec, rotvec_to_matrix
 from humor_backend.body.shape import Shape, bone_tails
 from humor_backend.body.skeleton import JOINT, KEYPOINT
-from humor_backend.camera import Camera, CameraPath
 from humor_backend.cleanup.clean import clean
+from humor_backend.core.camera import Camera, CameraPath
+from humor_backend.core.errors import Cancelled
+from humor_backend.core.options import Options
+from humor_backend.core.rotations import matrix_to_rotvec, rotvec_to_matrix
 from humor_backend.environment.detector_files import holds_detector
 from humor_backend.environment.folders import models_folder
-from humor_backend.errors import Cancelled
 from humor_backend.formats.bvh_writer import write_bvh
 from humor_backend.formats.motions import read_motion
 from humor_backend.formats.npz import write_take
-from humor_backend.hands import landmarks
-from humor_backend.hands.anatomy import (
+from humor_backend.formats.video.encode import write_video
+from humor_backend.generate.job import extend, fill
+from humor_backend.observations import Hands, Keypoints, Markers, Observations
+from humor_backend.perception.hands import landmarks
+from humor_backend.perception.hands.observe import observe_hands
+from humor_backend.reconstruct.hands.anatomy import (
     DIGITS,
     HAND_JOINTS,
     HIGH,
@@ -31,14 +36,9 @@ from humor_backend.hands.anatomy import (
     Hand,
     wrist_angles,
 )
-from humor_backend.hands.job import NO_HANDS_NOTE, with_hands
-from humor_backend.hands.observe import observe_hands
-from humor_backend.observations import Hands, Keypoints, Markers, Observations
-from humor_backend.reconstruct.generate import extend, fill
+from humor_backend.reconstruct.hands.job import NO_HANDS_NOTE, with_hands
 from humor_backend.reconstruct.job import reconstruct
-from humor_backend.reconstruct.options import Options
 from humor_backend.retarget.job import retarget
-from humor_backend.video.encode import write_video
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

@@ -8,11 +8,11 @@ import ezc3d
 import numpy as np
 import pytest
 from humor_backend.body.skeleton import BODY_JOINTS, JOINT, JOINT_NAMES
-from humor_backend.errors import HumorError
+from humor_backend.core.errors import HumorError
+from humor_backend.core.options import Options
 from humor_backend.formats.keypoints.export import write_detections
-from humor_backend.formats.sources import read_observations, read_people
+from humor_backend.perception.sources import read_observations, read_people
 from humor_backend.reconstruct.job import reconstruct
-from humor_backend.reconstruct.options import Options
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from keypoint_files import COCO, FILES, PIXELS, SEEN, SIZE, points

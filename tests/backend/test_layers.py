@@ -5,19 +5,19 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-from humor_backend.body.easing import blur_rotations
-from humor_backend.body.rotations import rotvec_to_matrix
 from humor_backend.body.shape import Shape
 from humor_backend.cleanup.edits import ContactEdit, Edits, Pin, edited_contacts
-from humor_backend.errors import HumorError
-from humor_backend.layers.carrying import corrected, difference, pasted
-from humor_backend.layers.file import read_layers, write_layers
-from humor_backend.layers.levelling import levelling, moved
-from humor_backend.layers.packing import pack_take
-from humor_backend.layers.pins import placed_pin, stored_pin, with_poses
-from humor_backend.layers.settings import Floor
-from humor_backend.layers.stack import Layers, Solvers
-from humor_backend.retarget.rescale import copied
+from humor_backend.core.errors import HumorError
+from humor_backend.core.filters import blur_rotations
+from humor_backend.core.rotations import rotvec_to_matrix
+from humor_backend.edits.file import read_layers, write_layers
+from humor_backend.edits.levelling import levelling, moved
+from humor_backend.edits.packing import pack_take
+from humor_backend.edits.pins import placed_pin, stored_pin, with_poses
+from humor_backend.edits.settings import Floor
+from humor_backend.edits.stack import Layers, Solvers
+from humor_backend.motion.delta import corrected, difference, pasted
+from humor_backend.motion.rescale import copied
 from made_takes import swaying_take
 
 CHILD = Shape(height=1.2, age=0.33)

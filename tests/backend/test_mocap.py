@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from humor_backend.body.ik import X, Z, length
-from humor_backend.body.rotations import rotvec_to_matrix
 from humor_backend.body.skeleton import JOINT_NAMES, PARENTS
-from humor_backend.body.skeleton_motion import SkeletonMotion
-from humor_backend.errors import HumorError
+from humor_backend.core.errors import HumorError
+from humor_backend.core.rotations import rotvec_to_matrix
 from humor_backend.formats.bvh import read_bvh
 from humor_backend.formats.bvh_writer import write_bvh
-from humor_backend.retarget.from_skeleton import take_from_skeleton
+from humor_backend.rigging.from_skeleton import take_from_skeleton
+from humor_backend.rigging.skeleton_motion import SkeletonMotion
 from humor_backend.training import mocap
 from humor_backend.training.mocap import list_clips, load_clips
 from make_sample import walk

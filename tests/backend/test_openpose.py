@@ -6,10 +6,10 @@ import pytest
 from humor_backend.body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
 from humor_backend.body.shape import Shape, rest_joints
 from humor_backend.body.skeleton import KEYPOINT, KEYPOINT_NAMES
-from humor_backend.errors import HumorError
+from humor_backend.core.errors import HumorError
+from humor_backend.core.options import Options
 from humor_backend.formats.keypoints import series
-from humor_backend.formats.sources import read_observations
-from humor_backend.reconstruct.options import Options
+from humor_backend.perception.sources import read_observations
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

@@ -9,14 +9,16 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from humor_backend import cli, worker_jobs
+from humor_backend import cli
 from humor_backend.body.skeleton import KEYPOINT, KEYPOINT_NAMES
+from humor_backend.core.progress import silent
 from humor_backend.formats.npz import read_take
-from humor_backend.progress import silent
-from humor_backend.video import blazepose, observe, people, portraits
-from humor_backend.video.decode import Frame, VideoInfo
-from humor_backend.video.observe import OTHERS_NOTE, observe_people, observe_video
-from humor_backend.video.picture import Picture, Region
+from humor_backend.formats.video.decode import Frame, VideoInfo
+from humor_backend.formats.video.picture import Picture, Region
+from humor_backend.perception import blazepose, observe, people
+from humor_backend.perception.observe import OTHERS_NOTE, observe_people, observe_video
+from humor_backend.render import thumbnails
+from humor_backend.worker import jobs
 from made_takes import swaying_take
 
 RATE, WIDTH, HEIGHT = 10, 800, 240
@@ -194,14 +196,14 @@ def test_other_changes_are_no_cuts(stage, backdrop):
 def test_each_person_gets_a_portrait_and_their_times(stage, monkeypatch, tmp_path):
     stage(3, lambda t: [Box(RED, 200)] + [Box(BLUE, 600)] * int(t >= 2))
     found = everybody()
-    monkeypatch.setattr("humor_backend.formats.sources.read_people", lambda *_: found)
-    stick_figure = portraits.portrait(found[0])
+    monkeypatch.setattr("humor_backend.perception.sources.read_people", lambda *_: found)
+    stick_figure = thumbnails.portrait(found[0])
     assert 0.01 < (stick_figure > 200).mean() < 0.2
     frames = list(observe.read_frames())
     monkeypatch.setattr(
-        portraits, "read_frames", lambda _, start, fps: (f for f in frames if f.time >= start)
+        thumbnails, "read_frames", lambda _, start, fps: (f for f in frames if f.time >= start)
     )
-    worker_jobs.find_people(silent, "staged.mp4", str(tmp_path / "people.npz"))
+    jobs.find_people(silent, "staged.mp4", str(tmp_path / "people.npz"))
     with np.load(tmp_path / "people.npz") as answer:
         assert answer["portraits"][:, 64, 64].tolist() == [list(RED), list(BLUE)]
         np.testing.assert_allclose(answer["spans"], [[0, 2.9], [2, 2.9]])
@@ -219,5 +221,5 @@ def test_person_all_writes_a_numbered_take_for_each(monkeypatch, tmp_path):
     Path("blocked_2.npz").mkdir()
     assert cli.main([*line, "blocked.npz"]) == 2
     assert not Path("blocked_1.npz").exists()
-    worker_jobs.reconstruct(silent, "clip.mp4", "take.npz", person="all")
+    jobs.reconstruct(silent, "clip.mp4", "take.npz", person="all")
     assert [read_take(Path(name)).method for name in ("take.npz", "take_002.npz")] == ["a", "b"]

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from humor_backend.body.balance import GRAVITY, accelerations, balance_of
-from humor_backend.body.figure import bone_frames, figure_of, posed
+from humor_backend.body.body_points import bone_frames, figure_of, posed
 from humor_backend.body.mass import mass_of
 from humor_backend.body.mesh import load_mesh, skin, with_relaxed_hands
-from humor_backend.body.quality import measure, self_penetration
-from humor_backend.body.rotations import rotvec_to_matrix
 from humor_backend.body.shape import Shape, rest_joints, rest_vertices
 from humor_backend.body.skeleton import JOINT
+from humor_backend.core.rotations import rotvec_to_matrix
+from humor_backend.motion.balance import GRAVITY, accelerations, balance_of
+from humor_backend.motion.metrics import measure, self_penetration
 from humor_backend.take import Take, concatenated
 from made_takes import swaying_take
 

@@ -4,10 +4,10 @@ import runpy
 
 import numpy as np
 import pytest
+from humor_backend.core.options import Options
 from humor_backend.environment.folders import models_folder
 from humor_backend.formats.npz import take_to_arrays
 from humor_backend.reconstruct.job import reconstruct
-from humor_backend.reconstruct.options import Options
 
 LIMITS = {
     "motionet": {"pose_mm": 55, "world_mm": 100, "accel": 2.5, "slide_mm": 1.5, "floor_mm": 5},

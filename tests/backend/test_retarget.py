@@ -7,22 +7,22 @@ import numpy as np
 import pytest
 import torch
 from humor_backend import cli
-from humor_backend.body.balance import GRAVITY, balance_of
-from humor_backend.body.figure import figure_of
+from humor_backend.body.body_points import figure_of
 from humor_backend.body.ik import angle_between, length
-from humor_backend.body.quality import measure
-from humor_backend.body.rotations import rotvec_to_matrix
 from humor_backend.body.shape import Shape, rest_vertices
 from humor_backend.body.skeleton import JOINT
 from humor_backend.commands.retarget import parse_sliders
-from humor_backend.errors import HumorError
+from humor_backend.core.errors import HumorError
+from humor_backend.core.rotations import rotvec_to_matrix
 from humor_backend.formats.bvh_writer import write_bvh
 from humor_backend.formats.npz import read_take, write_take
+from humor_backend.motion.balance import GRAVITY, balance_of
+from humor_backend.motion.metrics import measure
+from humor_backend.motion.rescale import copied, reshaped_joints
 from humor_backend.retarget import refit
-from humor_backend.retarget.goals import hand_heights
 from humor_backend.retarget.job import retarget
-from humor_backend.retarget.rescale import copied, reshaped_joints
-from humor_backend.retarget.stand_in import PALMS, Motion, stand_in
+from humor_backend.retarget.proxy_body import PALMS, Motion, stand_in
+from humor_backend.retarget.targets import hand_heights
 from humor_backend.take import concatenated
 from humor_backend.training import humos
 from humor_backend.training.mocap import Clip

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from humor_backend.body import rotations as r
-from humor_backend.body.easing import blur, envelope, frame_rate, speeds, spread
 from humor_backend.body.ik import X, Z, aim, angle_between, length, part_of, two_bone_ik
 from humor_backend.body.kinematics import rotate
-from humor_backend.timeline import even_times, resample, resample_rotations, stretches
+from humor_backend.core import rotations as r
+from humor_backend.core.filters import blur, envelope, frame_rate, speeds, spread
+from humor_backend.core.resampling import even_times, resample, resample_rotations, stretches
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation

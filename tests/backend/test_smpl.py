@@ -8,17 +8,17 @@ import numpy as np
 import pytest
 from humor_backend.body.kinematics import rotate
 from humor_backend.body.shape import Shape, standing_height
-from humor_backend.body.smpl_body import body_mesh, smpl_of
 from humor_backend.cli import main
-from humor_backend.errors import HumorError
+from humor_backend.core.errors import HumorError
+from humor_backend.core.options import Options
 from humor_backend.formats.npz import read_take, write_take
 from humor_backend.formats.smpl.amass import read_amass, write_amass
+from humor_backend.formats.smpl.fit import with_smpl_body
 from humor_backend.formats.smpl.inert_pickle import arrays_in_pickle
 from humor_backend.formats.smpl.model import read_model
-from humor_backend.formats.smpl.wearing import with_smpl_body
-from humor_backend.formats.sources import read_observations
-from humor_backend.reconstruct.options import Options
-from humor_backend.retarget.rescale import copied
+from humor_backend.motion.rescale import copied
+from humor_backend.perception.sources import read_observations
+from humor_backend.take import body_mesh, smpl_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from made_takes import swaying_take

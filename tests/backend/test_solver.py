@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 import torch
-from humor_backend.reconstruct import solver
-from humor_backend.reconstruct.ground import floor_height, supports, visit_levels
-from humor_backend.reconstruct.linear import Linear
-from humor_backend.reconstruct.solver import Freedom, NormalEquations
-from humor_backend.reconstruct.unknowns import SHARED
+from humor_backend.motion.support import floor_height, supports, visit_levels
+from humor_backend.reconstruct import step
+from humor_backend.reconstruct.step import Freedom, NormalEquations
+from humor_backend.reconstruct.variables import SHARED
+from humor_backend.solver.residual import Linear
 
 FRAMES, OWN = 9, 3
 
@@ -28,7 +28,7 @@ def test_the_banded_solve_equals_a_dense_one(seed):
                 values.append(value[frame])
     freedom = Freedom(False, torch.rand(SHARED) < 0.7, torch.rand(FRAMES) < 0.7)
     free = torch.cat([freedom.shared, freedom.frames.repeat_interleave(OWN)])
-    strides = torch.tensor([solver.SHARED_STRIDE] * SHARED + [solver.ROOT_STRIDE] * FRAMES * OWN)
+    strides = torch.tensor([step.SHARED_STRIDE] * SHARED + [step.ROOT_STRIDE] * FRAMES * OWN)
     jacobian, expected = torch.cat(rows)[:, free], torch.zeros(len(free))
     damped = jacobian.T @ jacobian + (strides[free] ** -2).diag()
     expected[free] = -torch.linalg.solve(damped, jacobian.T @ torch.cat(values))

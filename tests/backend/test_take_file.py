@@ -3,8 +3,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from humor_backend.errors import HumorError
-from humor_backend.formats.atomic import atomic_write
+from humor_backend.core.atomic import atomic_write
+from humor_backend.core.errors import HumorError
 from humor_backend.formats.npz import read_take, take_to_arrays, write_take
 from made_takes import swaying_take
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from humor_backend.body.easing import speeds
-from humor_backend.errors import HumorError
+from humor_backend.core.errors import HumorError
+from humor_backend.core.filters import speeds
 from humor_backend.formats.bvh_writer import write_bvh
 from humor_backend.models.humor import Gaussian, Humor
 from humor_backend.models.mixture import GaussianMixture

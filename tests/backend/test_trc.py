@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from humor_backend.body.shape import Shape, rest_joints
 from humor_backend.body.skeleton import JOINT_NAMES, MARKER
-from humor_backend.errors import HumorError
+from humor_backend.core.errors import HumorError
+from humor_backend.core.options import Options
 from humor_backend.formats.keypoints import detections
-from humor_backend.formats.sources import read_observations, read_people
-from humor_backend.reconstruct.options import Options
+from humor_backend.perception.sources import read_observations, read_people
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation

@@ -12,19 +12,20 @@ import numpy as np
 import pytest
 from ai_edge_litert.interpreter import Interpreter
 from humor_backend.body.skeleton import KEYPOINT
+from humor_backend.core.errors import Cancelled, HumorError
+from humor_backend.core.options import Options
 from humor_backend.environment.detector_files import holds_detector, read_detector_model
 from humor_backend.environment.folders import models_folder
-from humor_backend.errors import Cancelled, HumorError
-from humor_backend.formats.sources import read_observations
+from humor_backend.formats.video import decode
+from humor_backend.formats.video.decode import probe, read_frames
+from humor_backend.formats.video.encode import write_video
+from humor_backend.formats.video.picture import Picture, Region
 from humor_backend.observations import Keypoints, Observations
-from humor_backend.reconstruct.options import Options
-from humor_backend.video import blazepose, cache, decode
-from humor_backend.video.absences import RETURNS_NOTE, without_entrances
-from humor_backend.video.decode import probe, read_frames
-from humor_backend.video.encode import write_video
-from humor_backend.video.observe import OTHERS_NOTE, observe_video
-from humor_backend.video.picture import Picture, Region
-from humor_backend.video.preview import HEIGHT, STUDIO_WIDTH, write_preview
+from humor_backend.perception import blazepose, cache
+from humor_backend.perception.absences import RETURNS_NOTE, without_entrances
+from humor_backend.perception.observe import OTHERS_NOTE, observe_video
+from humor_backend.perception.sources import read_observations
+from humor_backend.render.preview import HEIGHT, STUDIO_WIDTH, write_preview
 from hypothesis import given
 from hypothesis import strategies as st
 from made_takes import swaying_take

@@ -3,9 +3,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from humor_backend import worker_jobs
-from humor_backend.errors import HumorError
-from humor_backend.messages import (
+from humor_backend.core.errors import HumorError
+from humor_backend.formats.video import decode as video
+from humor_backend.worker import jobs
+from humor_backend.worker.messages import (
     Advanced,
     Cancel,
     Failed,
@@ -15,13 +16,12 @@ from humor_backend.messages import (
     decode,
     encode,
 )
-from humor_backend.video import decode as video
 from hypothesis import given
 from hypothesis import strategies as st
 
 WORKER = """
 import os, sys, time
-from humor_backend import worker
+from humor_backend.worker import server
 
 def echo(progress, text):
     print("chatter")
@@ -35,7 +35,7 @@ def endless(progress, listens):
         if listens:
             progress("Working", 0.5)
 
-worker.main({"echo": echo, "endless": endless})
+server.main({"echo": echo, "endless": endless})
 """
 
 
@@ -90,10 +90,10 @@ def test_it_ends_with_its_parent_even_in_a_job(worker, listens):
 
 def test_frames_and_millimetres_become_seconds_and_pixels(monkeypatch):
     monkeypatch.setattr(video, "probe", lambda _: video.VideoInfo((720, 1280), 60, 5, 90, False))
-    options = worker_jobs.reconstruct_options(Path("a.mp4"), 61, 121, 27, height=None, method="m")
+    options = jobs.reconstruct_options(Path("a.mp4"), 61, 121, 27, height=None, method="m")
     assert options == {"start": 1, "end": 2, "focal_px": 960, "method": "m"}
     with pytest.raises(HumorError, match="has 300 frames"):
-        worker_jobs.reconstruct_options(Path("a.mp4"), frame_start=301)
+        jobs.reconstruct_options(Path("a.mp4"), frame_start=301)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGPIPE")

@@ -123,7 +123,7 @@ def snapshot():
 def fake_video(module, monkeypatch, tmp_path):
     """Puts fake_worker.py in the backend's place, and makes files that tell it what to do."""
     tests = Path(__file__).parents[1]
-    launch = module("backend.worker_client").Launch(
+    launch = module("backend.worker.client").Launch(
         (sys.executable, str(tests / "blender" / "fake_worker.py")),
         os.environ | {"PYTHONPATH": os.pathsep.join([str(tests.parent), str(tests)])},
     )

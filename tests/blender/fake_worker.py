@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 from made_takes import swaying_take
 
-from backend import worker
-from backend.body.easing import blur_rotations
-from backend.body.rotations import rotvec_to_matrix
 from backend.body.shape import Shape
 from backend.body.skeleton import JOINT
 from backend.cleanup.edits import edited_contacts
-from backend.errors import HumorError
+from backend.core.errors import HumorError
+from backend.core.filters import blur_rotations
+from backend.core.rotations import rotvec_to_matrix
+from backend.edits.file import read_layers, write_layers
+from backend.edits.pins import with_poses
+from backend.edits.stack import Solvers
 from backend.formats.npz import read_take, write_take
-from backend.layers.file import read_layers, write_layers
-from backend.layers.pins import with_poses
-from backend.layers.stack import Solvers
-from backend.retarget.rescale import copied
+from backend.motion.rescale import copied
+from backend.worker import server
 
 
 def reconstruct(progress, source, output, **settings):
@@ -109,4 +109,4 @@ def clean(progress, source, output, detail):
 
 if __name__ == "__main__":
     jobs = (reconstruct, extend, fill, retarget, refit, clean)
-    worker.main({job.__name__: job for job in jobs})
+    server.main({job.__name__: job for job in jobs})

@@ -158,7 +158,7 @@ def test_reset_is_exact_with_solved_edits_and_needs_no_backend(api, armature):
 def test_levelling_keeps_every_body_over_its_video(module, api, scene, make_take, moving):
     take = make_take()
     if moving:
-        cameras = module("backend.camera")
+        cameras = module("backend.core.camera")
         path = take.camera.along(take.times)
         path.world_from_camera[:, 0, 3] += take.times
         take = replace(take, camera=cameras.Camera.following(take.camera.image_size, path))
@@ -203,7 +203,7 @@ def test_levelling_puts_planted_feet_on_the_new_floor(module, api, scene, import
     ground.rotation_euler.x, ground.location.z = 0.1, -0.04
     bpy.ops.humor.level_floor()
     played = api.played_take(armature)
-    assert np.abs(module("backend.body.balance").sole_heights(played)).max() < 1e-3
+    assert np.abs(module("backend.motion.balance").sole_heights(played)).max() < 1e-3
     assert (Vector(played.world_rotations[0, 0, :, 2]).angle((0, 0, 1))) == pytest.approx(0.1, 1e-3)
 
 

@@ -15,7 +15,7 @@ def armature(module, make_take, imported):
     take = make_take(times=np.arange(FRAMES) / 30)
     rotvecs = np.zeros((FRAMES, 52, 3))
     rotvecs[:, 22:34, 1], rotvecs[:, 37:49, 1] = CURL[:, None], -CURL[::-1, None]
-    rotations = module("backend.body.rotations").rotvec_to_matrix(np.radians(rotvecs))
+    rotations = module("backend.core.rotations").rotvec_to_matrix(np.radians(rotvecs))
     return imported(replace(take, rotations=rotations))
 
 

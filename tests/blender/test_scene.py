@@ -130,7 +130,7 @@ def test_the_take_travels_inside_the_blend(module, imported, make_take, tmp_path
 @pytest.mark.parametrize("step", ["add_body", "add_ground", "store_take"])
 def test_a_failure_midway_changes_nothing(module, imported, make_take, snapshot, monkeypatch, step):
     def fail(*arguments, **keywords):
-        raise module("backend.errors").HumorError("out of luck")
+        raise module("backend.core.errors").HumorError("out of luck")
 
     monkeypatch.setattr(module("humor_blender.scene.build"), step, fail)
     bpy.ops.object.mode_set(mode="EDIT")

@@ -26,7 +26,7 @@ def test_a_slider_moves_mesh_bones_and_path_without_the_backend(
     shape = api.current_shape(armature)
     assert shape == replace(take.shape, height=1.2, weight=0.9)
     assert np.ptp(vertices()[:, 2]) == pytest.approx(1.2, abs=0.01)
-    expected = module("backend.retarget.rescale").rescaled(take, shape).joints[20]
+    expected = module("backend.motion.rescale").rescaled(take, shape).joints[20]
     bpy.context.scene.frame_set(21)
     names = module("backend.body.skeleton").JOINT_NAMES
     offsets = np.array([armature.pose.bones[name].head for name in names]) - expected
@@ -227,7 +227,7 @@ def test_one_undo_step_takes_a_shape_back(api, armature):
 
 def test_quality_is_measured_on_the_keys_as_they_are(module, api, imported, make_take):
     armature, readings = imported(take := make_take()), module("humor_blender.readings")
-    expected = module("backend.body.quality").measure(take)
+    expected = module("backend.motion.metrics").measure(take)
     bpy.ops.humor.measure_quality()
     found = readings.readings_of(armature).quality
     assert asdict(found) == pytest.approx(asdict(expected), rel=0.02, abs=0.01)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...body.rotations import unit
 from ...body.skeleton import KEYPOINT, SIDES
-from ...errors import HumorError
+from ...core.errors import HumorError
+from ...core.rotations import unit
 from .layouts import LAYOUTS
 from .names import Names
 

@@ -13,17 +13,17 @@ from pathlib import Path
 
 import numpy as np
 
+from ...core.errors import HumorError
+from ...core.options import FPS_RANGE, Options
+from ...core.progress import Progress
+from ...core.resampling import RATE
 from ...environment.processes import NO_WINDOW
-from ...errors import HumorError
 from ...observations import Observations
-from ...progress import Progress
-from ...reconstruct.options import FPS_RANGE, Options
-from ...timeline import RATE
 from ..arrays import Arrays, read_npz
 from ..text import read_bytes
-from .clock import ASSUMED_RATE
 from .detections import MAX_FILE_BYTES, check_count
-from .in_space import subjects_in_space
+from .points_3d import subjects_in_space
+from .timestamps import ASSUMED_RATE
 
 _BLOCK = 512
 _BYTE_ORDERS = {84: "<", 85: "<", 86: ">"}  # Intel, DEC and MIPS

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...errors import HumorError
+from ...core.errors import HumorError
 from .layouts import POINT_COUNTS
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import HumorError
+from ...core.errors import HumorError
 from ..json_text import parse_json
 from . import detections as words
 from .detections import Stated

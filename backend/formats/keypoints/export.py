@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...body.skeleton import KEYPOINT_NAMES
-from ...errors import HumorError
+from ...core.atomic import atomic_write
+from ...core.errors import HumorError
 from ...observations import Observations
-from ..atomic import atomic_write
 from .names import HAND_NAMES
 
 if TYPE_CHECKING:

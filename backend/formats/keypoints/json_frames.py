@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import HumorError
+from ...core.errors import HumorError
 from . import detections as words
 from .detections import Detections, Stated
 from .json_people import Person

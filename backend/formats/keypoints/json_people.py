@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ...body.skeleton import SIDES
-from ...errors import HumorError
+from ...core.errors import HumorError
 from ..cells import to_number
 from . import detections as words
 from .detections import CONFIDENCE, Z, channels_in, four_channels

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ...body.skeleton import BODY_JOINTS, JOINT_NAMES, KEYPOINT_NAMES, SIDES
-from ...errors import HumorError
+from ...core.errors import HumorError
 from .names import HAND_NAMES, plain
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...body.shape import Shape, rest_joints
 from ...body.skeleton import BODY_JOINTS, JOINT, MARKER, MARKER_NAMES, SIDES
-from ...errors import HumorError
+from ...core.errors import HumorError
 from ...observations import Markers
 from .names import PART_ALIASES, Names
 

@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...body.skeleton import KEYPOINT_NAMES, SIDES
-from ...errors import HumorError
+from ...core.errors import HumorError
+from ...core.options import LONGEST_SIDE, Options
+from ...core.progress import Progress
 from ...observations import Hands, Keypoints, Observations
-from ...progress import Progress
-from ...reconstruct.options import LONGEST_SIDE, Options
 from ..span import frames_in_range
 from .anatomy import find_layout, picked, sample
-from .clock import frame_times
 from .detections import CONFIDENCE, Detections, Z
 from .hands import hand_confidence
-from .in_image import quarter_turns, to_pixels, turned
-from .in_space import in_space
 from .layouts import LAYOUTS, Choice, parse_choice
 from .names import HAND_NAMES, HAND_POINTS, Names
-from .third_number import is_flat, lies_in_space, may_be_confidence
+from .points_2d import quarter_turns, to_pixels, turned
+from .points_3d import in_space
+from .third_coordinate import is_flat, lies_in_space, may_be_confidence
+from .timestamps import frame_times
 from .tracks import Rows, follow_people
 
 if TYPE_CHECKING:

@@ -4,18 +4,18 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from ...core.options import Options
+from ...core.progress import Progress
 from ...observations import Observations
-from ...progress import Progress
-from ...reconstruct.options import Options
 from ..arrays import NPY_MAGIC, npz_keys
 from ..text import decode_text, read_text
 from ..zips import is_zip
 from . import documents
 from .c3d import is_c3d, read_c3d
 from .detections import MAX_FILE_BYTES, Detections
-from .grids import read_grid
 from .json_frames import Frame, as_detections
 from .layouts import parse_choice
+from .npy import read_grid
 from .people import people_in
 from .series import has_siblings, read_series
 from .table_people import table_detections

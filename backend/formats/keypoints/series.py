@@ -11,18 +11,18 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from ...errors import HumorError
-from ...progress import Progress
-from ...reconstruct.options import Options
+from ...core.errors import HumorError
+from ...core.options import Options
+from ...core.progress import Progress
 from ..json_text import BadJson
 from ..naming import naming
 from ..span import frames_in_range
 from ..text import decode_text, read_text
 from ..zips import ZIP_ERRORS, is_zip, open_zip
-from .clock import counted_times
 from .detections import Detections, Stated
 from .documents import mentions_people, parse_document, people_of_frame
 from .json_frames import Frame, as_detections
+from .timestamps import counted_times
 
 MAX_FILES = 500_000
 MAX_FILE_BYTES = 4 * 2**20

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...errors import HumorError
+from ...core.errors import HumorError
 from ..cells import to_number
 from .columns import arranged
 from .detections import MILLISECOND_WORDS, Detections, Stated, check_count, image_size

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...errors import HumorError
-from ...progress import Progress
+from ...core.errors import HumorError
+from ...core.progress import Progress
 from ..cells import SEPARATORS, splitter, to_number, to_numbers
 from .columns import Columns, understand, unnamed
 from .detections import CONFIDENCE_WORDS, last_number

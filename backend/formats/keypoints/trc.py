@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...errors import HumorError
+from ...core.errors import HumorError
+from ...core.options import FPS_RANGE, Options
+from ...core.progress import Progress
+from ...core.resampling import RATE
 from ...observations import Observations
-from ...progress import Progress
-from ...reconstruct.options import FPS_RANGE, Options
-from ...timeline import RATE
 from ..cells import SEPARATORS, Split, splitter, to_number, to_numbers
 from ..text import read_text
-from .clock import ASSUMED_RATE
 from .detections import MAX_FILE_BYTES, check_count
-from .in_space import subjects_in_space
+from .points_3d import subjects_in_space
+from .timestamps import ASSUMED_RATE
 
 if TYPE_CHECKING:
     from jaxtyping import Float

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...body.contacts import label_contacts
-from ...body.easing import frame_rate
 from ...body.shape import Shape
 from ...body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT, PARENTS
-from ...body.smpl_body import SmplBody, smpl_of
-from ...errors import HumorError
-from ...reconstruct.options import FPS_RANGE
-from ...retarget.capture_floor import on_floor
-from ...take import Take
-from ...timeline import RATE, even_times
+from ...body.smpl_body import SmplBody
+from ...core.atomic import atomic_write
+from ...core.errors import HumorError
+from ...core.filters import frame_rate
+from ...core.options import FPS_RANGE
+from ...core.resampling import RATE, even_times
+from ...motion.contacts import label_contacts
+from ...motion.floor import on_floor
+from ...take import Take, smpl_of
 from ..arrays import Arrays, npz_keys, numbers, read_npz
-from ..atomic import atomic_write
 from ..naming import naming
 from ..span import MAX_SECONDS
 from .conventions import (
@@ -30,7 +30,7 @@ from .conventions import (
     poses_to_rotations,
     rotations_to_poses,
 )
-from .stand_in import origin_of, pivot_of, stand_in
+from .proxy_body import origin_of, pivot_of, stand_in
 
 if TYPE_CHECKING:
     from jaxtyping import Float

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ...body.mesh import with_relaxed_hands
-from ...body.rotations import matrix_to_rotvec, rotvec_to_matrix
 from ...body.skeleton import BODY_JOINTS, JOINT
+from ...core.rotations import matrix_to_rotvec, rotvec_to_matrix
 
 if TYPE_CHECKING:
     from jaxtyping import Float

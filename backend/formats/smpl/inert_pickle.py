@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...errors import HumorError
+from ...core.errors import HumorError
 from ..arrays import Arrays
 
 _MAX_DENSE_VALUES = 10**7

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...body.skeleton import PARENTS
-from ...errors import HumorError
+from ...core.errors import HumorError
 from ..arrays import MAX_UNPACKED_BYTES, Arrays, numbers, read_npz
 from ..naming import naming
 from ..text import read_bytes

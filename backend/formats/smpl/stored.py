@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...body.shape import Shape
-from ...body.smpl_body import BodyMesh, SmplBody, smpl_of
-from ...errors import HumorError
+from ...body.smpl_body import BodyMesh, SmplBody
+from ...core.errors import HumorError
+from ...take import smpl_of
 from ..arrays import Arrays, numbers
 from .conventions import GENDERS, KINDS
 

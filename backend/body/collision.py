@@ -1,0 +1,98 @@
+"""How deep a limb is inside the trunk, the head or a leg, each a stack of ellipses."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..core.rotations import swing
+from .body_points import Figure, in_parts
+from .ik import Z
+from .kinematics import Array, array_library
+from .skeleton import JOINT, SIDES
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+_TRUNK = ("pelvis", "spine1", "spine2", "spine3")
+OBSTACLES = (*_TRUNK, "head", "left_hip", "right_hip", "left_knee", "right_knee")
+SLICES = 10
+_OVERLAP = 0.2  # of a bone's length, so that a bend opens no gap between two stacks
+_LEG_ENDS = {"hip": "knee", "knee": "ankle"}
+
+
+class Bulk(NamedTuple):
+    # Each obstacle's foot, then its three axes; the last is scaled to count slices.
+    riders: Float[np.ndarray, "67 4*9"]
+    # Each slice's centre and half widths, along the first two axes.
+    ellipses: Float[np.ndarray, "9*10 4"]
+
+
+def obstacles_of(limb: str) -> list[int]:
+    """What the part on this bone must stay out of."""
+    side, part = limb.split("_")
+    if part in _LEG_ENDS:
+        other = SIDES[1 - SIDES.index(side)]
+        return [OBSTACLES.index(f"{other}_{leg}") for leg in _LEG_ENDS]
+    return list(range(len(_TRUNK) if part == "shoulder" else len(OBSTACLES) - 2))
+
+
+@lru_cache(maxsize=4)
+def bulk_of(figure: Figure) -> Bulk:
+    bones = [JOINT[name] for name in OBSTACLES]
+    feet, axes, ellipses = map(np.array, zip(*(_stack(figure, n) for n in OBSTACLES), strict=True))
+    riders = [figure.vector_riders(bones, axes[:, axis]) for axis in range(3)]
+    riders = np.concatenate([figure.point_riders(bones, feet), *riders], 1)
+    return Bulk(riders, ellipses.reshape(-1, 4).astype(np.float32))
+
+
+def depths(
+    points: Float[Array, "*batch 3 N"],
+    stacks: Float[Array, "*batch 3 4 N"],
+    ellipses: Float[Array, "S 4"],
+    first_slice: Array,
+) -> Float[Array, "*batch N"]:
+    """How deep each point is in its obstacle; negative outside.
+
+    `stacks` are the obstacles' posed riders, and `first_slice` their first rows of `ellipses`.
+    """
+    xp = array_library(points)
+    offsets = points - stacks[..., 0, :]
+    x, y, level = ((offsets * stacks[..., axis, :]).sum(-2) for axis in (1, 2, 3))
+    index = level.clip(0, SLICES - 1)
+    index = first_slice + (index.astype(int) if xp is np else index.long())
+    centre_x, centre_y, wide, deep = xp.moveaxis(ellipses[index], -1, 0)
+    x, y = (x - centre_x) ** 2 + 1e-8, (y - centre_y) ** 2 + 1e-8
+    depth = xp.sqrt((x + y) / (x / wide**2 + y / deep**2)) - xp.sqrt(x + y)
+    return xp.where((level >= 0) & (level < SLICES), depth, -1.0)
+
+
+def _stack(figure: Figure, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    joints, vertices = figure.joints, figure.vertices
+    start, axes = joints[JOINT[name]], np.eye(3)
+    if name == "head":
+        vertices = vertices[in_parts(name)]
+        low, high = np.quantile(vertices[:, 2], [0, 1]) - start[2]
+    elif name in _TRUNK:
+        vertices = vertices[in_parts(*_TRUNK, "left_hip", "right_hip")]
+        above = (*_TRUNK, "left_shoulder")[_TRUNK.index(name) + 1]
+        rise = joints[JOINT[above], 2] - start[2]
+        low, high = -_OVERLAP * rise, rise * (1 + _OVERLAP if above in _TRUNK else 0.9)
+        if name == "pelvis":
+            low = 0.15 * (joints[JOINT["left_knee"], 2] - start[2])
+    else:
+        side, part = name.split("_")
+        bone = start - joints[JOINT[f"{side}_{_LEG_ENDS[part]}"]]
+        vertices, axes = vertices[in_parts(f"{side}_hip", f"{side}_knee")], swing(bone, Z)
+        low, high = -np.linalg.norm(bone), -0.15 * np.linalg.norm(bone) * (part == "hip")
+    local, step = (vertices - start) @ axes.T, (high - low) / SLICES
+    ellipses = []
+    for level in low + step * (np.arange(SLICES) + 0.5):
+        # The mesh's rings lie further apart than thin slices do.
+        away = np.abs(local[:, 2] - level)
+        ring = local[away <= max(step / 2, np.partition(away, 60)[60]), :2]
+        least, most = ring.min(0), ring.max(0)
+        ellipses.append([*(least + most) / 2, *np.maximum(most - least, 1e-3) / 2])
+    return start + low * axes[2], axes / [[1], [1], [step]], np.array(ellipses)

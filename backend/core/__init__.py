@@ -1,0 +1,1 @@
+"""Errors, progress, options, rotations, filters, resampling and the camera model."""

@@ -1,0 +1,77 @@
+"""The pinhole camera that saw a take."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .resampling import bracket, resample, resample_rotations
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+# A focal length in millimetres is that of a camera whose image is this long on its longer side.
+FULL_FRAME_MM = 36
+USUAL_FOCAL = 0.8  # of the image's longer side: a phone's main camera
+
+
+@dataclass(frozen=True, eq=False)
+class CameraPath:
+    """A moving camera, on the take's clock but at times of its own."""
+
+    times: Float[np.ndarray, " N"]
+    world_from_camera: Float[np.ndarray, "N 4 4"]
+    focal_px: Float[np.ndarray, " N"]
+
+
+@dataclass(frozen=True, eq=False)
+class Camera:
+    """Square pixels of the upright image, with the principal point at its centre.
+
+    With a `path`, the lens and the pose here are its first ones: see `at` and `along`.
+    """
+
+    image_size: tuple[int, int]  # width, height
+    focal_px: float
+    world_from_camera: Float[np.ndarray, "4 4"]
+    path: CameraPath | None = None
+
+    @staticmethod
+    def following(image_size: tuple[int, int], path: CameraPath) -> Camera:
+        """It keeps the path only if that goes anywhere."""
+        poses, focals = path.world_from_camera, path.focal_px
+        moves = max(np.ptp(poses, axis=0).max(), np.ptp(focals)) > 1e-7
+        return Camera(image_size, float(focals[0]), poses[0], path if moves else None)
+
+    def along(self, times: Float[np.ndarray, " T"]) -> CameraPath:
+        """The pose and the lens at these times, whether the camera moves or not."""
+        path = self.path or CameraPath(
+            np.zeros(1), self.world_from_camera[None], np.array([self.focal_px])
+        )
+        before, after, _ = bracket(path.times, times)
+        near = slice(before.min(), after.max() + 1)
+        known, poses = path.times[near], path.world_from_camera[near]
+        blended = resample(known, poses, times)
+        blended[:, :3, :3] = resample_rotations(known, poses[:, :3, :3], times)
+        return CameraPath(times, blended, resample(known, path.focal_px[near], times))
+
+    def at(self, time: float) -> Camera:
+        """The still camera of one moment."""
+        return Camera.following(self.image_size, self.along(np.array([time])))
+
+    def moved(self, new_from_old: Float[np.ndarray, "4 4"]) -> Camera:
+        """The same camera in another frame of the world."""
+        path = self.path and replace(
+            self.path, world_from_camera=new_from_old @ self.path.world_from_camera
+        )
+        return replace(self, world_from_camera=new_from_old @ self.world_from_camera, path=path)
+
+    def to_camera(self, points: Float[np.ndarray, "*batch 3"]) -> Float[np.ndarray, "*batch 3"]:
+        return (points - self.world_from_camera[:3, 3]) @ self.world_from_camera[:3, :3]
+
+    def project(self, points: Float[np.ndarray, "*batch 3"]) -> Float[np.ndarray, "*batch 2"]:
+        """Pixels of world points."""
+        seen = self.to_camera(points)
+        return self.focal_px * seen[..., :2] / seen[..., 2:] + np.divide(self.image_size, 2)

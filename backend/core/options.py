@@ -1,0 +1,71 @@
+"""What a user may say about a reconstruction. Blender imports this, so it needs no torch."""
+
+import math
+from dataclasses import dataclass
+
+from .camera import Camera
+from .errors import HumorError
+
+# The first is the default.
+METHODS = {
+    "humor": "Best: fits the poses, floor and foot contacts under a learned motion prior",
+    "motionet": "Fastest: takes the poses as the network reads them from the keypoints",
+    "meva": "Smoothest: mends the network's poses with a model of three seconds of motion",
+}
+CAMERAS = {
+    "auto": "Tell from the background whether the camera moves",
+    "static": "The camera stands on a tripod",
+    "moving": "The camera turns or travels, even if the background does not show it",
+}
+HEIGHT_RANGE = (0.5, 2.5)  # metres
+MAX_SEED = 2**31 - 1  # the most that Blender's fields hold
+FPS_RANGE = (1, 2000)
+FOCAL_RANGE = (10, 1_000_000)
+LONGEST_SIDE = 32_768
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str = next(iter(METHODS))
+    fps: float | None = None  # of files that do not state their rate
+    size: tuple[int, int] | None = None  # width and height, for files that do not state them
+    focal_px: float | None = None
+    height: float | None = None  # the person's, in metres
+    start: float | None = None  # seconds from the source's first frame
+    end: float | None = None
+    use_cache: bool = True
+    device: str | None = None  # as torch names it; the best one by default
+    layout: str | None = None  # the joints' order in a keypoint file that leaves it open
+    person: int | None = None  # counted from 1, the most prominent first
+    camera: str = next(iter(CAMERAS))
+    hands: bool = False
+    scene_camera: Camera | None = None  # solved or animated elsewhere; the take joins its world
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise HumorError(f"There is no method {self.method!r}. Choose {' or '.join(METHODS)}.")
+        if self.camera not in CAMERAS:
+            raise HumorError(f"There is no camera {self.camera!r}. Choose {', '.join(CAMERAS)}.")
+        if self.height is not None:
+            check_range("height", self.height, *HEIGHT_RANGE, unit=" metres")
+        _check("The frame rate", self.fps, *FPS_RANGE)
+        _check("The focal length in pixels", self.focal_px, *FOCAL_RANGE)
+        for side in self.size or ():
+            _check("The image's side", side, 1, LONGEST_SIDE)
+        for name, time in (("start", self.start), ("end", self.end)):
+            if time is not None and not 0 <= time < math.inf:
+                raise HumorError(f"The {name} is {time:g}. Give a time of 0 seconds or later.")
+        if self.end is not None and self.end <= (self.start or 0):
+            raise HumorError("The range ends before it starts. Give a later end.")
+
+
+def check_range(name: str, value: float, low: float, high: float, unit: str = "") -> None:
+    if not low <= value <= high:
+        raise HumorError(
+            f"{name} {value:g} is out of range. Give one from {low:g} to {high:g}{unit}."
+        )
+
+
+def _check(name: str, value: float | None, low: float, high: float) -> None:
+    if value is not None and not low <= value <= high:
+        raise HumorError(f"{name} is {value:g}. Give one from {low} to {high}.")

@@ -1,0 +1,1 @@
+"""The non-destructive layers that an animator stacks on a take."""

@@ -1,0 +1,127 @@
+"""Reading a video or an image sequence: its facts, and its frames with their true times."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Generator
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...core.camera import FULL_FRAME_MM
+from ...core.errors import HumorError
+from ...core.resampling import RATE
+from ..span import MAX_SECONDS, TIME_TOLERANCE
+from .orientation import MAX_CONVERTED_SIDE
+from .picture import Picture
+from .sequence import find_sequence
+from .stills import Stills
+from .stream import (
+    Video,
+    open_video,
+)
+
+
+@dataclass(frozen=True)
+class VideoInfo:
+    size: tuple[int, int]  # width, height of the upright image, in square pixels
+    rate: float  # nominal frames a second
+    duration: float  # seconds
+    rotation: int  # degrees clockwise that the stored image is turned for display
+    mirrored: bool  # whether it is then flipped left to right
+    focal_px: float | None = None  # if the file states it
+    files: tuple[Path, ...] = ()  # the pictures, if it is an image sequence
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    time: float  # seconds from the video's first frame
+    picture: Picture
+
+
+def probe(path: Path, fps: float | None = None) -> VideoInfo:
+    """`fps` is the rate of an image sequence. A video has its own."""
+    with _open(path, fps) as source:
+        return _describe(source)
+
+
+def check_span(
+    path: Path, info: VideoInfo, start: float | None, end: float | None
+) -> tuple[float, float]:
+    """The part of the span that lies in the video."""
+    first, last = start or 0.0, math.inf if end is None else end
+    if not (0 <= first < last and first < info.duration):
+        wanted = f"{first:g} s to " + ("the end" if end is None else f"{end:g} s")
+        raise HumorError(
+            f"{path}: has no frames from {wanted}. "
+            f"Choose a start before the end, between 0 and {info.duration:.2f} s."
+        )
+    last = min(last, info.duration)
+    if last - first > MAX_SECONDS:
+        raise HumorError(
+            f"{path}: {(last - first) / 60:.1f} minutes are over the limit of "
+            f"{MAX_SECONDS // 60}. Choose a shorter range."
+        )
+    return first, last
+
+
+def read_frames(
+    path: Path,
+    start: float | None = None,
+    end: float | None = None,
+    *,
+    fps: float | None = None,
+    longest_side: int = MAX_CONVERTED_SIDE,
+    grey: bool = False,
+    tick: Callable[[], None] = lambda: None,
+) -> Generator[Frame, None, None]:
+    """About RATE frames a second of the span. `tick` is called for skipped frames as well.
+
+    Pictures are shrunk by a whole factor until they fit `longest_side`, and keep their coordinates.
+    `grey` ones lack the axis of colours, and take a quarter of the time to make.
+    """
+    with _open(path, fps) as source:
+        first, _ = check_span(path, _describe(source), start, end)
+        gap = least_gap(source.rate)
+        taken = -math.inf
+        for time, decoded in source.frames_from(first):
+            tick()
+            if end is not None and time > end + TIME_TOLERANCE:
+                break
+            if time - first > MAX_SECONDS:  # the header understated it
+                raise HumorError(
+                    f"{path}: is over the limit of {MAX_SECONDS // 60} minutes. "
+                    "Choose a shorter range."
+                )
+            if time >= first - TIME_TOLERANCE and time - taken >= gap:
+                taken = time
+                yield Frame(time, source.upright.picture(decoded(), longest_side, grey))
+        if taken == -math.inf:
+            raise HumorError(f"{path}: has no frame in that range. Choose a longer range.")
+
+
+def least_gap(rate: float) -> float:
+    """The least time between frames that are used.
+
+    It lies half a frame short of a whole stride, so rounded timestamps still give an even one.
+    """
+    stride = round(rate / RATE)
+    return (stride - 0.5) / rate if stride > 1 else 0.65 / RATE
+
+
+def _describe(source: Video | Stills) -> VideoInfo:
+    upright = source.upright
+    return VideoInfo(
+        upright.size,
+        source.rate,
+        source.duration,
+        upright.rotation,
+        upright.mirrored,
+        source.focal_mm and source.focal_mm / FULL_FRAME_MM * max(upright.size),
+        tuple(source.files) if isinstance(source, Stills) else (),
+    )
+
+
+def _open(path: Path, fps: float | None) -> AbstractContextManager[Video | Stills]:
+    sequence = find_sequence(path)
+    return nullcontext(Stills(sequence, fps or RATE)) if sequence else open_video(path)

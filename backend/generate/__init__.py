@@ -1,0 +1,1 @@
+"""New motion sampled from HuMoR."""

@@ -1,1 +1,0 @@
-"""Fingers and wrists: finding them in a video, and fitting them to hand keypoints."""

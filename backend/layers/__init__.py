@@ -1,1 +1,0 @@
-"""What an animator has done to a take, as layers over its original. Needs only numpy."""

@@ -1,0 +1,40 @@
+"""Where tensors live."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import torch
+
+from ..core.errors import HumorError
+from ..take import Take
+
+FALLBACK_NOTE = "The graphics card ran out of memory, so the processor did the work."
+
+
+def choose_device(name: str | None) -> torch.device:
+    """The named device, or else CUDA, then MPS, then the CPU."""
+    if name in (None, "auto"):
+        found = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
+        return torch.device(next((kind for kind, there in found.items() if there), "cpu"))
+    try:
+        device = torch.device(name.lower())
+        torch.zeros(1, device=device).item()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise HumorError(
+            f"The device {name!r} is not available here. Choose cpu, or name none."
+        ) from error
+    return device
+
+
+def on_device(name: str | None, work: Callable[[torch.device], Take]) -> Take:
+    """The work's take, made again on the CPU if a graphics card has too little memory."""
+    device = choose_device(name)
+    try:
+        return work(device)
+    except RuntimeError as error:
+        # MPS has no error class of its own for this.
+        if device.type == "cpu" or "out of memory" not in str(error).lower():
+            raise
+    torch.cuda.empty_cache()
+    take = work(torch.device("cpu"))
+    return replace(take, notes=(*take.notes, FALLBACK_NOTE))

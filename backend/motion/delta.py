@@ -1,0 +1,97 @@
+"""Carrying a change that was made on one version of a take over to its other versions.
+
+The versions have the same frames. Their bodies, and the details of their motion, may differ.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..body.ik import inverse, part_of
+from ..core.filters import smoothstep
+from ..core.rotations import matrix_to_rotvec, rotvec_to_matrix
+from ..take import Take, concatenated
+from .foot_lock import lock_feet
+from .rescale import copied, leg_length
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+SAME_TIME = 1e-4  # seconds
+_UNCHANGED = 1e-5  # above the rounding of keys and of a take's file
+_JOIN_SECONDS = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """How some frames differ from what they were, in terms that suit any body."""
+
+    times: Float[np.ndarray, " N"]
+    turns: Float[np.ndarray, "N 52 3"]  # rotation vectors in each joint's own frame
+    shifts: Float[np.ndarray, "N 3"]  # of the pelvis, in leg lengths
+    contacts: Float[np.ndarray, "N 8"]
+    observed: Float[np.ndarray, " N"]
+
+
+def difference(old: Take, new: Take, but: Float[np.ndarray, " K"] | None = None) -> Correction:
+    """What turns `old` into `new`, on the same body. It leaves out the times in `but`."""
+    parts = (
+        matrix_to_rotvec(inverse(old.rotations) @ new.rotations),
+        (new.root - old.root) / leg_length(old.rest_joints),
+        new.contacts - old.contacts,
+        _observed(new) - _observed(old),
+    )
+    sizes = [np.abs(part).reshape(len(part), -1).max(1) for part in parts]
+    changed = np.max(sizes, 0) > _UNCHANGED
+    if but is not None:
+        changed &= ~np.isin(old.times, but)
+    return Correction(old.times[changed], *(part[changed] for part in parts))
+
+
+def corrected(take: Take, correction: Correction) -> Take:
+    at = np.searchsorted(take.times, correction.times - SAME_TIME).clip(0, len(take.times) - 1)
+    found = np.abs(take.times[at] - correction.times) < SAME_TIME
+    at = at[found]
+    rotations, root, contacts = take.rotations.copy(), take.root.copy(), take.contacts.copy()
+    rotations[at] = rotations[at] @ rotvec_to_matrix(correction.turns[found])
+    root[at] += correction.shifts[found] * leg_length(take.rest_joints)
+    contacts[at] += correction.contacts[found]
+    take = replace(take, rotations=rotations, root=root, contacts=contacts.clip(0, 1))
+    if np.abs(correction.observed).max(initial=0) > _UNCHANGED:
+        observed = _observed(take).copy()
+        observed[at] += correction.observed[found]
+        take = replace(take, observed=observed.clip(0, 1))
+    return take
+
+
+def pasted(take: Take, patch: Take, *, rejoin: bool) -> Take:
+    """The take with the patch's motion, which sets out from the take's own pose.
+
+    With `rejoin` it also ends in the take's pose, and the take goes on. Without, it is the end.
+    """
+    times, ends = patch.times, take.resampled(patch.times[[0, -1]])
+    other_body = not np.allclose(patch.rest_joints, take.rest_joints, 0, _UNCHANGED)
+    if other_body:
+        patch = copied(patch, take.shape, take.rest_joints)
+    start, finish = (ends.root - patch.root[[0, -1]]) * [1, 1, 0]
+    way = ((times - times[0]) / (times[-1] - times[0]))[:, None] * rejoin
+    patch = replace(patch, root=patch.root + start + way * (finish - start))
+    patch = lock_feet(patch) if other_body else patch
+    rotations, root = patch.rotations, patch.root
+    for end in (0, -1) if rejoin else (0,):
+        reach = min(_JOIN_SECONDS, times[-1] - times[0])
+        share = smoothstep(np.abs(times - times[end]), reach, 0)[:, None]
+        rotations = rotations @ part_of(inverse(rotations[end]) @ ends.rotations[end], share)
+        root = root + share * (ends.root[end] - root[end])
+    first, last = np.searchsorted(take.times, [times[0] - SAME_TIME, times[-1] + SAME_TIME])
+    take = replace(take, observed=_observed(take))
+    middle = replace(patch, rotations=rotations, root=root, observed=_observed(patch))
+    after = take.select(slice(last if rejoin else len(take.times), None))
+    return concatenated([take.select(slice(first)), middle, after])
+
+
+def _observed(take: Take) -> Float[np.ndarray, " T"]:
+    return np.ones(len(take.times)) if take.observed is None else take.observed

@@ -1,0 +1,72 @@
+"""A take on another body with nothing refitted: where retargeting starts. Needs only numpy."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..body.ik import length
+from ..body.proportions import ancestors
+from ..body.shape import Shape, rest_joints, standing_height
+from ..body.skeleton import JOINT, PARENTS
+from .balance import sole_heights
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+    from ..take import Take
+
+METHODS = ("humos", "copy")  # of retargeting; the first is the default
+_BALL = JOINT["left_foot"]
+_LEG = [JOINT["left_knee"], JOINT["left_ankle"]]
+
+
+def reshaped_joints(take: Take, shape: Shape) -> Float[np.ndarray, "52 3"]:
+    """The shape's skeleton, with what set the performer's proportions apart from their own shape.
+
+    So the bones change gradually as a slider leaves its first value.
+    """
+    if shape == take.shape:
+        return take.rest_joints
+    old, new = rest_joints(take.shape), rest_joints(shape)
+    gain = (length(_bones(new)) / np.maximum(length(_bones(old)), 1e-9))[:, None]
+    bones = _bones(new) + gain * (_bones(take.rest_joints) - _bones(old))
+    joints = new[0] + ancestors() @ bones
+    # The balls of the feet stay as high as the mesh has them.
+    joints[:, 2] += new[_BALL, 2] - joints[_BALL, 2]
+    above = joints[:, 2] - new[_BALL, 2]
+    head = above[JOINT["head"]]
+    scale = 1 + (shape.height - standing_height(shape, joints)) / head
+    return np.column_stack([scale * joints[:, :2], new[_BALL, 2] + scale * above])
+
+
+def scaled_root(take: Take, joints: Float[np.ndarray, "52 3"]) -> Float[np.ndarray, "T 3"]:
+    """The pelvis's path for other legs, from the same place on the floor."""
+    stride = leg_length(joints) / leg_length(take.rest_joints)
+    start = take.root[0] * [1, 1, 0]
+    return start + (take.root - start) * [stride, stride, joints[0, 2] / take.rest_joints[0, 2]]
+
+
+def rescaled(take: Take, shape: Shape, joints: Float[np.ndarray, "52 3"] | None = None) -> Take:
+    """The same rotations on the shape's skeleton, or on `joints`, along the scaled path."""
+    joints = reshaped_joints(take, shape) if joints is None else joints
+    return replace(take, root=scaled_root(take, joints), rest_joints=joints, shape=shape)
+
+
+def copied(take: Take, shape: Shape, joints: Float[np.ndarray, "52 3"] | None = None) -> Take:
+    """`rescaled`, and grounded: raised or lowered until the feet are as low as they were."""
+    moved = rescaled(take, shape, joints)
+    scale = moved.rest_joints[0, 2] / take.rest_joints[0, 2]
+    drop = float(np.median(sole_heights(moved).min(1) - scale * sole_heights(take).min(1)))
+    return replace(moved, root=moved.root - [0, 0, drop])
+
+
+def leg_length(joints: Float[np.ndarray, "52 3"]) -> float:
+    return float(length(_bones(joints)[_LEG]).sum())
+
+
+def _bones(joints: Float[np.ndarray, "52 3"]) -> Float[np.ndarray, "52 3"]:
+    """Each joint's offset from its parent; none for the pelvis."""
+    return joints - joints[[0, *PARENTS[1:]]]

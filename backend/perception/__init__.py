@@ -1,0 +1,1 @@
+"""From images and scans to observations: detection, tracking, cuts and camera motion."""

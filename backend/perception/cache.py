@@ -1,0 +1,97 @@
+"""Detections kept on disk by the content that they came from. Any failure here is only a miss."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+
+from ..core.atomic import atomic_write
+from ..core.errors import HumorError
+from ..environment.detector_files import read_detector_model
+from ..environment.folders import cache_folder
+from ..formats.arrays import read_npz
+from ..formats.video.sequence import find_sequence
+from .blazepose import MODEL_NAMES
+from .detections import Detections
+
+VERSION = 3  # raise it with every change to what decoding, detection or tracking gives
+MAX_BYTES = 512 * 2**20  # about eight hours of video
+_COARSEST_CLOCK_SECONDS = 2
+
+# Several stages of a job ask, and a file may be many gigabytes.
+_digests: dict[tuple[Path, int, int, int], bytes] = {}
+
+
+def entry_for(video: Path, question: str, tick: Callable[[], None]) -> Path | None:
+    """`question` holds all else that the detections depend on, such as the range."""
+    if not (content := content_digest(video, tick)):
+        return None
+    digest = hashlib.sha256(f"{VERSION} {content} {question}".encode())
+    for name in MODEL_NAMES:
+        digest.update(read_detector_model(name))
+    return cache_folder() / "detections" / f"{digest.hexdigest()}.npz"
+
+
+def content_digest(video: Path, tick: Callable[[], None]) -> str | None:
+    """A hash of a video or an image sequence; None if it cannot be read."""
+    sequence = find_sequence(video)
+    digest = hashlib.sha256(str(sequence and sequence.frames).encode())
+    try:
+        for file in sequence.files if sequence else [video]:
+            digest.update(_file_digest(file, tick))
+    except OSError:
+        return None
+    return digest.hexdigest()
+
+
+def _file_digest(path: Path, tick: Callable[[], None]) -> bytes:
+    status = path.stat()
+    state = (path.absolute(), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    if known := _digests.get(state):
+        return known
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while block := file.read(2**22):
+            digest.update(block)
+            tick()
+    # A file that is written again within one tick of its disk's clock keeps its dates.
+    if time.time() - status.st_mtime > _COARSEST_CLOCK_SECONDS:
+        _digests[state] = digest.digest()
+    return digest.digest()
+
+
+def load(entry: Path) -> Detections | None:
+    try:
+        arrays = read_npz(entry)
+        found = Detections(**{field.name: arrays[field.name] for field in fields(Detections)})
+        if not found.is_whole():
+            return None
+    except Exception:  # damaged zip headers raise errors of nearly any kind
+        return None
+    with suppress(OSError):
+        os.utime(entry)  # the entries unused for longest go first
+    return found
+
+
+def store(entry: Path, found: Detections) -> None:
+    with suppress(OSError, HumorError):
+        entry.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_write(entry) as temporary, temporary.open("wb") as file:
+            np.savez(file, **vars(found))
+        trim(entry.parent)
+
+
+def trim(folder: Path) -> None:
+    entries = [(path.stat(), path) for path in folder.glob("*.npz")]
+    total = 0
+    for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime_ns):
+        total += status.st_size
+        if total > MAX_BYTES:
+            path.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""Camera motion from features of the background."""

@@ -1,0 +1,151 @@
+"""A video's camera motion, read from its background and cached."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...core.atomic import atomic_write
+from ...core.camera import USUAL_FOCAL
+from ...core.errors import HumorError
+from ...core.options import Options
+from ...core.progress import Progress, silent
+from ...environment.folders import cache_folder
+from ...formats.arrays import read_npz
+from ...formats.span import TIME_TOLERANCE
+from ...formats.video.decode import read_frames
+from ...observations import CameraMotion, Keypoints, Observations
+from .. import cache
+from .features import SIDE, Stretch, View, follow_background, grey_view
+from .parallax import Move, focal_of_pans, is_disturbed_still, is_still, solve_move, without_sway
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+VERSION = 4  # raise it with every change to what is found
+STAGE = "Following the camera"
+_MARGIN = 0.13  # around a person's keypoints, as a share of their longer extent
+_STORED = {"turns": (3, 3), "travels": (), "focal_px": (), "floor": (2, 3)}
+
+
+def find_camera_motion(
+    video: Path, people: Sequence[Observations], options: Options, progress: Progress = silent
+) -> CameraMotion:
+    """At the times of `people`, who share them. A still camera's turns are all the identity."""
+    times, cuts, keypoints = people[0].times, people[0].cuts, people[0].keypoints
+    assert keypoints
+    side = max(keypoints.image_size)
+    focal_px = options.focal_px or keypoints.focal_px
+    forced = options.camera == "moving"
+    if people[0].tripod and not forced:
+        return chained([], times, side, focal_px)
+    boxes = np.stack([_boxes(person.keypoints) for person in people if person.keypoints], 1)
+    entry = None
+    if options.use_cache and (content := cache.content_digest(video, lambda: progress(STAGE, 0))):
+        digest = hashlib.sha256(f"{VERSION} {content} {cuts} {focal_px} {forced}".encode())
+        digest.update(times.tobytes() + boxes.tobytes())
+        entry = cache_folder() / "cameras" / f"{digest.hexdigest()}.npz"
+    if entry and (motion := _load(entry, times)):
+        return motion
+    stretches = list(follow_background(_views(video, times, boxes, cuts, options.fps, progress)))
+    motion = chained(stretches, times, side, focal_px, forced, progress)
+    if entry:
+        _store(entry, motion)
+    return motion
+
+
+def chained(
+    stretches: Sequence[Stretch],
+    times: Float[np.ndarray, " T"],
+    side: int,
+    focal_px: float | None,
+    forced: bool = False,
+    progress: Progress = silent,
+) -> CameraMotion:
+    """Where the background says nothing, the camera rests or, if `forced` to move, may travel."""
+    moving = [stretch for stretch in stretches if not is_still(stretch)]
+    if not forced:
+        moving = [stretch for stretch in moving if not is_disturbed_still(stretch, USUAL_FOCAL)]
+    focal = focal_px / side if focal_px else focal_of_pans(moving, USUAL_FOCAL)
+    turns, travels = np.tile(np.eye(3), (len(times), 1, 1)), np.full(len(times), forced)
+    floor, latest, done = np.zeros((len(times), 2, 3)), np.eye(3), 0
+    for stretch in stretches:
+        travels[_frames(times, stretch.times)] = False
+    for stretch, move in zip(moving, _moves(moving, focal, progress), strict=True):
+        frames = _frames(times, stretch.times)
+        turns[done : frames[0]] = latest
+        turns[frames] = latest @ move.turns.mT
+        travels[frames[0] : frames[-1] + 1] |= move.travels
+        if move.floor:
+            up, places = move.floor
+            velocity = np.gradient(places, stretch.times, axis=0) / (1 + places @ up)[:, None]
+            floor[frames, 0], floor[frames, 1] = latest @ up, velocity @ latest.T
+        latest, done = turns[frames[-1]].copy(), frames[-1] + 1
+    turns[done:] = latest
+    return CameraMotion(times, turns, travels, np.full(len(times), focal * side), floor)
+
+
+def _moves(stretches: Sequence[Stretch], focal: float, progress: Progress) -> list[Move]:
+    moves, follows, end = [], [], None
+    for stretch in stretches:
+        progress(STAGE, 1.0)
+        moves.append(solve_move(stretch, focal))
+        follows.append(stretch.times[0] == end)
+        end = stretch.times[-1]
+    return without_sway(moves, follows)
+
+
+def _frames(times: Float[np.ndarray, " T"], moments: Float[np.ndarray, " F"]) -> np.ndarray:
+    return np.interp(moments, times, np.arange(len(times))).round().astype(int)
+
+
+def _views(
+    video: Path,
+    times: Float[np.ndarray, " T"],
+    boxes: Float[np.ndarray, "T P 2 2"],
+    cuts: tuple[float, ...],
+    fps: float | None,
+    progress: Progress,
+) -> Iterator[View]:
+    first, last, shot = float(times[0]), float(times[-1]), 0
+    frames = read_frames(video, first, last + TIME_TOLERANCE, fps=fps, longest_side=SIDE, grey=True)
+    with closing(frames):
+        for frame in frames:
+            progress(STAGE, min(max(frame.time - first, 0) / max(last - first, 1e-9), 1))
+            before, shot = shot, int(np.searchsorted(cuts, frame.time + TIME_TOLERANCE))
+            people = boxes[_frames(times, np.array([frame.time]))[0]]
+            view = grey_view(frame)
+            people = people[people.any((1, 2))] * view.grey.shape[::-1]
+            yield view._replace(people=people, opens_shot=shot != before)
+
+
+def _boxes(keypoints: Keypoints) -> Float[np.ndarray, "T 2 2"]:
+    """The corners of the person's box, from 0 to 1 across the picture; zero while they are away."""
+    pixels = keypoints.pixels.clip(0, keypoints.image_size)
+    seen = keypoints.confidence[..., None] > 0
+    low, high = pixels.min(1, where=seen, initial=1e9), pixels.max(1, where=seen, initial=0)
+    margin = _MARGIN * (high - low).max(1, keepdims=True)
+    boxes = np.stack([low - margin, high + margin], 1) / keypoints.image_size
+    return (boxes * seen.any(1, keepdims=True)).astype(np.float32)
+
+
+def _load(entry: Path, times: Float[np.ndarray, " T"]) -> CameraMotion | None:
+    with suppress(HumorError, KeyError, TypeError):
+        arrays = read_npz(entry)
+        parts = {name: arrays[name] for name in _STORED}
+        if all(parts[name].shape == (len(times), *shape) for name, shape in _STORED.items()):
+            return CameraMotion(times, **parts)
+    return None
+
+
+def _store(entry: Path, motion: CameraMotion) -> None:
+    with suppress(OSError, HumorError):
+        entry.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_write(entry) as temporary, temporary.open("wb") as file:
+            np.savez(file, **{name: getattr(motion, name) for name in _STORED})
+        cache.trim(entry.parent)

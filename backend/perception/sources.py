@@ -1,0 +1,108 @@
+"""Any input as observations. Its kind is told by its content."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..body.skeleton import BODY_JOINTS, MARKER_NAMES
+from ..core.errors import HumorError
+from ..core.options import Options
+from ..core.progress import Progress, silent
+from ..formats.arrays import npz_keys
+from ..formats.keypoints.layouts import parse_choice
+from ..formats.keypoints.reading import is_text, reader_for
+from ..formats.keypoints.series import NoClip, open_clip
+from ..formats.naming import naming
+from ..formats.npz import read_take
+from ..formats.smpl.amass import is_amass, read_amass
+from ..formats.span import frames_in_range
+from ..formats.text import peek
+from ..formats.video.sequence import is_sequence
+from ..observations import Markers, Observations
+from .clouds.observe import cloud_folder, read_clouds
+from .observe import observe_people, observe_video
+
+_INPUTS = (
+    "a video, keypoints as JSON, CSV or .npy, markers as TRC or C3D, "
+    "or a folder of numbered JSON files, pictures or scans"
+)
+_OTHERS_NOTE = "The input shows several people. The most prominent one was followed."
+
+
+def read_people(path: Path, options: Options, progress: Progress = silent) -> list[Observations]:
+    """Everybody in the options' range, the most prominent first. There is at least one."""
+    if is_footage(path):
+        return observe_people(path, **_video_options(options), progress=progress)
+    if folder := cloud_folder(path):
+        return [read_clouds(folder, options, progress)]
+    if is_amass(path) or "format_version" in npz_keys(path):
+        return [_read_joints(path, options)]
+    parse_choice(options.layout)  # a wrong name should not cost the reading first
+    read = reader_for(path, peek(path) or b"")
+    if not read:
+        raise HumorError(f"{path}: is not a video, nor text of a known kind. Choose {_INPUTS}.")
+    try:
+        with naming(path):
+            return read(path, options, progress)
+    except NoClip as error:
+        raise HumorError(f"{path}: holds no frames. Choose {_INPUTS}.") from error
+
+
+def read_observations(path: Path, options: Options, progress: Progress = silent) -> Observations:
+    """The person that the options name, or else the most prominent one."""
+    if options.person is None and is_footage(path):  # which spares following the others
+        return observe_video(path, **_video_options(options), progress=progress)
+    return pick_person(read_people(path, options, progress), path, options)
+
+
+def pick_person(people: list[Observations], path: Path, options: Options) -> Observations:
+    if options.person is None:
+        first = people[0]
+        return replace(first, notes=(*first.notes, _OTHERS_NOTE)) if len(people) > 1 else first
+    if not 1 <= options.person <= len(people):
+        choices = f"one from 1 to {len(people)}" if len(people) > 1 else "person 1"
+        raise HumorError(f"{path}: has no person {options.person}. Choose {choices}.")
+    return people[options.person - 1]
+
+
+def is_footage(path: Path) -> bool:
+    """Whether it is for the video's reader, which also explains a missing or unreadable path."""
+    start = peek(path)
+    if start is None:
+        return True
+    if cloud_folder(path):
+        return False
+    if path.is_dir():
+        return is_sequence(path) and not _holds_keypoints(path)
+    # YUV4MPEG is the one kind of video that can look like text.
+    return start.startswith(b"YUV4MPEG") or not (is_text(start) or reader_for(path, start))
+
+
+def _holds_keypoints(folder: Path) -> bool:
+    try:
+        with open_clip(folder):
+            return True
+    except NoClip:
+        return False
+
+
+def _video_options(options: Options) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in ("start", "end", "fps", "use_cache")}
+
+
+def _read_joints(path: Path, options: Options) -> Observations:
+    """A finished motion's joints, to be fitted afresh."""
+    take = read_amass(path, fps=options.fps) if is_amass(path) else read_take(path)
+    times = take.times - take.times[0]
+    wanted = frames_in_range(path, times, options)
+    positions = np.zeros((len(times[wanted]), len(MARKER_NAMES), 3))
+    confidence = np.zeros(positions.shape[:2])
+    positions[:, :BODY_JOINTS], confidence[:, :BODY_JOINTS] = take.joints[wanted, :BODY_JOINTS], 1
+    notes = (
+        *take.notes,
+        "The file's joints were fitted afresh. Import or convert keeps its poses.",
+    )
+    markers, floor = Markers(positions, confidence), np.array([0.0, 0, 1, 0])
+    return Observations(times[wanted], None, str(path.absolute()), notes, markers, floor=floor)

@@ -1,0 +1,1 @@
+"""Fitting fingers and wrists to hand keypoints."""

@@ -1,0 +1,191 @@
+"""Observations as the fit reads them: tensors in the sensor's frame, for a body of 1.72 m."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from jaxtyping import Bool, Float, Int
+from torch import Tensor
+
+from ..body.skeleton import BODY_JOINTS, JOINT, MARKER, SIDES
+from ..core.camera import USUAL_FOCAL
+from ..core.resampling import resample, resample_rotations
+from ..core.rotations import unit
+from ..models.virtual_camera import Depths, Sighting
+from ..observations import CameraMotion, Keypoints, Markers, Observations
+from .segments import feet_seen, visits
+from .variables import DEFAULT_JOINTS
+
+CLOUD_POINTS = 200
+SMALLEST_MARKER_NOISE = 0.01  # metres: nobody's skeleton is quite ours
+_BONES = [
+    (MARKER[f"{side}_{first}"], MARKER[f"{side}_{second}"])
+    for side in SIDES
+    for first, second in (
+        ("hip", "knee"),
+        ("knee", "ankle"),
+        ("hip", "shoulder"),
+        ("shoulder", "elbow"),
+        ("elbow", "wrist"),
+    )
+]
+
+
+@dataclass(frozen=True, eq=False)
+class MarkerEvidence:
+    positions: Float[Tensor, "T 33 3"]
+    confidence: Float[Tensor, "T 33"]
+    noise: float  # along each axis
+    rough_up: Float[Tensor, " 3"]
+
+
+@dataclass(frozen=True, eq=False)
+class CameraEvidence:
+    """Of a camera that moves or whose place is known. The sensor's frame is then a fixed one."""
+
+    turns: Float[Tensor, "T 3 3"]  # from the camera's axes to the sensor's
+    height: float | None  # in real metres at first, if it is known; the sensor's Z is then up
+    travels: Bool[Tensor, " T"] | None  # when the fit must find its steps; none if its way is given
+    travel: Float[Tensor, "T 3"] | None  # from its first place, as far as that is known yet
+    distances: Float[Tensor, "T 23"] | None = None  # of the keypoints from it, once guessed
+    floor: Float[np.ndarray, "T 2 3"] | None = None  # as CameraMotion has it
+    steps: Float[Tensor, "T 3"] | None = (
+        None  # to each frame in which `travels` is false; else zero
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    visit: Int[Tensor, " T"]
+    feet_seen: Bool[Tensor, " T"]
+    scale: float  # the real size of the fit's metre
+    focal_px: float | None  # the one that the rays assume
+    focal_known: bool
+    sighting: Sighting | None  # one window, as long as the clip
+    markers: MarkerEvidence | None
+    cloud: tuple[Float[Tensor, "T N 3"], Bool[Tensor, "T N"]] | None
+    floor: Float[Tensor, " 4"] | None
+    camera: CameraEvidence | None = None
+
+    @property
+    def travel_unknown(self) -> bool:
+        return self.camera is not None and self.camera.travels is not None
+
+
+def gather_evidence(
+    observations: Observations,
+    focal_px: float | None,
+    device: torch.device,
+    skeleton: Float[np.ndarray, "52 3"] = DEFAULT_JOINTS,
+) -> Evidence:
+    """Markers and clouds are scaled to the size of `skeleton`."""
+
+    def tensor(values: np.ndarray) -> Tensor:
+        return torch.tensor(values, dtype=torch.float32, device=device)
+
+    keypoints, markers, floor = observations.keypoints, observations.markers, observations.floor
+    scale = _body_scale(markers, skeleton) if markers else 1.0
+    sighting = tracked = cloud = None
+    focal_px = (focal_px or keypoints.focal_px) if keypoints else None
+    motion, focals = observations.camera, None
+    if motion and motion.focal_px is not None:
+        focals = resample(motion.times, motion.focal_px, observations.times)[:, None, None]
+        focal_px = float(motion.focal_px[0])
+    focal_known = focal_px is not None
+    if keypoints:
+        focal_px = focal_px or USUAL_FOCAL * max(keypoints.image_size)
+        sighting = _sighting(keypoints, focal_px if focals is None else focals, device)
+    if markers:
+        up = _upright(markers) if floor is None else floor[:3]
+        positions, confidence = tensor(markers.positions / scale), tensor(markers.confidence)
+        tracked = MarkerEvidence(positions, confidence, _noise(markers) / scale, tensor(up))
+    if observations.clouds:
+        points, valid = _thinned(observations.clouds)
+        cloud = tensor(points / scale), torch.tensor(valid, device=device)
+    return Evidence(
+        visit=torch.tensor(visits(observations.times), device=device),
+        feet_seen=torch.tensor(feet_seen(observations), device=device),
+        scale=scale,
+        focal_px=focal_px,
+        focal_known=focal_known,
+        sighting=sighting,
+        markers=tracked,
+        cloud=cloud,
+        floor=None if floor is None else tensor(floor / [1, 1, 1, scale]),
+        camera=motion and _camera(motion, observations.times, device),
+    )
+
+
+def _camera(
+    motion: CameraMotion, times: Float[np.ndarray, " T"], device: torch.device
+) -> CameraEvidence:
+    turns = resample_rotations(motion.times, motion.turns, times)
+    turns = torch.tensor(turns, dtype=torch.float32, device=device)
+    if motion.places is not None:
+        places = resample(motion.times, motion.places, times)
+        travel = turns.new_tensor(places - places[0]) if np.ptp(places, axis=0).any() else None
+        return CameraEvidence(turns, float(places[0, 2]), None, travel)
+    travels = resample(motion.times, motion.travels, times) > 0
+    unknown = torch.tensor(travels, device=device) if travels.any() else None
+    nearest = np.interp(times, motion.times, np.arange(len(motion.times))).round().astype(int)
+    floor = None if motion.floor is None else motion.floor[nearest]
+    return CameraEvidence(turns, None, unknown, None, floor=floor)
+
+
+def _sighting(
+    keypoints: Keypoints, focal_px: float | Float[np.ndarray, "T 1 1"], device: torch.device
+) -> Sighting:
+    rays = (keypoints.pixels - np.divide(keypoints.image_size, 2)) / focal_px
+    kind, depths = Depths.NONE, np.zeros_like(keypoints.confidence)
+    if keypoints.hint is not None:
+        kind, depths = Depths.BLAZEPOSE, keypoints.hint[..., 2]
+    rays, confidence, depths = (
+        torch.tensor(values[None], dtype=torch.float32, device=device)
+        for values in (rays, keypoints.confidence, depths)
+    )
+    return Sighting(rays, confidence, depths, torch.tensor([kind], device=device))
+
+
+def _body_scale(markers: Markers, rest: Float[np.ndarray, "52 3"]) -> float:
+    """How much longer the limbs and the trunk are than the skeleton's."""
+    measured, own = 0.0, 0.0
+    for first, second in _BONES:
+        seen = (markers.confidence[:, [first, second]] > 0).all(1)
+        if seen.any():
+            bones = markers.positions[seen, first] - markers.positions[seen, second]
+            measured += seen.mean() * np.median(np.linalg.norm(bones, axis=-1))
+            own += seen.mean() * np.linalg.norm(rest[first] - rest[second])
+    return float(measured / own) if measured else 1.0
+
+
+def _noise(markers: Markers) -> float:
+    """Read off the third differences, in which motion is small and white noise is large."""
+    seen = markers.confidence > 0
+    whole = seen[3:] & seen[2:-1] & seen[1:-2] & seen[:-3]
+    jerks = np.abs(np.diff(markers.positions, 3, axis=0)[whole]) if whole.any() else 0
+    return float(np.hypot(1.48 * np.median(jerks) / np.sqrt(20), SMALLEST_MARKER_NOISE))
+
+
+def _upright(markers: Markers) -> Float[np.ndarray, " 3"]:
+    """The direction in which the points that are high on a standing body mostly lie."""
+    heights = DEFAULT_JOINTS[:BODY_JOINTS, 2]
+    arms = [JOINT[f"{side}_{part}"] for side in SIDES for part in ("elbow", "wrist")]
+    weights = markers.confidence[:, :BODY_JOINTS].copy()
+    weights[:, arms] *= 0.01
+    middle = weights @ heights / np.maximum(weights.sum(1), 1e-9)
+    up = np.einsum(
+        "tj,tjc->c", weights * (heights - middle[:, None]), markers.positions[:, :BODY_JOINTS]
+    )
+    return unit(up) if up.any() else np.array([0.0, 0, 1])
+
+
+def _thinned(
+    clouds: tuple[Float[np.ndarray, "M 3"], ...],
+) -> tuple[Float[np.ndarray, "T N 3"], Bool[np.ndarray, "T N"]]:
+    rng = np.random.default_rng(0)
+    points = np.zeros((len(clouds), CLOUD_POINTS, 3), np.float32)
+    valid = np.zeros(points.shape[:2], bool)
+    for frame, cloud in enumerate(clouds):
+        chosen = cloud[rng.permutation(len(cloud))[:CLOUD_POINTS]]
+        points[frame, : len(chosen)], valid[frame, : len(chosen)] = chosen, True
+    return points, valid

@@ -1,0 +1,166 @@
+"""A body as a few hundred points in tensors: all that the network and the polish see of it."""
+
+from dataclasses import astuple
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor
+
+from ..body.body_points import Figure, bone_frames, figure_of, in_parts, part_of_vertex, posed
+from ..body.collision import OBSTACLES, SLICES, bulk_of, depths, obstacles_of
+from ..body.ik import across, length
+from ..body.kinematics import CONTACT_JOINTS, contact_offsets
+from ..body.mass import mass_of
+from ..body.shape import Shape, rest_joints
+from ..body.skeleton import BODY_JOINTS, JOINT, PARENTS, SIDES
+from ..core.rotations import unit
+
+ADULT_HIPS = 0.92  # metres; the pelvis's height in a body of size 1
+# The balls that stand for the limbs: each on a bone, a share of the way to another joint.
+_LIMB_BALLS = (
+    *(("shoulder", "elbow", share) for share in (0.6, 0.95)),
+    *(("elbow", "wrist", share) for share in (0.25, 0.55, 0.9)),
+    *(("wrist", "middle1", share) for share in (0.7, 1.4)),
+    *(("hip", "knee", share) for share in (0.6, 0.95)),
+    *(("knee", "ankle", share) for share in (0.35, 0.8)),
+)
+_BALLS = [
+    (f"{side}_{bone}", f"{side}_{end}", share) for side in SIDES for bone, end, share in _LIMB_BALLS
+]
+BALLS = len(_BALLS)
+PALMS = [_BALLS.index((f"{side}_wrist", f"{side}_middle1", 0.7)) for side in SIDES]
+_PAIRS = [(n, obstacle) for n, ball in enumerate(_BALLS) for obstacle in obstacles_of(ball[0])]
+_PAIR_BALLS, _PAIR_OBSTACLES = map(list, zip(*_PAIRS, strict=True))
+_FEET = [JOINT[f"{side}_{part}"] for side in SIDES for part in ("ankle", "foot")]
+IDENTITY = 6 + BODY_JOINTS
+
+
+class Motion(NamedTuple):
+    """At 30 frames a second."""
+
+    axes: Float[Tensor, "B T 3 3 22"]  # each bone's rotation in the world, with the bones last
+    root: Float[Tensor, "B T 3"]
+
+    @property
+    def frames(self) -> Float[Tensor, "B T 3 67"]:
+        return bone_frames(self.axes.movedim(-1, -3), self.root)
+
+
+class Points(NamedTuple):
+    """A body's points in motion."""
+
+    skin_heights: Float[Tensor, "B T P"]
+    soles: Float[Tensor, "B T 3 4"]  # balls and heels, at height 0 when they stand on the floor
+    mass: Float[Tensor, "B T 3 88"]
+    balls: Float[Tensor, "B T 3 22"]
+    frames: Float[Tensor, "B T 3 67"]
+
+
+class StandIn(NamedTuple):
+    """From `joints` on, all but `shares`, `radii` and `ellipses` are riders."""
+
+    size: Float[Tensor, "B 1"]
+    identity: Float[Tensor, "B 28"]  # the sliders and the bones' lengths
+    clearances: Float[Tensor, "B 3 4"]  # of the soles' points above a floor that they stand on
+    joints: Float[Tensor, "B 67 22"]
+    skin: Float[Tensor, "B 67 P"]
+    soles: Float[Tensor, "B 67 4"]
+    mass: Float[Tensor, "B 67 88"]
+    shares: Float[Tensor, "B 88"]
+    balls: Float[Tensor, "B 67 22"]
+    radii: Float[Tensor, "B 22"]
+    stacks: Float[Tensor, "B 67 36"]
+    ellipses: Float[Tensor, "B 90 4"]
+
+    def points(self, motion: Motion) -> Points:
+        frames = motion.frames
+        soles, mass, balls = (posed(frames, r) for r in (self.soles, self.mass, self.balls))
+        heights = posed(frames[:, :, 2:], self.skin)[:, :, 0]
+        return Points(heights, soles - self.clearances[:, None], mass, balls, frames)
+
+    @torch.no_grad()
+    def nearest_obstacles(self, points: Points) -> Int[Tensor, "B T 22"]:
+        """The obstacle that each ball is deepest in, or else nearest to."""
+        stacks = self._stacks(points)
+        pairs = torch.tensor([_PAIR_BALLS, _PAIR_OBSTACLES], device=stacks.device)
+        balls = points.balls.gather(-1, pairs[0].expand(*points.balls.shape[:-1], -1))
+        table = stacks.new_full((*stacks.shape[:2], BALLS, len(OBSTACLES)), -2)
+        obstacles = pairs[1].expand(*stacks.shape[:2], -1)
+        table[:, :, pairs[0], pairs[1]] = self._depths(balls, stacks, obstacles)
+        return table.max(-1).indices
+
+    def overlaps(self, points: Points, obstacles: Int[Tensor, "B T 22"]) -> Float[Tensor, "B T 22"]:
+        """How deep each ball is in its obstacle; negative if it is clear of it."""
+        return self._depths(points.balls, self._stacks(points), obstacles) + self.radii[:, None]
+
+    def _stacks(self, points: Points) -> Float[Tensor, "B T 3 4 9"]:
+        return posed(points.frames, self.stacks).unflatten(-1, (4, len(OBSTACLES)))
+
+    def _depths(
+        self,
+        points: Float[Tensor, "B T 3 N"],
+        stacks: Float[Tensor, "B T 3 4 9"],
+        obstacles: Int[Tensor, "B T N"],
+    ) -> Float[Tensor, "B T N"]:
+        stacks = stacks.gather(-1, obstacles[:, :, None, None].expand(-1, -1, 3, 4, -1))
+        bodies = len(OBSTACLES) * torch.arange(len(stacks), device=stacks.device)[:, None, None]
+        return depths(points, stacks, self.ellipses.flatten(0, 1), SLICES * (bodies + obstacles))
+
+
+def stand_in(figures: list[Figure], device: torch.device) -> StandIn:
+    columns = zip(*map(_arrays, figures), strict=True)
+    return StandIn(
+        *(torch.tensor(np.array(c), dtype=torch.float32, device=device) for c in columns)
+    )
+
+
+@cache
+def skin_parts() -> Int[np.ndarray, " P"]:
+    """The bone of each of a stand-in's skin points, in rising order."""
+    return part_of_vertex()[_outermost()]
+
+
+def _arrays(figure: Figure) -> tuple[np.ndarray, ...]:
+    joints, mass, bulk = figure.joints, mass_of(figure), bulk_of(figure)
+    bones = length(joints - joints[[0, *PARENTS[1:]]])[:BODY_JOINTS] / joints[0, 2]
+    identity = np.concatenate([2 * np.subtract(astuple(figure.shape), astuple(Shape())), 4 * bones])
+    soles = joints[CONTACT_JOINTS[:4]] + contact_offsets(joints)[:4]
+    centres, radii = map(np.array, zip(*(_ball(figure, *ball) for ball in _BALLS), strict=True))
+    return (
+        *(joints[0, 2:] / ADULT_HIPS, identity, soles.T * [[0], [0], [1]]),
+        figure.point_riders(list(range(BODY_JOINTS)), joints[:BODY_JOINTS]),
+        *(figure.skin_riders(_outermost()), figure.point_riders(CONTACT_JOINTS[:4], soles)),
+        *(mass.riders, mass.shares),
+        *(figure.point_riders([JOINT[ball[0]] for ball in _BALLS], centres), radii),
+        *bulk,
+    )
+
+
+def _ball(figure: Figure, bone: str, end: str, share: float) -> tuple[np.ndarray, float]:
+    """The middle of the limb's cross-section there, and its mean radius."""
+    start, end_at = figure.joints[[JOINT[bone], JOINT[end]]]
+    place, axis = start + share * (end_at - start), unit(end_at - start)
+    offsets = figure.vertices[in_parts(bone)] - place
+    ring = across(offsets[np.argsort(np.abs(offsets @ axis))[:40]], axis)
+    middle = (ring.min(0) + ring.max(0)) / 2
+    return place + middle, float(length(ring - middle).mean())
+
+
+@cache
+def _outermost() -> Int[np.ndarray, " P"]:
+    """The vertices of each part that lie furthest in some direction: those that meet a floor."""
+    vertices = figure_of(Shape(), rest_joints(Shape())).vertices
+    around = np.array(
+        [way for way in product((-1, 0, 1), repeat=3) if sum(map(abs, way)) in (1, 3)]
+    )
+    downward = np.array([(x, y, -6) for x, y in product((-1, 0, 1), repeat=2)])
+    chosen = []
+    for part in np.unique(part_of_vertex()):
+        own = np.flatnonzero(part_of_vertex() == part)
+        ways = np.concatenate([around, downward]) if part in _FEET else around
+        chosen.append(np.unique(own[(vertices[own] @ ways.T).argmax(0)]))
+    return np.concatenate(chosen)

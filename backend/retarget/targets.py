@@ -1,0 +1,92 @@
+"""What the source's performance asks of the new body."""
+
+from typing import NamedTuple
+
+import torch
+from jaxtyping import Bool, Float
+from torch import Tensor
+
+from ..body.skeleton import JOINT, SIDES
+from ..core.resampling import RATE
+from ..motion.balance import BEARING_SPEED
+from .proxy_body import PALMS, Points, StandIn, skin_parts
+
+_GRAZING = 0.015  # metres: a slow foot this low is planted, whatever its label says
+_HOVERING = 0.1  # a body higher than this with no contact hangs from something, and stays there
+_HAND_DOWN, _HAND_UP = 0.05, 0.1
+_HANDS_MEET, _HANDS_PART = 0.1, 0.18
+
+
+class Goals(NamedTuple):
+    """Lengths are for the new body."""
+
+    ground: Float[Tensor, "B T"]
+    levels: Float[Tensor, "B T 4"]  # what the planted balls and heels stand on
+    planted: Float[Tensor, "B T 4"]
+    supported: Float[Tensor, "B T"]
+    lowest: Float[Tensor, "B T"]  # the height of the body's lowest point: in flight, the source's
+    hands_down: Float[Tensor, "B T 2"]
+    hand_heights: Float[Tensor, "B T 2"]
+    hands_meet: Float[Tensor, "B T"]
+    between_hands: Float[Tensor, "B T 3"]
+
+
+def goals_of(
+    points: Points,
+    source: StandIn,
+    target: StandIn,
+    contacts: Float[Tensor, "B T 8"],
+    grounded: Bool[Tensor, "B T"],
+    ground: Float[Tensor, "B T"],
+    levels: Float[Tensor, "B T 4"],
+) -> Goals:
+    """`points`, `ground` and `levels` are the source's."""
+    size, scale = source.size[..., None], target.size / source.size
+    heights, speeds = points.soles[:, :, 2] - ground[..., None], sole_speeds(points)
+    lowest = points.skin_heights.amin(-1) - ground
+    grazing = (heights < _GRAZING * size + lowest.clamp(0, _HOVERING)[..., None]) & (
+        speeds < BEARING_SPEED
+    )
+    planted = (contacts[..., :4] > 0.5) | (grazing & (grounded & (lowest < _HOVERING))[..., None])
+    supported = planted.any(-1) | (grounded & (lowest < _HOVERING * source.size))
+    hands = hand_heights(points) - ground[..., None]
+    between = points.balls[..., PALMS[0]] - points.balls[..., PALMS[1]]
+    hand_scale = target.radii[:, PALMS[:1]] / source.radii[:, PALMS[:1]]
+    on_floor = torch.maximum(_fade(hands / size, _HAND_DOWN, _HAND_UP), contacts[..., 6:])
+    return Goals(
+        ground=ground * scale,
+        levels=levels * scale[..., None],
+        planted=planted.float(),
+        supported=supported.float(),
+        lowest=(ground + lowest.relu() * ~supported) * scale,
+        hands_down=on_floor,
+        hand_heights=(ground[..., None] + hands.relu() * (1 - contacts[..., 6:]))
+        * scale[..., None],
+        hands_meet=_fade(between.norm(dim=-1) / source.size, _HANDS_MEET, _HANDS_PART),
+        between_hands=between * hand_scale[..., None],
+    )
+
+
+def hand_heights(points: Points) -> Float[Tensor, "B T 2"]:
+    hands = [(skin_parts() == JOINT[f"{side}_wrist"]).nonzero()[0].tolist() for side in SIDES]
+    return torch.stack(
+        [points.skin_heights[..., hand[0] : hand[-1] + 1].min(-1).values for hand in hands], -1
+    )
+
+
+def sole_velocities(points: Points) -> Float[Tensor, "B T 2 4"]:
+    """Along the floor, since the frame before; none in the first."""
+    places = points.soles[:, :, :2]
+    return RATE * places.diff(dim=1, prepend=places[:, :1])
+
+
+def sole_speeds(points: Points) -> Float[Tensor, "B T 4"]:
+    """The lower of the speeds into and out of each frame."""
+    steps = sole_velocities(points).norm(dim=2)[:, 1:]
+    if not steps.shape[1]:
+        return torch.zeros_like(points.soles[:, :, 0])
+    return torch.minimum(torch.cat([steps[:, :1], steps], 1), torch.cat([steps, steps[:, -1:]], 1))
+
+
+def _fade(values: Tensor, full: float, none: float) -> Tensor:
+    return ((none - values) / (none - full)).clamp(0, 1)

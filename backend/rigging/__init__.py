@@ -1,0 +1,1 @@
+"""Other skeletons: bone maps, binding, and any humanoid's motion as a take."""

@@ -1,1 +1,0 @@
-"""From a video file to observations, and from a take to a picture."""

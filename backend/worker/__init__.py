@@ -1,0 +1,1 @@
+"""The process that runs long jobs, and its client."""

@@ -1,0 +1,107 @@
+"""The worker's jobs. Each takes a Progress and JSON values, and imports what it needs itself."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..core.camera import FULL_FRAME_MM
+from ..core.errors import HumorError
+from ..core.progress import Progress
+from .take_jobs import TAKE_JOBS
+
+
+def warm_up(progress: Progress) -> None:
+    """Pay for the slow imports while the user is still choosing."""
+    progress("Loading", 0.0)
+    from ..reconstruct import job  # noqa: F401
+
+
+def set_up(progress: Progress, environment: str | None, wheels: str | None, online: bool) -> None:
+    from ..environment import setup
+
+    setup.set_up(
+        Path(environment) if environment else None,
+        wheels=Path(wheels) if wheels else None,
+        online=online,
+        progress=progress,
+    )
+
+
+def diagnose(progress: Progress, output: str) -> None:
+    from ..environment import doctor
+
+    progress("Checking the backend", 0.0)
+    Path(output).write_text(doctor.as_text(doctor.diagnose()), encoding="utf-8")
+
+
+def reconstruct(progress: Progress, source: str, output: str, **settings: Any) -> None:
+    """Further people's takes lie beside the first, under its name and _002, _003 and so on."""
+    everybody = settings.get("person") == "all"
+    if everybody:
+        del settings["person"]
+    fields = reconstruct_options(Path(source), **settings)
+    warm_up(progress)
+    from ..core.options import Options
+    from ..formats.npz import write_take
+    from ..reconstruct import job
+
+    work = (Path(source), Options(**fields), progress)
+    first, *others = job.reconstruct_all(*work) if everybody else [job.reconstruct(*work)]
+    write_take(first, path := Path(output))
+    for number, take in enumerate(others, 2):
+        write_take(take, path.with_stem(f"{path.stem}_{number:03}"))
+
+
+def find_people(progress: Progress, source: str, output: str, **settings: Any) -> None:
+    """Leaves each person's portrait, and when they are first and last seen."""
+    progress("Loading", 0.0)
+    import numpy as np
+
+    from ..core.options import Options
+    from ..perception.sources import read_people
+    from ..render.thumbnails import portrait, time_in_view
+
+    options = Options(**reconstruct_options(Path(source), **settings))
+    people, portraits = read_people(Path(source), options, progress), []
+    for person in people:
+        progress("Making thumbnails", len(portraits) / len(people))
+        portraits.append(portrait(person, options.fps))
+    np.savez(output, portraits=portraits, spans=[time_in_view(person) for person in people])
+
+
+def reconstruct_options(
+    source: Path,
+    frame_start: int | None = None,
+    frame_end: int | None = None,
+    focal_mm: float | None = None,
+    **options: Any,
+) -> dict[str, Any]:
+    """Fields of Options from an animator's terms: the video's frames from 1, and millimetres."""
+    if frame_start or frame_end or focal_mm:
+        from ..formats.video.decode import probe
+
+        video = probe(source)
+        frames = round(video.duration * video.rate)
+        if frame_start and frame_start > frames:
+            raise HumorError(
+                f"{source}: has {frames} frames, so none is number {frame_start}. "
+                "Choose an earlier first frame."
+            )
+        if frame_start:
+            options["start"] = (frame_start - 1) / video.rate
+        if frame_end:
+            options["end"] = (frame_end - 1) / video.rate
+        if focal_mm:
+            options["focal_px"] = focal_mm / FULL_FRAME_MM * max(video.size)
+    if options.get("size"):
+        options["size"] = tuple(options["size"])
+    if options.get("scene_camera"):
+        from ..formats.npz import read_camera
+
+        options["scene_camera"] = read_camera(Path(options["scene_camera"]))
+    return {name: value for name, value in options.items() if value is not None}
+
+
+JOBS: dict[str, Callable[..., Any]] = {
+    job.__name__: job for job in (warm_up, set_up, diagnose, reconstruct, find_people, *TAKE_JOBS)
+}
