@@ -21,7 +21,7 @@ from .core.resampling import resample, resample_rotations
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
 
-DOUBTFUL_BELOW = 0.7  # a frame that was observed less well than this is worth a look
+LOW_CONFIDENCE = 0.7  # a frame that was observed less well than this is worth a look
 # A step in a take's times that is longer than this, and than three usual ones, is an absence.
 ABSENCE_SECONDS = 0.5
 _SLACK = 0.02  # seconds, so that a visit keeps its end frames at any frame rate
@@ -63,7 +63,7 @@ class Take:
         return contact_points(*self._posed, self.rest_joints)
 
     @cached_property
-    def visits(self) -> list[slice]:
+    def segments(self) -> list[slice]:
         """The runs of frames between which the person is away."""
         longest = max(ABSENCE_SECONDS, 3 / frame_rate(self.times))
         returns = (np.flatnonzero(np.diff(self.times) > longest) + 1).tolist()
@@ -72,7 +72,7 @@ class Take:
     def present(self, times: Float[np.ndarray, " N"]) -> Bool[np.ndarray, " N"]:
         """Which of these times lie within a visit."""
         ends = [
-            (self.times[v.start] - _SLACK, self.times[v.stop - 1] + _SLACK) for v in self.visits
+            (self.times[v.start] - _SLACK, self.times[v.stop - 1] + _SLACK) for v in self.segments
         ]
         return np.searchsorted(np.ravel(ends), times) % 2 == 1
 
@@ -80,19 +80,19 @@ class Take:
         values = {name: getattr(self, name) for name in _PER_FRAME}
         return replace(self, **{k: v[frames] for k, v in values.items() if v is not None})
 
-    def visit_by_visit(self, change: Callable[[Take], Take]) -> Take:
+    def per_segment(self, change: Callable[[Take], Take]) -> Take:
         """For work that takes neighbouring frames to be neighbours in time."""
-        if len(self.visits) == 1:
+        if len(self.segments) == 1:
             return change(self)
-        return concatenated([change(self.select(visit)) for visit in self.visits])
+        return concatenated([change(self.select(segment)) for segment in self.segments])
 
     def resampled(self, times: Float[np.ndarray, " N"]) -> Take:
         """Through an absence the last pose is held, unobserved and without contacts."""
-        starts = self.times[[visit.start for visit in self.visits]]
-        ends = self.times[[visit.stop - 1 for visit in self.visits]]
-        visit = np.searchsorted(starts[1:] - _SLACK, times)
-        held = times.clip(starts[visit], ends[visit])
-        there = (times - held <= _SLACK) | (visit == len(starts) - 1)
+        starts = self.times[[segment.start for segment in self.segments]]
+        ends = self.times[[segment.stop - 1 for segment in self.segments]]
+        segment = np.searchsorted(starts[1:] - _SLACK, times)
+        held = times.clip(starts[segment], ends[segment])
+        there = (times - held <= _SLACK) | (segment == len(starts) - 1)
         observed = self.observed
         return replace(
             self,

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .kinematics import Array, array_library, forward_kinematics
+from ..core.rotations import Array
+from .kinematics import array_library, forward_kinematics
 from .mesh import load_mesh, skin, with_relaxed_hands
 from .proportions import ancestors
 from .shape import Shape, rest_vertices
@@ -42,7 +43,7 @@ def posed(
 
 
 @dataclass(frozen=True, eq=False)
-class Figure:
+class RestBody:
     shape: Shape
     joints: Float[np.ndarray, "52 3"]
 
@@ -82,7 +83,7 @@ class Figure:
         return chains.reshape(3, BODY_JOINTS, BODY_JOINTS).astype(np.float32)
 
 
-def figure_of(shape: Shape, joints: Float[np.ndarray, "52 3"]) -> Figure:
+def rest_body(shape: Shape, joints: Float[np.ndarray, "52 3"]) -> RestBody:
     """The same object for the same body, so that what is worked out from it can be kept."""
     return _figure(shape, joints.astype(np.float64).tobytes())
 
@@ -98,8 +99,8 @@ def in_parts(*names: str) -> Bool[np.ndarray, " V"]:
 
 
 @lru_cache(maxsize=4)
-def _figure(shape: Shape, joints: bytes) -> Figure:
-    return Figure(shape, np.frombuffer(joints).reshape(-1, 3))
+def _figure(shape: Shape, joints: bytes) -> RestBody:
+    return RestBody(shape, np.frombuffer(joints).reshape(-1, 3))
 
 
 @cache

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..core.rotations import swing
-from .body_points import Figure, in_parts
-from .ik import Z
-from .kinematics import Array, array_library
+from ..core.rotations import Array, Z, swing
+from .body_points import RestBody, in_parts
+from .kinematics import array_library
 from .skeleton import JOINT, SIDES
 
 if TYPE_CHECKING:
@@ -23,7 +22,7 @@ _OVERLAP = 0.2  # of a bone's length, so that a bend opens no gap between two st
 _LEG_ENDS = {"hip": "knee", "knee": "ankle"}
 
 
-class Bulk(NamedTuple):
+class CollisionShapes(NamedTuple):
     # Each obstacle's foot, then its three axes; the last is scaled to count slices.
     riders: Float[np.ndarray, "67 4*9"]
     # Each slice's centre and half widths, along the first two axes.
@@ -40,12 +39,12 @@ def obstacles_of(limb: str) -> list[int]:
 
 
 @lru_cache(maxsize=4)
-def bulk_of(figure: Figure) -> Bulk:
+def collision_shapes(figure: RestBody) -> CollisionShapes:
     bones = [JOINT[name] for name in OBSTACLES]
     feet, axes, ellipses = map(np.array, zip(*(_stack(figure, n) for n in OBSTACLES), strict=True))
     riders = [figure.vector_riders(bones, axes[:, axis]) for axis in range(3)]
     riders = np.concatenate([figure.point_riders(bones, feet), *riders], 1)
-    return Bulk(riders, ellipses.reshape(-1, 4).astype(np.float32))
+    return CollisionShapes(riders, ellipses.reshape(-1, 4).astype(np.float32))
 
 
 def depths(
@@ -69,7 +68,7 @@ def depths(
     return xp.where((level >= 0) & (level < SLICES), depth, -1.0)
 
 
-def _stack(figure: Figure, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _stack(figure: RestBody, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     joints, vertices = figure.joints, figure.vertices
     start, axes = joints[JOINT[name]], np.eye(3)
     if name == "head":

@@ -14,7 +14,7 @@ from .skeleton import JOINT, KEYPOINT_NAMES
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-    from .kinematics import Array
+    from ..core.rotations import Array
 
 
 def _joint(keypoint: str, parts: dict[str, str]) -> int:

@@ -5,16 +5,15 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..core.rotations import Array, rotate
 from .skeleton import JOINT, PARENTS
 
 if TYPE_CHECKING:
     from jaxtyping import Float
-
-Array = TypeVar("Array", bound=Any)
 
 _ANKLES = [JOINT["left_ankle"], JOINT["right_ankle"]]
 _BALLS = [JOINT["left_foot"], JOINT["right_foot"]]
@@ -28,12 +27,6 @@ HEEL_SETBACK = 0.3
 def array_library(array: Any) -> ModuleType:
     """numpy or torch, whichever made the array; Blender's process never imports torch."""
     return np if isinstance(array, np.ndarray) else sys.modules["torch"]
-
-
-def rotate(
-    rotations: Float[Array, "*batch 3 3"], vectors: Float[Array, "*batch 3"]
-) -> Float[Array, "*batch 3"]:
-    return (rotations * vectors[..., None, :]).sum(-1)
 
 
 def forward_kinematics(

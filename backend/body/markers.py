@@ -11,7 +11,7 @@ from .skeleton import BODY_JOINTS, KEYPOINT, KEYPOINT_NAMES, MARKER, MARKER_NAME
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-    from .kinematics import Array
+    from ..core.rotations import Array
 
 _ON_SKIN = [KEYPOINT[name] for name in MARKER_NAMES[BODY_JOINTS:]]
 MARKER_JOINTS = [*range(BODY_JOINTS), *(KEYPOINT_JOINTS[keypoint] for keypoint in _ON_SKIN)]

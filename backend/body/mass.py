@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .body_points import Figure, part_of_vertex
+from .body_points import RestBody, part_of_vertex
 from .mesh import load_mesh
 from .skeleton import BODY_JOINTS
 
@@ -27,7 +27,7 @@ class Mass(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-def mass_of(figure: Figure) -> Mass:
+def mass_of(figure: RestBody) -> Mass:
     triangles, members, seams = _closed_parts()
     vertices = figure.vertices.astype(np.float64)
     corners = np.concatenate([vertices, seams @ vertices])[triangles]

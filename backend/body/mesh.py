@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.errors import HumorError
-from ..core.rotations import rotvec_to_matrix
+from ..core.rotations import rotate, rotvec_to_matrix
 from ..weights import WEIGHTS_FOLDER
-from .kinematics import rotate
 from .skeleton import BODY_JOINTS, FINGERS, JOINT_NAMES
 
 if TYPE_CHECKING:

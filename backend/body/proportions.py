@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .kinematics import Array, array_library
+from ..core.rotations import Array
+from .kinematics import array_library
 from .skeleton import JOINT, JOINT_NAMES, PARENTS, SIDES
 
 if TYPE_CHECKING:

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.options import HEIGHT_RANGE, check_range
-from ..core.rotations import swing
-from .kinematics import rotate
+from ..core.rotations import rotate, swing
 from .mesh import baked, skin
 from .skeleton import JOINT, PARENTS
 

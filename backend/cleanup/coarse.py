@@ -7,7 +7,7 @@ import torch
 
 from ..body.shape import Shape, standing_height
 from ..body.skeleton import BODY_JOINTS
-from ..core.filters import blur, blur_rotations, frame_rate
+from ..core.filters import frame_rate, gaussian_smooth, gaussian_smooth_rotations
 from ..core.progress import Progress, silent
 from ..core.resampling import RATE, resample, resample_rotations
 from ..models.devices import on_device
@@ -15,7 +15,7 @@ from ..models.layers import nearest_rotation
 from ..models.meva import Meva
 from ..models.motion_vae import STRIDE, WINDOW, Motion
 from ..models.store import load_network
-from ..models.windows import WindowMeans, overlapping
+from ..models.windows import WindowMeans, overlapping_windows
 from ..take import Take
 
 # The decoded velocity drifts. Beyond about this many frames, the root keeps the take's own way.
@@ -25,7 +25,7 @@ OWN_PATH_FRAMES = 6.0
 def coarse_take(take: Take, *, device: str | None = None, progress: Progress = silent) -> Take:
     """On the take's own frames, with its fingers and contacts. `with_detail` locks the feet."""
     return on_device(
-        device, lambda where: take.visit_by_visit(lambda visit: _coarse(visit, where, progress))
+        device, lambda where: take.per_segment(lambda segment: _coarse(segment, where, progress))
     )
 
 
@@ -43,16 +43,16 @@ def _coarse(take: Take, device: torch.device, progress: Progress) -> Take:
         for part in (own, RATE * np.gradient(root, axis=0) / scale)
     ]
     vae, blend = load_network(Meva, device).vae, WindowMeans(frames)
-    visit = torch.zeros(frames, dtype=torch.long, device=device)
-    for index, inside in overlapping(visit, WINDOW, STRIDE):
+    segment = torch.zeros(frames, dtype=torch.long, device=device)
+    for index, inside in overlapping_windows(segment, WINDOW, STRIDE):
         progress("Finding the coarse motion", int(index[0, 0]) / frames)
         blend.add(index, inside, vae(Motion(*(part[index] for part in whole))))
     turns, velocity = (part.cpu().double() for part in blend.means())
     path = scale * (velocity.cumsum(0) - velocity / 2).numpy() / RATE
-    path = resample(times, path + blur(root - path, OWN_PATH_FRAMES), take.times)
+    path = resample(times, path + gaussian_smooth(root - path, OWN_PATH_FRAMES), take.times)
     turns = resample_rotations(times, nearest_rotation(turns).numpy(), take.times)
     if (ratio := frame_rate(take.times) / RATE) > 1.1:
         # Rounds the corners that interpolation leaves at a higher rate.
-        turns, path = blur_rotations(turns, ratio / 2), blur(path, ratio / 2)
+        turns, path = gaussian_smooth_rotations(turns, ratio / 2), gaussian_smooth(path, ratio / 2)
     rotations = np.concatenate([turns, take.rotations[:, BODY_JOINTS:]], 1)
     return replace(take, rotations=rotations, root=path)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from jaxtyping import Bool, Float
 from scipy.fft import dct, idct
 from scipy.linalg import solveh_banded
@@ -11,12 +12,12 @@ from scipy.ndimage import gaussian_filter, median_filter
 from scipy.signal import ShortTimeFFT
 from scipy.signal.windows import hann
 
-from ..body.ik import length
 from ..body.skeleton import BODY_JOINTS, JOINT
 from ..core.filters import frame_rate
 from ..core.resampling import RATE
-from ..core.rotations import matrix_to_quaternion, quaternion_to_matrix
+from ..core.rotations import length, matrix_to_quaternion, quaternion_to_matrix
 from ..models.motion_state import BENDING
+from ..models.windows import blend_windows, window_starts
 from ..take import Take
 
 FEWEST_FRAMES = 8
@@ -34,15 +35,15 @@ WAVE_SECONDS = 1.0
 NEIGHBOURS, KEPT_FROM = (1.0, 0.7, 1.5), 2.6
 
 
-class Faults(NamedTuple):
+class NoiseEstimate(NamedTuple):
     turn_noise: float  # the usual joint's, in radians about each axis
     root_noise: float  # metres
     glitched_frames: int
 
 
-def denoised(take: Take) -> tuple[Take, Faults]:
+def denoised(take: Take) -> tuple[Take, NoiseEstimate]:
     if len(take.times) < FEWEST_FRAMES:
-        return take, Faults(0.0, 0.0, 0)
+        return take, NoiseEstimate(0.0, 0.0, 0)
     rate = frame_rate(take.times)
     # Twice a quaternion changes by a turn's angle. The root rides along as a last joint.
     turns = 2 * _same_signed(matrix_to_quaternion(take.rotations))
@@ -59,7 +60,9 @@ def denoised(take: Take) -> tuple[Take, Faults]:
         values[:, group] = calm.reshape(white.shape) * noise[group, None]
     take = replace(take, rotations=quaternion_to_matrix(values[:, :-1]), root=values[:, -1, :3])
     glitched = glitches[:, [0, *BENDING, -1]].any(1).sum()
-    return take, Faults(float(np.median(noise[[0, *BENDING]])), float(noise[-1]), int(glitched))
+    return take, NoiseEstimate(
+        float(np.median(noise[[0, *BENDING]])), float(noise[-1]), int(glitched)
+    )
 
 
 def _same_signed(quaternions: Float[np.ndarray, "T J 4"]) -> Float[np.ndarray, "T J 4"]:
@@ -115,16 +118,14 @@ def _bridged(
 def _in_sections(values: Float[np.ndarray, "T C"], rate: float) -> Float[np.ndarray, "T C"]:
     """Each section is filtered along its own principal axes: of those, few hold more than noise."""
     size = min(max(round(SECTION_SECONDS * rate), FEWEST_FRAMES), len(values))
-    total, weights = np.zeros_like(values), np.zeros((len(values), 1))
-    fade = hann(size + 2)[1:-1, None]
-    for first in [*range(0, len(values) - size, size // 2), len(values) - size]:
-        part = slice(first, first + size)
-        mean = values[part].mean(0)
-        centred = values[part] - mean
+
+    def filtered(span: slice) -> torch.Tensor:
+        mean = values[span].mean(0)
+        centred = values[span] - mean
         axes = np.linalg.eigh(centred.T @ centred)[1]
-        total[part] += fade * (_wiener(centred @ axes, rate) @ axes.T + mean)
-        weights[part] += fade
-    return total / weights
+        return torch.from_numpy(_wiener(centred @ axes, rate) @ axes.T + mean)
+
+    return blend_windows(filtered, window_starts(len(values), size, size // 2), size).numpy()
 
 
 def _wiener(values: Float[np.ndarray, "T C"], rate: float) -> Float[np.ndarray, "T C"]:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.ik import inverse, part_of
 from ..body.skeleton import BODY_JOINTS
 from ..core.errors import HumorError
+from ..core.rotations import inverse
+from ..motion.delta import apply_delta
 from ..motion.foot_lock import lock_feet
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def with_detail(take: Take, coarse: Take, detail: float) -> Take:
         raise HumorError("The coarse motion belongs to another take. Work it out again.")
     if detail == 1:
         return take
-    return blended(take, coarse, np.full(len(take.times), 1.0 - detail)).visit_by_visit(lock_feet)
+    return blended(take, coarse, np.full(len(take.times), 1.0 - detail)).per_segment(lock_feet)
 
 
 def check_detail(detail: float) -> None:
@@ -35,8 +35,5 @@ def check_detail(detail: float) -> None:
 
 def blended(take: Take, other: Take, share: Float[np.ndarray, " T"]) -> Take:
     """The take with each frame's body moved a share of the way to the other's. Fingers stay."""
-    rotations = take.rotations.copy()
-    own, others = rotations[:, :BODY_JOINTS], other.rotations[:, :BODY_JOINTS]
-    rotations[:, :BODY_JOINTS] = own @ part_of(inverse(own) @ others, share[:, None])
-    root = take.root + share[:, None] * (other.root - take.root)
-    return replace(take, rotations=rotations, root=root)
+    rotations = inverse(take.rotations[:, :BODY_JOINTS]) @ other.rotations[:, :BODY_JOINTS]
+    return apply_delta(take, rotations, other.root - take.root, share)

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Float
 
-from ..body.ik import inverse, length
 from ..body.kinematics import attached_points, contact_points, forward_kinematics
 from ..body.proportions import ancestors
 from ..body.skeleton import BODY_JOINTS, JOINT, PARENTS, SIDES
-from ..core.filters import spread
-from ..core.resampling import stretches
-from ..core.rotations import matrix_to_rotvec, rotvec_to_matrix
+from ..core.filters import ease_gaps
+from ..core.resampling import runs
+from ..core.rotations import inverse, length, matrix_to_rotvec, rotvec_to_matrix
+from ..motion.delta import apply_delta
 from ..take import Take
 from .edits import Pin
 
@@ -65,10 +65,8 @@ def warped(take: Take, pins: Sequence[Pin]) -> Take:
         change = np.vstack([matrix_to_rotvec(turns), pin.root - take.root[frame]])
         changes[frame, parts], known[frame, parts] = change[parts], True
     for part in np.flatnonzero(known.any(0)):
-        changes[:, part] = spread(changes[:, part], known[:, part], take.times, EASE_SECONDS)
-    rotations = take.rotations.copy()
-    rotations[:, :BODY_JOINTS] @= rotvec_to_matrix(changes[:, :-1])
-    return replace(take, rotations=rotations, root=take.root + changes[:, -1])
+        changes[:, part] = ease_gaps(changes[:, part], known[:, part], take.times, EASE_SECONDS)
+    return apply_delta(take, rotvec_to_matrix(changes[:, :-1]), changes[:, -1])
 
 
 def with_swings_restored(locked: Take, fitted: Take, pins: Sequence[Pin]) -> Take:
@@ -81,7 +79,7 @@ def with_swings_restored(locked: Take, fitted: Take, pins: Sequence[Pin]) -> Tak
         pinned = np.isin(np.arange(len(times)), frames) & ~planted
         back = matrix_to_rotvec(inverse(rotations[:, leg]) @ fitted.rotations[:, leg])
         back = back.reshape(len(times), -1) * pinned[:, None]
-        back = spread(back, planted | pinned, times, STEP_SECONDS)
+        back = ease_gaps(back, planted | pinned, times, STEP_SECONDS)
         rotations[:, leg] @= rotvec_to_matrix(back.reshape(len(times), -1, 3))
     return replace(locked, rotations=rotations)
 
@@ -101,7 +99,7 @@ def released_contacts(take: Take, pins: Sequence[Pin]) -> Float[np.ndarray, "T 8
             if not {f"{side}_{part}" for part in ("knee", "ankle", "foot")} & set(pin.joints):
                 continue
             foot = [toe, toe + 2]
-            for first, end in stretches(take.contacts[:, foot].max(1) > 0.5):
+            for first, end in runs(take.contacts[:, foot].max(1) > 0.5):
                 down = moves[foot][take.contacts[frame, foot] > 0.5]
                 if not first <= frame < end:
                     continue

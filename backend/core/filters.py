@@ -23,17 +23,19 @@ def windows(values: Float[np.ndarray, "T *rest"], radius: int) -> Float[np.ndarr
     return np.lib.stride_tricks.sliding_window_view(padded, 2 * radius + 1, axis=0)
 
 
-def blur(values: Float[np.ndarray, "T *rest"], sigma: float) -> Float[np.ndarray, "T *rest"]:
+def gaussian_smooth(
+    values: Float[np.ndarray, "T *rest"], sigma: float
+) -> Float[np.ndarray, "T *rest"]:
     """A Gaussian along time; `sigma` is in frames."""
     radius = int(np.ceil(3 * sigma))
     kernel = np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(sigma, 1e-6)) ** 2)
     return windows(values, radius) @ (kernel / kernel.sum())
 
 
-def blur_rotations(
+def gaussian_smooth_rotations(
     rotations: Float[np.ndarray, "T *rest 3 3"], sigma: float
 ) -> Float[np.ndarray, "T *rest 3 3"]:
-    return quaternion_to_matrix(blur(continuous(matrix_to_quaternion(rotations)), sigma))
+    return quaternion_to_matrix(gaussian_smooth(continuous(matrix_to_quaternion(rotations)), sigma))
 
 
 def frame_rate(times: Float[np.ndarray, " T"]) -> float:
@@ -55,10 +57,10 @@ def speeds(
 
 def envelope(need: Float[np.ndarray, " T"], sigma: float) -> Float[np.ndarray, " T"]:
     """A smooth curve that is nowhere under `need`; `sigma` is in frames."""
-    return np.maximum(blur(windows(need, int(np.ceil(2 * sigma))).max(-1), sigma), need)
+    return np.maximum(gaussian_smooth(windows(need, int(np.ceil(2 * sigma))).max(-1), sigma), need)
 
 
-def spread(
+def ease_gaps(
     values: Float[np.ndarray, "T N"],
     known: Bool[np.ndarray, " T"],
     times: Float[np.ndarray, " T"],

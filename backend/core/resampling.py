@@ -49,7 +49,7 @@ def resample_rotations(
     return quaternion_to_matrix(resample(times, quaternions, new_times))
 
 
-def stretches(mask: Bool[np.ndarray, " T"]) -> list[tuple[int, int]]:
+def runs(mask: Bool[np.ndarray, " T"]) -> list[tuple[int, int]]:
     """(first, one past the last) of each run of true frames."""
     edges = np.flatnonzero(np.diff(np.concatenate([[0], mask.astype(np.int8), [0]])))
     return [(int(first), int(end)) for first, end in edges.reshape(-1, 2)]

@@ -1,13 +1,19 @@
-"""Rotation conversions in plain numpy, since Blender's Python has neither scipy nor roma."""
+"""Vectors and rotations in plain numpy, since Blender's Python has neither scipy nor roma."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 if TYPE_CHECKING:
     from jaxtyping import Float
+
+    Vectors = Float[np.ndarray, "*#batch 3"]
+    Rotations = Float[np.ndarray, "*#batch 3 3"]
+
+Array = TypeVar("Array", bound=Any)  # of numpy or of torch
+X, Y, Z = np.eye(3)
 
 
 def length(vectors: np.ndarray) -> np.ndarray:
@@ -15,9 +21,7 @@ def length(vectors: np.ndarray) -> np.ndarray:
     return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
 
 
-def cross(
-    first: Float[np.ndarray, "*#batch 3"], second: Float[np.ndarray, "*#batch 3"]
-) -> Float[np.ndarray, "*batch 3"]:
+def cross(first: Vectors, second: Vectors) -> Vectors:
     """numpy's own spends longer on its arguments than on a thousand products."""
     first, second, ahead, behind = np.asarray(first), np.asarray(second), [1, 2, 0], [2, 0, 1]
     return first[..., ahead] * second[..., behind] - first[..., behind] * second[..., ahead]
@@ -28,9 +32,26 @@ def unit(vectors: Float[np.ndarray, "*batch N"]) -> Float[np.ndarray, "*batch N"
     return vectors / np.maximum(length(vectors), 1e-12)[..., None]
 
 
-def quaternion_to_matrix(
-    quaternions: Float[np.ndarray, "*batch 4"],
-) -> Float[np.ndarray, "*batch 3 3"]:
+def dot(first: Vectors, second: Vectors) -> Float[np.ndarray, "*batch 1"]:
+    return (first * second).sum(-1, keepdims=True)
+
+
+def perpendicular_part(vectors: Vectors, axis: Vectors) -> Vectors:
+    """The part of each vector that is perpendicular to a unit axis."""
+    return vectors - dot(vectors, axis) * axis
+
+
+def angle_between(first: Vectors, second: Vectors) -> Float[np.ndarray, "*batch"]:
+    return np.arctan2(length(np.cross(first, second)), dot(first, second)[..., 0])
+
+
+def rotate(
+    rotations: Float[Array, "*batch 3 3"], vectors: Float[Array, "*batch 3"]
+) -> Float[Array, "*batch 3"]:
+    return (rotations * vectors[..., None, :]).sum(-1)
+
+
+def quaternion_to_matrix(quaternions: Float[np.ndarray, "*batch 4"]) -> Rotations:
     x, y, z, w = np.moveaxis(unit(np.asarray(quaternions, np.float64)), -1, 0)
     entries = [
         *(1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
@@ -40,9 +61,7 @@ def quaternion_to_matrix(
     return np.stack(entries, -1).reshape(*np.shape(x), 3, 3)
 
 
-def matrix_to_quaternion(
-    matrices: Float[np.ndarray, "*batch 3 3"],
-) -> Float[np.ndarray, "*batch 4"]:
+def matrix_to_quaternion(matrices: Rotations) -> Float[np.ndarray, "*batch 4"]:
     """Unit quaternions with w >= 0."""
     (a, b, c), (d, e, f), (g, h, i) = np.moveaxis(matrices, (-2, -1), (0, 1))
     # Row k is the quaternion times its own k-th part: the largest part gives the most digits.
@@ -77,9 +96,7 @@ def matrix_to_rotvec(matrices: Float[np.ndarray, "*batch 3 3"]) -> Float[np.ndar
     return unit(quaternions[..., :3]) * 2 * np.arctan2(sine, quaternions[..., 3:])
 
 
-def swing(
-    start: Float[np.ndarray, "*#batch 3"], end: Float[np.ndarray, "*#batch 3"]
-) -> Float[np.ndarray, "*batch 3 3"]:
+def swing(start: Vectors, end: Vectors) -> Rotations:
     """The smallest rotation that turns the direction `start` into the direction `end`."""
     start, end = np.broadcast_arrays(unit(start), unit(end))
     w = 1 + (start * end).sum(-1, keepdims=True)
@@ -94,3 +111,24 @@ def mean_rotation(
 ) -> Float[np.ndarray, "3 3"]:
     u, _, vt = np.linalg.svd(np.average(rotations, 0, weights))
     return u @ np.diag([1, 1, np.linalg.det(u @ vt)]) @ vt
+
+
+def inverse(rotations: Rotations) -> Rotations:
+    return rotations.swapaxes(-1, -2)
+
+
+def scale_rotation(rotations: Rotations, factor: float | np.ndarray) -> Rotations:
+    """About the same axes, with the angles times `factor`."""
+    return rotvec_to_matrix(matrix_to_rotvec(rotations) * np.asarray(factor)[..., None])
+
+
+def aim(main: Vectors, second: Vectors, main_to: Vectors, second_to: Vectors) -> Rotations:
+    """The rotation that turns one direction exactly, and a second one as nearly as it can."""
+    first = swing(main, main_to)
+    axis = unit(main_to)
+    start, end = (
+        perpendicular_part(rotate(first, second), axis),
+        perpendicular_part(second_to, axis),
+    )
+    twist = np.arctan2(dot(np.cross(start, end), axis), dot(start, end))
+    return rotvec_to_matrix(axis * twist) @ first

@@ -1,6 +1,6 @@
 """Running a network that reads a fixed number of frames over a clip of any length."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import torch
 from jaxtyping import Bool, Float, Int
@@ -9,18 +9,22 @@ from torch import Tensor
 WINDOWS_AT_ONCE = 32
 
 
-def overlapping(
-    visit: Int[Tensor, " T"], size: int, stride: int
+def window_starts(frames: int, size: int, stride: int) -> list[int]:
+    """The last window ends with the clip."""
+    last = max(frames - size, 0)
+    return [*range(0, last, stride), last]
+
+
+def overlapping_windows(
+    segment: Int[Tensor, " T"], size: int, stride: int
 ) -> Iterator[tuple[Int[Tensor, "B size"], Bool[Tensor, "B size"]]]:
     """Batches of windows: their frames, and which of those lie inside their visit."""
     bounds, first = [], 0
-    for length in visit.cpu().bincount().tolist():
-        last_start = first + max(length - size, 0)
-        starts = [*range(first, last_start, stride), last_start]
+    for length in segment.cpu().bincount().tolist():
+        bounds += [(first + at, first + length - 1) for at in window_starts(length, size, stride)]
         first += length
-        bounds += [(start, first - 1) for start in starts]
-    for batch in torch.tensor(bounds, device=visit.device).split(WINDOWS_AT_ONCE):
-        index = batch[:, :1] + torch.arange(size, device=visit.device)
+    for batch in torch.tensor(bounds, device=segment.device).split(WINDOWS_AT_ONCE):
+        index = batch[:, :1] + torch.arange(size, device=segment.device)
         yield index.minimum(batch[:, 1:]), index <= batch[:, 1:]
 
 
@@ -37,7 +41,7 @@ class WindowMeans:
         trust: Float[Tensor, "B size"] | Bool[Tensor, "B size"],
         values: Sequence[Float[Tensor, "B size *rest"]],
     ) -> None:
-        fade = torch.hann_window(index.shape[1] + 2, periodic=False, device=index.device)[1:-1]
+        fade = torch.hann_window(index.shape[1] + 2, periodic=False).to(values[0])[1:-1]
         weights = (trust * fade).flatten()
         parts = [weights, *(_scaled(part.flatten(0, 1), weights) for part in values)]
         self.totals = self.totals or [
@@ -49,6 +53,18 @@ class WindowMeans:
     def means(self) -> list[Float[Tensor, "T *rest"]]:
         weights, *totals = self.totals
         return [_scaled(total, 1 / weights) for total in totals]
+
+
+def blend_windows(
+    process: Callable[[slice], Float[Tensor, "size *rest"]], starts: Sequence[int], size: int
+) -> Float[Tensor, "T *rest"]:
+    """`WindowMeans` of windows that are processed one at a time."""
+    blend = WindowMeans(starts[-1] + size)
+    for start in starts:
+        values = process(slice(start, start + size))[None]
+        index = torch.arange(start, start + size, device=values.device)[None]
+        blend.add(index, index >= 0, [values])
+    return blend.means()[0]
 
 
 def _scaled(values: Float[Tensor, "N *rest"], factors: Float[Tensor, " N"]) -> Tensor:

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.body_points import bone_frames, figure_of, posed
-from ..body.kinematics import Array, array_library
+from ..body.body_points import bone_frames, posed, rest_body
+from ..body.kinematics import array_library
 from ..body.mass import mass_of
-from ..body.skeleton import BODY_JOINTS, JOINT
+from ..body.skeleton import BODY_JOINTS
 from ..core.filters import frame_rate
-from ..core.resampling import stretches
+from ..core.resampling import runs
+from ..core.rotations import Array
+from .support import take_support
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
@@ -24,7 +26,6 @@ GRAVITY = 9.81
 BEARING_HEIGHT, BEARING_SPEED = 0.05, 0.4
 _DIFFERENCE_SECONDS = 0.05  # HUMOS takes its differences at 20 frames a second
 _FALLING = 0.3  # of gravity; a child's copy of an adult's jump falls at less than all of it
-_LOWEST_STEP = 0.1  # of the pelvis's height
 _CORNERS = 24
 _CHUNK = 128
 
@@ -41,16 +42,16 @@ class Balance:
 
 
 def balance_of(take: Take) -> Balance:
-    visits = [vars(_balance_of_visit(take.select(visit))) for visit in take.visits]
-    support = [hull for visit in visits for hull in visit.pop("support")]
-    arrays = {name: np.concatenate([visit[name] for visit in visits]) for name in visits[0]}
+    segments = [vars(_balance_of_visit(take.select(segment))) for segment in take.segments]
+    support = [hull for segment in segments for hull in segment.pop("support")]
+    arrays = {name: np.concatenate([segment[name] for segment in segments]) for name in segments[0]}
     return Balance(support=support, **arrays)
 
 
 def _balance_of_visit(take: Take) -> Balance:
-    figure, rate = figure_of(take.shape, take.rest_joints), frame_rate(take.times)
+    figure, rate = rest_body(take.shape, take.rest_joints), frame_rate(take.times)
     frames, mass = bone_frames(take.world_rotations, take.root), mass_of(figure)
-    ground = ground_under(take)
+    ground = take_support(take)[1]
     centre, point = zero_moment_point(posed(frames, mass.riders), mass.shares, ground, rate)
     lowest, corners = _underside(frames.astype(np.float32), figure.skin_riders(), ground, rate)
     sides, to_point = np.roll(corners, -1, 1) - corners, point[:, None] - corners
@@ -69,43 +70,16 @@ def _balance_of_visit(take: Take) -> Balance:
 
 def grounded_frames(take: Take) -> Bool[np.ndarray, " T"]:
     """All but flight: in a stretch with no contact, the part in which the body mostly falls."""
-    mass = mass_of(figure_of(take.shape, take.rest_joints))
+    mass = mass_of(rest_body(take.shape, take.rest_joints))
     rider = mass.riders[:, :BODY_JOINTS] @ mass.shares[:BODY_JOINTS, None]
     centre = bone_frames(take.world_rotations, take.root) @ rider
     falls = accelerations(centre, frame_rate(take.times))[:, 2, 0] < -_FALLING * GRAVITY
     grounded = np.ones(len(falls), bool)
-    for first, end in stretches(take.contacts.max(1) <= 0.5):
+    for first, end in runs(take.contacts.max(1) <= 0.5):
         falling = first + np.flatnonzero(falls[first:end])
         if len(falling) and len(falling) > (falling[-1] - falling[0]) / 2:
             grounded[falling[0] : falling[-1] + 1] = False
     return grounded
-
-
-def sole_heights(take: Take) -> Float[np.ndarray, "T 4"]:
-    """How far the balls and heels are above where they stand on the floor."""
-    ball = take.rest_joints[JOINT["left_foot"], 2]
-    return take.contact_points[:, :4, 2] - [ball, ball, 0, 0]
-
-
-def support_levels(take: Take) -> Float[np.ndarray, "T 2"]:
-    """What each foot stands on: 0 for the floor, the height of a step, or NaN while it is free."""
-    levels = np.full((len(take.times), 2), np.nan)
-    planted = take.contacts[:, :4] > 0.5
-    heights = np.where(planted, sole_heights(take), np.inf).reshape(-1, 2, 2).min(1)
-    for foot in range(2):
-        for first, end in stretches(np.isfinite(heights[:, foot])):
-            level = heights[first:end, foot].mean()
-            levels[first:end, foot] = level * (level > _LOWEST_STEP * take.rest_joints[0, 2])
-    return levels
-
-
-def ground_under(take: Take) -> Float[np.ndarray, " T"]:
-    """What the lower planted foot stands on; between two stances, the lower of the two."""
-    levels = np.fmin(*support_levels(take).T)
-    for first, end in stretches(np.isnan(levels)):
-        beside = [levels[frame] for frame in (first - 1, end) if 0 <= frame < len(levels)]
-        levels[first:end] = min(beside, default=0)
-    return levels
 
 
 def accelerations(
@@ -146,7 +120,7 @@ def zero_moment_point(
     return centre, centre[..., :2] + moments / load
 
 
-def bearing(
+def weight_bearing(
     points: Float[Array, "*batch T 3 P"], ground: Float[Array, "*batch T"], rate: float
 ) -> Bool[Array, "*batch T P"]:
     """Which points of the skin can bear weight."""
@@ -159,7 +133,7 @@ def bearing(
     return slow & (points[..., 2, :] - ground[..., None] < BEARING_HEIGHT)
 
 
-def compass(count: int) -> Float[np.ndarray, "count 2"]:
+def unit_directions(count: int) -> Float[np.ndarray, "count 2"]:
     angles = 2 * np.pi * np.arange(count) / count
     return np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32)
 
@@ -179,8 +153,8 @@ def _underside(
         lowest[span] = heights.min(1) - ground[span]
         near = (heights < (ground[span, None] + BEARING_HEIGHT).astype(np.float32)).any(0)
         points = posed(frames[span], skin[:, near]) if near.any() else frames[span, :, :0]
-        bears = bearing(points, ground[span], rate)
+        bears = weight_bearing(points, ground[span], rate)
         for frame in range(first, min(first + _CHUNK, len(frames))):
             if (sole := points[frame - span.start, :2][:, bears[frame - span.start]]).size:
-                corners[frame] = sole.T[(compass(_CORNERS) @ sole).argmax(1)]
+                corners[frame] = sole.T[(unit_directions(_CORNERS) @ sole).argmax(1)]
     return lowest, corners

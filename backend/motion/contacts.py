@@ -8,7 +8,7 @@ import numpy as np
 
 from ..body.skeleton import JOINT
 from ..core.filters import frame_rate, speeds
-from ..core.resampling import stretches
+from ..core.resampling import runs
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
@@ -29,10 +29,13 @@ _RAISED_SECONDS = 0.13
 _SHORTEST_SECONDS = 0.06
 
 
-def label_contacts(take: Take) -> Float[np.ndarray, "T 8"]:
-    """0 or 1 for each of CONTACT_NAMES. Feet count on steps too; knees and hands on the floor."""
+def label_contacts(take: Take, speed_factor: float = 1.0) -> Float[np.ndarray, "T 8"]:
+    """0 or 1 for each of CONTACT_NAMES. Feet count on steps too; knees and hands on the floor.
+
+    `speed_factor` scales the speeds that count as stationary, for noisy motion.
+    """
     points = take.contact_points
-    speed, height = speeds(points, take.times), points[..., 2].copy()
+    speed, height = speeds(points, take.times) / speed_factor, points[..., 2].copy()
     height[:, :2] -= take.rest_joints[JOINT["left_foot"], 2]
     rate = frame_rate(take.times)
     labels = np.zeros(height.shape, bool)
@@ -60,11 +63,11 @@ def label_contacts(take: Take) -> Float[np.ndarray, "T 8"]:
     return labels.astype(float)
 
 
-def without_flicker(mask: Bool[np.ndarray, " T"], shortest: float) -> Bool[np.ndarray, " T"]:
+def debounced(mask: Bool[np.ndarray, " T"], shortest: float) -> Bool[np.ndarray, " T"]:
     """The mask with its gaps of under `shortest` frames closed, and then such runs removed."""
     mask = mask.copy()
     for value in (False, True):
-        for first, end in stretches(mask == value):
+        for first, end in runs(mask == value):
             if end - first < shortest and first > 0 and end < len(mask):
                 mask[first:end] = not value
     return mask
@@ -72,7 +75,7 @@ def without_flicker(mask: Bool[np.ndarray, " T"], shortest: float) -> Bool[np.nd
 
 def _steady(mask: Bool[np.ndarray, " T"], rate: float) -> Bool[np.ndarray, " T"]:
     steady = np.zeros_like(mask)
-    for first, end in stretches(mask):
+    for first, end in runs(mask):
         steady[first:end] = end - first >= _RAISED_SECONDS * rate
     return steady
 
@@ -82,6 +85,6 @@ def _hysteresis(
 ) -> Bool[np.ndarray, " T"]:
     """The runs of `keep` that hold a frame of `begin`."""
     labels = np.zeros_like(keep)
-    for first, end in stretches(keep):
+    for first, end in runs(keep):
         labels[first:end] = begin[first:end].any()
-    return without_flicker(labels, _SHORTEST_SECONDS * rate)
+    return debounced(labels, _SHORTEST_SECONDS * rate)

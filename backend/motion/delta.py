@@ -10,15 +10,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.ik import inverse, part_of
 from ..core.filters import smoothstep
-from ..core.rotations import matrix_to_rotvec, rotvec_to_matrix
+from ..core.rotations import inverse, matrix_to_rotvec, rotvec_to_matrix, scale_rotation
 from ..take import Take, concatenated
 from .foot_lock import lock_feet
 from .rescale import copied, leg_length
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Float, Int
 
 SAME_TIME = 1e-4  # seconds
 _UNCHANGED = 1e-5  # above the rounding of keys and of a take's file
@@ -26,7 +25,7 @@ _JOIN_SECONDS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Correction:
+class MotionDelta:
     """How some frames differ from what they were, in terms that suit any body."""
 
     times: Float[np.ndarray, " N"]
@@ -36,7 +35,27 @@ class Correction:
     observed: Float[np.ndarray, " N"]
 
 
-def difference(old: Take, new: Take, but: Float[np.ndarray, " K"] | None = None) -> Correction:
+def apply_delta(
+    take: Take,
+    rotations: Float[np.ndarray, "*#N J 3 3"],
+    translation: Float[np.ndarray, "*#N 3"],
+    weight: float | Float[np.ndarray, " N"] = 1.0,
+    frames: slice | Int[np.ndarray, " N"] = slice(None),
+) -> Take:
+    """In `frames`, the first J joints rotated in their own frames and the root moved, by `weight`.
+
+    The delta from pose `a` to pose `b` is `inverse(a.rotations) @ b.rotations, b.root - a.root`.
+    """
+    weights, joints = np.reshape(weight, (-1, 1)), slice(rotations.shape[-3])
+    posed, root = take.rotations.copy(), take.root.copy()
+    posed[frames, joints] @= (
+        rotations if (weights == 1).all() else scale_rotation(rotations, weights)
+    )
+    root[frames] += weights * translation
+    return replace(take, rotations=posed, root=root)
+
+
+def difference(old: Take, new: Take, but: Float[np.ndarray, " K"] | None = None) -> MotionDelta:
     """What turns `old` into `new`, on the same body. It leaves out the times in `but`."""
     parts = (
         matrix_to_rotvec(inverse(old.rotations) @ new.rotations),
@@ -48,18 +67,18 @@ def difference(old: Take, new: Take, but: Float[np.ndarray, " K"] | None = None)
     changed = np.max(sizes, 0) > _UNCHANGED
     if but is not None:
         changed &= ~np.isin(old.times, but)
-    return Correction(old.times[changed], *(part[changed] for part in parts))
+    return MotionDelta(old.times[changed], *(part[changed] for part in parts))
 
 
-def corrected(take: Take, correction: Correction) -> Take:
+def corrected(take: Take, correction: MotionDelta) -> Take:
     at = np.searchsorted(take.times, correction.times - SAME_TIME).clip(0, len(take.times) - 1)
     found = np.abs(take.times[at] - correction.times) < SAME_TIME
     at = at[found]
-    rotations, root, contacts = take.rotations.copy(), take.root.copy(), take.contacts.copy()
-    rotations[at] = rotations[at] @ rotvec_to_matrix(correction.turns[found])
-    root[at] += correction.shifts[found] * leg_length(take.rest_joints)
+    translation = correction.shifts[found] * leg_length(take.rest_joints)
+    take = apply_delta(take, rotvec_to_matrix(correction.turns[found]), translation, frames=at)
+    contacts = take.contacts.copy()
     contacts[at] += correction.contacts[found]
-    take = replace(take, rotations=rotations, root=root, contacts=contacts.clip(0, 1))
+    take = replace(take, contacts=contacts.clip(0, 1))
     if np.abs(correction.observed).max(initial=0) > _UNCHANGED:
         observed = _observed(take).copy()
         observed[at] += correction.observed[found]
@@ -80,15 +99,13 @@ def pasted(take: Take, patch: Take, *, rejoin: bool) -> Take:
     way = ((times - times[0]) / (times[-1] - times[0]))[:, None] * rejoin
     patch = replace(patch, root=patch.root + start + way * (finish - start))
     patch = lock_feet(patch) if other_body else patch
-    rotations, root = patch.rotations, patch.root
     for end in (0, -1) if rejoin else (0,):
-        reach = min(_JOIN_SECONDS, times[-1] - times[0])
-        share = smoothstep(np.abs(times - times[end]), reach, 0)[:, None]
-        rotations = rotations @ part_of(inverse(rotations[end]) @ ends.rotations[end], share)
-        root = root + share * (ends.root[end] - root[end])
+        weight = smoothstep(np.abs(times - times[end]), min(_JOIN_SECONDS, np.ptp(times)), 0)
+        rotations = inverse(patch.rotations[end]) @ ends.rotations[end]
+        patch = apply_delta(patch, rotations, ends.root[end] - patch.root[end], weight)
     first, last = np.searchsorted(take.times, [times[0] - SAME_TIME, times[-1] + SAME_TIME])
     take = replace(take, observed=_observed(take))
-    middle = replace(patch, rotations=rotations, root=root, observed=_observed(patch))
+    middle = replace(patch, observed=_observed(patch))
     after = take.select(slice(last if rejoin else len(take.times), None))
     return concatenated([take.select(slice(first)), middle, after])
 

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.ik import X, Z, dot, inverse, length, two_bone_ik
-from ..body.kinematics import rotate
+from ..body.ik import two_bone_ik
 from ..body.skeleton import JOINT, SIDES
-from ..core.filters import blur, envelope, frame_rate, smoothstep, spread
-from ..core.rotations import rotvec_to_matrix, unit
+from ..core.filters import ease_gaps, envelope, frame_rate, gaussian_smooth, smoothstep
+from ..core.rotations import X, Z, dot, inverse, length, rotate, rotvec_to_matrix, unit
 from .footprints import COAST_SECONDS, EASE_SECONDS, Footprints, footprints
 
 if TYPE_CHECKING:
@@ -144,9 +143,12 @@ def _following_shift(legs: list[_Leg], feet: list[Footprints], times: np.ndarray
     pairs, rate = list(zip(legs, feet, strict=True)), frame_rate(times)
     count = np.sum([foot.planted for foot in feet], 0)
     total = np.sum([(foot.ankle - leg.ankle) * foot.planted[:, None] for leg, foot in pairs], 0)
-    mean = spread(total / np.maximum(count, 1)[:, None], count > 0, times, _FLIGHT_SECONDS)
+    mean = ease_gaps(total / np.maximum(count, 1)[:, None], count > 0, times, _FLIGHT_SECONDS)
     shift = np.column_stack(
-        [blur(mean[:, :2], _FOLLOW_SECONDS * rate), blur(mean[:, 2], _FOLLOW_HEIGHT_SECONDS * rate)]
+        [
+            gaussian_smooth(mean[:, :2], _FOLLOW_SECONDS * rate),
+            gaussian_smooth(mean[:, 2], _FOLLOW_HEIGHT_SECONDS * rate),
+        ]
     )
     # With no foot planted, a foot under the floor lifts the whole body.
     lowest = np.min([foot.sole_heights(leg.ankle + shift) for leg, foot in pairs], (0, 2))
@@ -156,7 +158,9 @@ def _following_shift(legs: list[_Leg], feet: list[Footprints], times: np.ndarray
 def _eased(leg: _Leg, foot: Footprints, shift: Path, times: np.ndarray) -> Footprints:
     """The foot's whole path: its prints, and between them its own swings, kept above the floor."""
     foot, carried = _heel_raised(leg, foot, shift, times), leg.ankle + shift
-    ankle = carried + spread(foot.ankle - carried, foot.planted, times, EASE_SECONDS, COAST_SECONDS)
+    ankle = carried + ease_gaps(
+        foot.ankle - carried, foot.planted, times, EASE_SECONDS, COAST_SECONDS
+    )
     return replace(foot, ankle=ankle + _in_swing(-foot.sole_heights(ankle).min(1), foot, times) * Z)
 
 
@@ -168,7 +172,7 @@ def _heel_raised(leg: _Leg, foot: Footprints, shift: Path, times: np.ndarray) ->
     lever = np.maximum(dot(np.cross(axis, ball), unit(line))[:, 0], 0)
     angle = (length(line) - leg.span) * lever / (lever**2 + _WEAK_LEVER**2)
     angle = angle.clip(0, _HEEL_RAISE_LIMIT) * (1 - _nearness(foot.heel, times))
-    angle = spread(angle[:, None], foot.planted, times, EASE_SECONDS / 2)
+    angle = ease_gaps(angle[:, None], foot.planted, times, EASE_SECONDS / 2)
     turns = rotvec_to_matrix(axis * angle) @ foot.turns
     return replace(foot, ankle=foot.ankle + ball - rotate(turns, foot.pivots[0]), turns=turns)
 
@@ -180,7 +184,7 @@ def _ground(foot: Footprints, times: np.ndarray) -> Float[np.ndarray, " T"]:
 
 def _nearness(frames: Bool[np.ndarray, " T"], times: np.ndarray) -> Float[np.ndarray, " T"]:
     """1 in these frames, and soon 0 beside them."""
-    return spread(np.ones((len(times), 1)), frames, times, _NEAR_SECONDS)[:, 0]
+    return ease_gaps(np.ones((len(times), 1)), frames, times, _NEAR_SECONDS)[:, 0]
 
 
 def _gently(need: Float[np.ndarray, " T"], times: np.ndarray) -> Float[np.ndarray, " T"]:

@@ -7,13 +7,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.ik import Z, inverse, length
-from ..body.kinematics import contact_offsets, rotate
+from ..body.kinematics import contact_offsets
 from ..body.skeleton import CONTACT, JOINT
-from ..core.filters import frame_rate, speeds, spread
-from ..core.resampling import stretches
-from ..core.rotations import matrix_to_rotvec, mean_rotation, rotvec_to_matrix, swing, unit
-from .contacts import without_flicker
+from ..core.filters import ease_gaps, frame_rate, speeds
+from ..core.resampling import runs
+from ..core.rotations import (
+    Z,
+    inverse,
+    length,
+    matrix_to_rotvec,
+    mean_rotation,
+    rotate,
+    rotvec_to_matrix,
+    swing,
+    unit,
+)
+from .contacts import debounced
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
@@ -68,13 +77,13 @@ def footprints(take: Take, side: str) -> Footprints:
     toe, heel = _believed(seen, times, size)
     planted, on_floor = toe | heel, np.zeros_like(toe)
     support = np.where(np.column_stack([toe, heel]), heights, np.inf).min(1)
-    for first, end in stretches(planted):
+    for first, end in runs(planted):
         on_floor[first:end] = support[first:end].mean() < _FLOOR_REACH * size
 
     turns = _held_flat(turns, toe & heel, on_floor, times)
     turns = _rolled_clear(turns, pivots[1] - pivots[0], toe, heel, on_floor, times)
     pinned = _rolling_path(turns, pivots, toe, heel)
-    for first, end in stretches(planted):
+    for first, end in runs(planted):
         pinned[first:end] += (ankle[first:end] - pinned[first:end]).mean(0)
     prints = Footprints(toe, heel, pinned, turns, pivots, seen.clearances)
     pinned[on_floor, 2] -= prints.sole_heights(pinned)[on_floor].min(1)
@@ -84,7 +93,7 @@ def footprints(take: Take, side: str) -> Footprints:
 def _believed(seen: Footprints, times: np.ndarray, size: float) -> tuple[Frames, Frames]:
     """When the toe and the heel are planted, without the frames that the motion contradicts."""
     shortest = _FLICKER_SECONDS * frame_rate(times)
-    toe, heel = (without_flicker(down, shortest) for down in (seen.toe, seen.heel))
+    toe, heel = (debounced(down, shortest) for down in (seen.toe, seen.heel))
     heights = seen.sole_heights(seen.ankle)
     pitch = (heights[:, 1] - heights[:, 0]) / length(seen.pivots[1] - seen.pivots[0])
     heel &= pitch < _STEEPEST
@@ -101,7 +110,7 @@ def _peeling(heel: Frames, pitch: Float[np.ndarray, " T"], times: np.ndarray) ->
     """The last frames of each heel contact, if the heel is already rising: it leaves slowly."""
     rising = np.diff(pitch, prepend=np.inf) > _PEEL_SPEED / frame_rate(times)
     peeling = np.zeros_like(heel)
-    for first, end in stretches(heel):
+    for first, end in runs(heel):
         if end < len(heel):
             start = max(first + 1, int(np.searchsorted(times, times[end] - _PEEL_SECONDS)))
             peeling[start:end] = np.logical_and.accumulate(rising[start:end][::-1])[::-1]
@@ -113,7 +122,7 @@ def _creeping(path: Path, held: Frames, times: np.ndarray, limit: float) -> Fram
     released, rate = np.zeros_like(held), frame_rate(times)
     margin = max(1, round(_RELEASE_SECONDS * rate))
     slow = speeds(path, times) < limit / (4 * _RELEASE_SECONDS)
-    waiting = stretches(held)
+    waiting = runs(held)
     while waiting:
         first, end = waiting.pop()
         if end <= first:
@@ -133,12 +142,13 @@ def _creeping(path: Path, held: Frames, times: np.ndarray, limit: float) -> Fram
 def _held_flat(turns: Turns, flat: Frames, on_floor: Frames, times: np.ndarray) -> Turns:
     """While toe and heel are both down the foot cannot turn, and on the floor it is level."""
     held = turns.copy()
-    for first, end in stretches(flat):
+    for first, end in runs(flat):
         mean = mean_rotation(turns[first:end])
         held[first:end] = swing(mean @ Z, Z) @ mean if on_floor[first] else mean
     change = matrix_to_rotvec(held @ inverse(turns))
     return (
-        rotvec_to_matrix(spread(change, flat, times, EASE_SECONDS / 2, COAST_SECONDS / 2)) @ turns
+        rotvec_to_matrix(ease_gaps(change, flat, times, EASE_SECONDS / 2, COAST_SECONDS / 2))
+        @ turns
     )
 
 
@@ -155,7 +165,7 @@ def _rolled_clear(
     pitch = np.arcsin(back[:, 2].clip(-1, 1)) - np.arcsin(unit(ball_to_heel)[2])
     excess = np.where(toe, np.minimum(pitch, 0), np.maximum(pitch, 0)) * on_floor
     change = unit(np.cross(Z, back)) * excess[:, None]
-    return rotvec_to_matrix(spread(change, toe | heel, times, EASE_SECONDS / 2)) @ turns
+    return rotvec_to_matrix(ease_gaps(change, toe | heel, times, EASE_SECONDS / 2)) @ turns
 
 
 def _rolling_path(

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.ik import length
-from ..core.filters import blur, windows
-from ..core.rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
+from ..core.filters import gaussian_smooth, windows
+from ..core.rotations import continuous, length, matrix_to_quaternion, quaternion_to_matrix
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -43,4 +42,4 @@ def _repaired(
     jumps = np.cumsum((steps - usual) * odd[..., None], 0)
     jumps = np.concatenate([np.zeros_like(jumps[:1]), jumps])
     lasting = np.median(windows(jumps, max(1, round(_SPREAD_SECONDS * rate))), -1)
-    return values - jumps + blur(lasting, _SPREAD_SECONDS * rate / 2)
+    return values - jumps + gaussian_smooth(lasting, _SPREAD_SECONDS * rate / 2)

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.body_points import Figure, bone_frames, figure_of, in_parts, posed
-from ..body.collision import OBSTACLES, SLICES, bulk_of, depths, obstacles_of
-from ..body.ik import length
+from ..body.body_points import RestBody, bone_frames, in_parts, posed, rest_body
+from ..body.collision import OBSTACLES, SLICES, collision_shapes, depths, obstacles_of
 from ..body.skeleton import BODY_JOINTS, JOINT, SIDES
 from ..core.filters import frame_rate
 from ..core.resampling import RATE
-from .balance import balance_of, sole_heights
+from ..core.rotations import length
+from .balance import balance_of
+from .support import sole_heights
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
@@ -39,7 +40,7 @@ class Quality:
 
 
 # Each figure's label and unit.
-FIGURES = {
+METRICS = {
     "penetration_cm": ("Penetration", "cm"),
     "float_cm": ("Float", "cm"),
     "skate_percent": ("Skate", "%"),
@@ -50,15 +51,17 @@ FIGURES = {
 
 
 def measure(take: Take) -> Quality:
-    balance, visits = balance_of(take), [take.select(visit) for visit in take.visits]
-    skates = [skating(v, balance.ground[span]) for v, span in zip(visits, take.visits, strict=True)]
+    balance, segments = balance_of(take), [take.select(segment) for segment in take.segments]
+    skates = [
+        skating(v, balance.ground[span]) for v, span in zip(segments, take.segments, strict=True)
+    ]
     return Quality(
         penetration_cm=100 * _mean(np.maximum(-balance.lowest, 0)),
         float_cm=100 * _mean(np.maximum(balance.lowest[balance.grounded], 0)),
         skate_percent=100 * _mean(np.concatenate(skates)),
         stability_percent=100 * (1 - _mean(~balance.stable[balance.grounded])),
         self_penetration_cm=100 * _mean(self_penetration(take)),
-        jitter=_mean(np.concatenate([_jerks(visit) for visit in visits])),
+        jitter=_mean(np.concatenate([_jerks(segment) for segment in segments])),
     )
 
 
@@ -72,8 +75,8 @@ def skating(take: Take, ground: Float[np.ndarray, " T"]) -> Bool[np.ndarray, " T
 
 def self_penetration(take: Take) -> Float[np.ndarray, " T"]:
     """How deep the deepest limb is in the trunk, the head or a leg."""
-    figure = figure_of(take.shape, take.rest_joints)
-    bulk, deepest = bulk_of(figure), np.zeros(len(take.times))
+    figure = rest_body(take.shape, take.rest_joints)
+    bulk, deepest = collision_shapes(figure), np.zeros(len(take.times))
     frames = bone_frames(take.world_rotations, 0 * take.root).astype(np.float32)
     for limb in (f"{side}_{part}" for side in SIDES for part in LIMBS):
         vertices = np.flatnonzero(limb_skin(figure, limb))
@@ -89,7 +92,7 @@ def self_penetration(take: Take) -> Float[np.ndarray, " T"]:
     return deepest
 
 
-def limb_skin(figure: Figure, limb: str) -> Bool[np.ndarray, " V"]:
+def limb_skin(figure: RestBody, limb: str) -> Bool[np.ndarray, " V"]:
     """The limb's vertices, without those at the armpit and the groin, which always touch."""
     side, part = limb.split("_")
     if not LIMBS[part]:

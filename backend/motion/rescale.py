@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.ik import length
 from ..body.proportions import ancestors
 from ..body.shape import Shape, rest_joints, standing_height
 from ..body.skeleton import JOINT, PARENTS
-from .balance import sole_heights
+from ..core.rotations import length
+from .support import sole_heights
 
 if TYPE_CHECKING:
     from jaxtyping import Float

@@ -1,79 +1,71 @@
-"""What the feet stand on: mostly the floor, at times a step or a roof."""
+"""Support levels: what the feet stand on, mostly the floor, at times a step or a roof."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
-from scipy.ndimage import grey_opening, median_filter
 
+from ..body.skeleton import JOINT
 from ..core.filters import windows
-from ..core.resampling import stretches
+from ..core.resampling import runs
 
+if TYPE_CHECKING:
+    from jaxtyping import Bool, Float, Int
+
+    from ..take import Take
+
+ADULT_HIPS = 0.92  # metres; the pelvis's height in a body of size 1
 STEP_HEIGHT = 0.13  # a stance nearer to the floor than this is on it
-_SECOND_LEVEL_SHARE = 0.25
-# A new floor lifts the whole take, so a misjudged depth must not pass for one.
-_STAY_FRAMES, _DROP = 15, 0.5
-# Another storey begins where the feet's level changes by this much within these frames.
-_STOREY, _FALL_FRAMES = 0.8, 24
-_LONGEST_FLIGHT = 37  # frames
+LEVEL_SEPARATION = 0.5  # the least height between two terrain levels
+# Another level begins where the feet's height changes by this much within these frames.
+_LEVEL_CHANGE, _FALL_FRAMES = 0.8, 24
+_FLIGHT_RADIUS = 18  # frames: half of the longest flight
 
 
-def floor_height(heights: Float[np.ndarray, "T 8"], contacts: Float[np.ndarray, "T 8"]) -> float:
-    """The lowest level that much of the contact shares, or else where the body comes lowest."""
-    touching = heights[:, :4][contacts[:, :4] > 0.5]
-    if len(touching) < 3:
-        touching = heights.min(1)
-    low = np.quantile(touching, _SECOND_LEVEL_SHARE, method="lower")
-    return float(np.median(touching[np.abs(touching - low) < 1.5 * STEP_HEIGHT]))
+def sole_heights(take: Take) -> Float[np.ndarray, "T 4"]:
+    """How far the balls and heels are above where they stand on the floor."""
+    ball = take.rest_joints[JOINT["left_foot"], 2]
+    return take.contact_points[:, :4, 2] - [ball, ball, 0, 0]
 
 
-def visit_levels(
-    heights: Float[np.ndarray, "T 8"],
-    contacts: Float[np.ndarray, "T 8"],
-    visit: Int[np.ndarray, " T"],
-) -> Float[np.ndarray, " T"]:
-    """For each frame, how far its whole visit lies off the floor, if that is more than a step.
-
-    Whoever comes back is far more often misjudged, or somebody else, than on another level.
-    """
-    levels = np.array(
-        [floor_height(heights[visit == n], contacts[visit == n]) for n in range(visit[-1] + 1)]
-    )
-    return np.where(np.abs(levels) > STEP_HEIGHT, levels, 0)[visit]
+def take_support(take: Take) -> tuple[Float[np.ndarray, "T 4"], Float[np.ndarray, " T"]]:
+    """`support_heights` of a take's balls and heels. A foot under Z = 0 penetrates the floor."""
+    size = take.rest_joints[0, 2] / ADULT_HIPS
+    points, ground = support_heights(sole_heights(take) / size, take.contacts)
+    return size * points[:, :4].clip(0), size * ground.clip(0)
 
 
-def lower_floor(heights: Float[np.ndarray, "T 8"], feet_seen: Bool[np.ndarray, " T"]) -> float:
-    """The height of a level well under the floor that the feet were seen to stay on, or 0."""
-    lowest = np.where(feet_seen, heights.min(1), np.inf)
-    level = float(windows(lowest, _STAY_FRAMES // 2).max(-1).min())
-    return level if level < -_DROP else 0.0
-
-
-def storeys(
+def terrain_levels(
     heights: Float[np.ndarray, "T 8"],
     feet_seen: Bool[np.ndarray, " T"],
-    visit: Int[np.ndarray, " T"],
+    segment: Int[np.ndarray, " T"],
 ) -> Float[np.ndarray, " T"]:
-    """The level of the frames that a sudden fall or climb parts from the floor; 0 for the others.
+    """The level of the frames that a sudden fall or climb separates from the floor; 0 for the others.
 
-    A misjudged slope or depth comes on slowly, and is better pulled to the floor.
+    An error in tilt or depth builds up slowly, and is better pulled to the floor.
     """
     levels = np.zeros(len(heights))
-    for number in np.unique(visit[feet_seen]):
-        frames = np.flatnonzero(feet_seen & (visit == number))
-        lowest = median_filter(heights[frames].min(1), 9, mode="nearest")
-        lowest = grey_opening(lowest, _LONGEST_FLIGHT, mode="nearest")
+    for number in np.unique(segment[feet_seen]):
+        frames = np.flatnonzero(feet_seen & (segment == number))
+        lowest = np.median(windows(heights[frames].min(1), 4), -1)
+        # A morphological opening removes the jumps.
+        lowest = windows(windows(lowest, _LONGEST_FLIGHT // 2).min(-1), _LONGEST_FLIGHT // 2).max(
+            -1
+        )
         around = windows(lowest, _FALL_FRAMES // 2)
-        edges = stretches(np.abs(around[:, -1] - around[:, 0]) > _STOREY)
+        edges = runs(np.abs(around[:, -1] - around[:, 0]) > _LEVEL_CHANGE)
         parts = np.split(np.arange(len(frames)), [(first + end) // 2 for first, end in edges])
         found = [float(np.median(lowest[part])) if len(part) else np.inf for part in parts]
         floor = min(found, key=abs)
         for part, level in zip(parts, found, strict=True):
-            levels[frames[part]] = level if abs(level - floor) > _DROP else 0
-    # A fall belongs to the lower storey.
+            levels[frames[part]] = level if abs(level - floor) > LEVEL_SEPARATION else 0
+    # A fall belongs to the lower level.
     return windows(levels, _FALL_FRAMES // 2).min(-1)
 
 
-def supports(
-    heights: Float[np.ndarray, "T 8"], contacts: Float[np.ndarray, "T 8"]
+def support_heights(
+    heights: Float[np.ndarray, "T P"], contacts: Float[np.ndarray, "T 8"]
 ) -> tuple[Float[np.ndarray, "T 8"], Float[np.ndarray, " T"]]:
     """The height of what each contact point rests on, and of the ground under each frame."""
     frames = np.arange(len(heights))
@@ -81,7 +73,7 @@ def supports(
     for side in range(2):
         points = [side, side + 2]
         touching = contacts[:, points] > 0.5
-        for first, end in stretches(touching.max(1)):
+        for first, end in runs(touching.max(1)):
             level = np.median(heights[first:end, points][touching[first:end]])
             levels[first:end, side] = level if abs(level) > STEP_HEIGHT else 0
     lowest = levels.min(1)

@@ -17,7 +17,8 @@ from ..body.proportions import ancestors
 from ..body.skeleton import BODY_JOINTS, JOINT, SIDES
 from ..core.resampling import RATE
 from ..motion.balance import GRAVITY, accelerations
-from .proxy_body import ADULT_HIPS, Motion, StandIn
+from ..motion.support import ADULT_HIPS
+from .proxy_body import BoneMotion, ProxyBody
 
 # Each kind's count of numbers, its unit in metres or radians, and its blur in frames.
 _KINDS = {
@@ -48,7 +49,7 @@ _HIPS, _KNEES, _ANKLES, _SHOULDERS, _ELBOWS = map(
 class Corrector:
     """Applies corrections to one motion."""
 
-    def __init__(self, motion: Motion, body: StandIn) -> None:
+    def __init__(self, motion: BoneMotion, body: ProxyBody) -> None:
         self.motion, self.size = motion, body.size[..., None]
         positions = posed(motion.frames, body.joints).mT
         self.hips = positions[:, :, _HIPS] - motion.root[:, :, None]
@@ -61,7 +62,7 @@ class Corrector:
 
     def __call__(
         self, correction: Float[Tensor, "B T 34"]
-    ) -> tuple[Motion, Float[Tensor, "B T 3 22"]]:
+    ) -> tuple[BoneMotion, Float[Tensor, "B T 3 22"]]:
         """The corrected motion, and how far each bone was turned."""
         frames = correction.shape[1]
         spectrum = torch.fft.rfft(torch.cat([correction, correction.flip(1)], 1).mT)
@@ -82,7 +83,7 @@ class Corrector:
             *(v.flatten(2) for v in (forearms, thighs, shins)),
         ]
         turned = torch.cat(leaders, -1).unflatten(-1, (-1, 3)).mT.contiguous() @ self.followers
-        return Motion(_turned(self.motion.axes, turned), self.motion.root + shift), turned
+        return BoneMotion(_turned(self.motion.axes, turned), self.motion.root + shift), turned
 
     def _legs(
         self, reach: Float[Tensor, "B T 2 3"], swivel: Float[Tensor, "B T 2 1"]
@@ -101,7 +102,7 @@ class Corrector:
         return thighs, thighs + flex
 
 
-def headings(motion: Motion) -> Float[Tensor, "B T 3 3"]:
+def headings(motion: BoneMotion) -> Float[Tensor, "B T 3 3"]:
     """The pelvis's turn about Z alone."""
     pelvis = motion.axes[..., 0]
     angle = torch.atan2(
@@ -110,7 +111,9 @@ def headings(motion: Motion) -> Float[Tensor, "B T 3 3"]:
     return roma.rotvec_to_rotmat(angle[..., None] * angle.new_tensor([0, 0, 1]))
 
 
-def in_the_world(correction: Float[Tensor, "B T 34"], motion: Motion) -> Float[Tensor, "B T 34"]:
+def heading_to_world(
+    correction: Float[Tensor, "B T 34"], motion: BoneMotion
+) -> Float[Tensor, "B T 34"]:
     """A correction whose vectors were along the body's heading."""
     vectors = correction[..., : 3 * VECTORS].unflatten(-1, (VECTORS, 3)) @ headings(motion).mT
     return torch.cat([vectors.flatten(2), correction[..., 3 * VECTORS :]], -1)

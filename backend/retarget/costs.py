@@ -8,9 +8,9 @@ from torch import Tensor
 
 from ..body.body_points import posed
 from ..core.resampling import RATE
-from ..motion.balance import BEARING_HEIGHT, bearing, compass, zero_moment_point
-from .proxy_body import PALMS, Points, StandIn
-from .targets import Goals, hand_heights, sole_velocities
+from ..motion.balance import BEARING_HEIGHT, unit_directions, weight_bearing, zero_moment_point
+from .proxy_body import PALMS, ProxyBody, ProxyPoints
+from .targets import Targets, hand_heights, sole_velocities
 
 CM = 0.01
 _CLEARANCE = 0.011  # metres between a free foot and the ground
@@ -21,19 +21,19 @@ _DIRECTIONS = 12
 _SKIN_GAP = 0.004
 
 
-class Support(NamedTuple):
+class SupportPolygon(NamedTuple):
     pressure_centre: Float[Tensor, "B T 2"]
     reach: Float[Tensor, "B T 12"]  # how far the support reaches each way from that centre
     present: Float[Tensor, "B T"]
 
 
 @torch.no_grad()
-def support_of(points: Points, body: StandIn, goals: Goals) -> Support:
+def support_polygon(points: ProxyPoints, body: ProxyBody, goals: Targets) -> SupportPolygon:
     low = points.skin_heights - goals.ground[..., None] < BEARING_HEIGHT
     low = low.flatten(0, 1).any(0)
     low[0] = True  # so that there is one
     skin = posed(points.frames, body.skin[..., low])
-    bears = bearing(skin, goals.ground, RATE)
+    bears = weight_bearing(skin, goals.ground, RATE)
     pressure = (
         torch.exp(-_PRESSURE_FALLOFF * (skin[:, :, 2] - goals.ground[..., None]).relu()) * bears
     )
@@ -41,22 +41,24 @@ def support_of(points: Points, body: StandIn, goals: Goals) -> Support:
         pressure.sum(-1, keepdim=True) + 1e-9
     )
     offsets = (skin[:, :, :2] - centre[..., None]) * bears[:, :, None]
-    reach = (offsets.mT.contiguous() @ skin.new_tensor(compass(_DIRECTIONS)).T).amax(-2)
-    return Support(centre, reach, bears.any(-1) * goals.supported)
+    reach = (offsets.mT.contiguous() @ skin.new_tensor(unit_directions(_DIRECTIONS)).T).amax(-2)
+    return SupportPolygon(centre, reach, bears.any(-1) * goals.supported)
 
 
 def imbalance(
-    points: Points, body: StandIn, goals: Goals, support: Support
+    points: ProxyPoints, body: ProxyBody, goals: Targets, support: SupportPolygon
 ) -> tuple[Float[Tensor, "B T 2"], Float[Tensor, "B T"]]:
     """The zero-moment point from the centre of pressure, and how far it is outside the support."""
     point = zero_moment_point(points.mass, body.shares, goals.ground, RATE)[1]
     offset = (point - support.pressure_centre) * support.present[..., None]
     safe = (support.reach - _SUPPORT_MARGIN).maximum(support.reach / 3)
-    return offset, (offset @ offset.new_tensor(compass(_DIRECTIONS)).T - safe).amax(-1).relu()
+    return offset, (offset @ offset.new_tensor(unit_directions(_DIRECTIONS)).T - safe).amax(
+        -1
+    ).relu()
 
 
 def physical_costs(
-    points: Points, body: StandIn, goals: Goals, support: Support
+    points: ProxyPoints, body: ProxyBody, goals: Targets, support: SupportPolygon
 ) -> dict[str, Tensor]:
     """Weighted means over the frames."""
     lowest = points.skin_heights.min(-1).values
@@ -81,14 +83,16 @@ def self_penetration(overlaps: Float[Tensor, "B T 22"]) -> Tensor:
     return 0.25 * _gentle((overlaps + _SKIN_GAP).relu(), 0.005).sum(-1).mean() / CM
 
 
-def departure(correction: Float[Tensor, "B T 34"], turned: Float[Tensor, "B T 3 22"]) -> Tensor:
+def deviation_cost(
+    correction: Float[Tensor, "B T 34"], turned: Float[Tensor, "B T 3 22"]
+) -> Tensor:
     """From the performance: a turn that comes and goes quickly shows more than a steady one."""
     changes = turned.diff(dim=1, prepend=turned[:, :1])
     turns = (turned.square() + 10 * changes.square()).sum((2, 3))
     return (0.03 * correction.square().sum(-1) + 2 * turns).mean()
 
 
-def _hands(points: Points, goals: Goals) -> Float[Tensor, "B T"]:
+def _hands(points: ProxyPoints, goals: Targets) -> Float[Tensor, "B T"]:
     down = _gentle(hand_heights(points) - goals.hand_heights) * goals.hands_down
     between = points.balls[..., PALMS[0]] - points.balls[..., PALMS[1]]
     return down.sum(-1) + _length(between - goals.between_hands, 0.005) * goals.hands_meet

@@ -6,12 +6,12 @@ from torch import Tensor
 
 from ..core.resampling import RATE
 from .correction import headings
-from .costs import imbalance, support_of
-from .proxy_body import PALMS, Motion, StandIn
-from .targets import Goals, hand_heights, sole_velocities
+from .costs import imbalance, support_polygon
+from .proxy_body import PALMS, BoneMotion, ProxyBody
+from .targets import Targets, hand_heights, sole_velocities
 
 
-def pose_features(motion: Motion, body: StandIn, goals: Goals) -> Float[Tensor, "B T 141"]:
+def pose_features(motion: BoneMotion, body: ProxyBody, goals: Targets) -> Float[Tensor, "B T 141"]:
     to_body, size = headings(motion).mT, body.size[..., None]
     steps = motion.root.diff(dim=1, prepend=motion.root[:, :1]) * RATE
     parts = [
@@ -28,11 +28,11 @@ def pose_features(motion: Motion, body: StandIn, goals: Goals) -> Float[Tensor, 
 
 
 @torch.no_grad()
-def fault_features(motion: Motion, body: StandIn, goals: Goals) -> Float[Tensor, "B T 70"]:
+def error_features(motion: BoneMotion, body: ProxyBody, goals: Targets) -> Float[Tensor, "B T 70"]:
     points, size = body.points(motion), body.size[..., None]
     to_body = headings(motion).mT
     along_floor = to_body[..., :2, :2]
-    support = support_of(points, body, goals)
+    support = support_polygon(points, body, goals)
     offset, outside = imbalance(points, body, goals, support)
     offset = (along_floor @ offset[..., None])[..., 0]
     heights = points.soles[:, :, 2] - torch.where(

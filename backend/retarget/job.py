@@ -7,13 +7,14 @@ import numpy as np
 import torch
 from jaxtyping import Float
 
-from ..body.body_points import figure_of
-from ..body.ik import inverse, length, part_of
+from ..body.body_points import rest_body
 from ..body.shape import Shape
 from ..core.errors import HumorError
 from ..core.progress import Progress, silent
 from ..core.resampling import even_times, resample, resample_rotations
+from ..core.rotations import inverse, length
 from ..models.devices import on_device
+from ..motion.delta import apply_delta
 from ..motion.foot_lock import lock_feet
 from ..motion.rescale import METHODS, copied
 from ..take import Take
@@ -45,13 +46,13 @@ def retarget(
     moved = copied(take, shape, joints)
     if method == "copy":
         return moved
-    old, new = (figure_of(t.shape, t.rest_joints).vertices for t in (take, moved))
+    old, new = (rest_body(t.shape, t.rest_joints).vertices for t in (take, moved))
     if not (share := min(float(length(new - old).mean()) / _ANOTHER_BODY, 1)):
         return take
 
     @torch.no_grad()
     def work(device: torch.device) -> Take:
-        sources = (take.select(visit) for visit in take.visits)
+        sources = (take.select(segment) for segment in take.segments)
 
         def refitted(start: Take) -> Take:
             def advanced(done: float) -> None:
@@ -65,7 +66,7 @@ def retarget(
             changed = _with_change(start, before, after, share)
             return lock_feet(changed) if polish else changed
 
-        return moved.visit_by_visit(refitted)
+        return moved.per_segment(refitted)
 
     return on_device(device, work)
 
@@ -87,9 +88,5 @@ def _with_change(take: Take, before: Take, after: Take, share: float) -> Take:
     turns = resample_rotations(after.times, inverse(before.rotations) @ after.rotations, take.times)
     shift = resample(after.times, after.root - before.root, take.times)
     planted = resample(after.times, after.contacts - before.contacts, take.times)
-    return replace(
-        take,
-        rotations=take.rotations @ (turns if share == 1 else part_of(turns, share)),
-        root=take.root + share * shift,
-        contacts=(take.contacts + share * planted).clip(0, 1),
-    )
+    contacts = (take.contacts + share * planted).clip(0, 1)
+    return replace(apply_delta(take, turns, shift, share), contacts=contacts)

@@ -7,9 +7,9 @@ from jaxtyping import Float
 from torch import Tensor
 
 from .correction import CHANNELS, Corrector
-from .costs import departure, physical_costs, self_penetration, support_of
-from .proxy_body import Motion, StandIn
-from .targets import Goals
+from .costs import deviation_cost, physical_costs, self_penetration, support_polygon
+from .proxy_body import BoneMotion, ProxyBody
+from .targets import Targets
 
 STEPS = 24
 _FIRST_STEP = 0.22  # in a correction's units
@@ -17,7 +17,7 @@ _STEPS_A_SUPPORT, _STEPS_A_SEARCH = 6, 3  # between two looks at what changes sl
 
 
 def polish(
-    motion: Motion, body: StandIn, goals: Goals, stepped: Callable[[float], None]
+    motion: BoneMotion, body: ProxyBody, goals: Targets, stepped: Callable[[float], None]
 ) -> Float[Tensor, "B T 34"]:
     corrector = Corrector(motion, body)
     correction = motion.root.new_zeros((*motion.root.shape[:2], CHANNELS))
@@ -30,11 +30,11 @@ def polish(
             corrected, turned = corrector(correction.requires_grad_())
             points = body.points(corrected)
             if support is None or step % _STEPS_A_SUPPORT == 0:
-                support = support_of(points, body, goals)
+                support = support_polygon(points, body, goals)
             if obstacles is None or step % _STEPS_A_SEARCH == 0:
                 obstacles = body.nearest_obstacles(points)
             costs = physical_costs(points, body, goals, support)
-            cost = sum(costs.values(), departure(correction, turned))
+            cost = sum(costs.values(), deviation_cost(correction, turned))
             cost = cost + self_penetration(body.overlaps(points, obstacles))
             (gradient,) = torch.autograd.grad(cost * correction.shape[1], correction)
         mean, square = mean.lerp(gradient, 0.4), square.lerp(gradient.square(), 0.1)

@@ -10,16 +10,15 @@ import torch
 from jaxtyping import Float, Int
 from torch import Tensor
 
-from ..body.body_points import Figure, bone_frames, figure_of, in_parts, part_of_vertex, posed
-from ..body.collision import OBSTACLES, SLICES, bulk_of, depths, obstacles_of
-from ..body.ik import across, length
+from ..body.body_points import RestBody, bone_frames, in_parts, part_of_vertex, posed, rest_body
+from ..body.collision import OBSTACLES, SLICES, collision_shapes, depths, obstacles_of
 from ..body.kinematics import CONTACT_JOINTS, contact_offsets
 from ..body.mass import mass_of
 from ..body.shape import Shape, rest_joints
 from ..body.skeleton import BODY_JOINTS, JOINT, PARENTS, SIDES
-from ..core.rotations import unit
+from ..core.rotations import length, perpendicular_part, unit
+from ..motion.support import ADULT_HIPS
 
-ADULT_HIPS = 0.92  # metres; the pelvis's height in a body of size 1
 # The balls that stand for the limbs: each on a bone, a share of the way to another joint.
 _LIMB_BALLS = (
     *(("shoulder", "elbow", share) for share in (0.6, 0.95)),
@@ -31,7 +30,7 @@ _LIMB_BALLS = (
 _BALLS = [
     (f"{side}_{bone}", f"{side}_{end}", share) for side in SIDES for bone, end, share in _LIMB_BALLS
 ]
-BALLS = len(_BALLS)
+SPHERES = len(_BALLS)
 PALMS = [_BALLS.index((f"{side}_wrist", f"{side}_middle1", 0.7)) for side in SIDES]
 _PAIRS = [(n, obstacle) for n, ball in enumerate(_BALLS) for obstacle in obstacles_of(ball[0])]
 _PAIR_BALLS, _PAIR_OBSTACLES = map(list, zip(*_PAIRS, strict=True))
@@ -39,7 +38,7 @@ _FEET = [JOINT[f"{side}_{part}"] for side in SIDES for part in ("ankle", "foot")
 IDENTITY = 6 + BODY_JOINTS
 
 
-class Motion(NamedTuple):
+class BoneMotion(NamedTuple):
     """At 30 frames a second."""
 
     axes: Float[Tensor, "B T 3 3 22"]  # each bone's rotation in the world, with the bones last
@@ -50,7 +49,7 @@ class Motion(NamedTuple):
         return bone_frames(self.axes.movedim(-1, -3), self.root)
 
 
-class Points(NamedTuple):
+class ProxyPoints(NamedTuple):
     """A body's points in motion."""
 
     skin_heights: Float[Tensor, "B T P"]
@@ -60,7 +59,7 @@ class Points(NamedTuple):
     frames: Float[Tensor, "B T 3 67"]
 
 
-class StandIn(NamedTuple):
+class ProxyBody(NamedTuple):
     """From `joints` on, all but `shares`, `radii` and `ellipses` are riders."""
 
     size: Float[Tensor, "B 1"]
@@ -76,28 +75,30 @@ class StandIn(NamedTuple):
     stacks: Float[Tensor, "B 67 36"]
     ellipses: Float[Tensor, "B 90 4"]
 
-    def points(self, motion: Motion) -> Points:
+    def points(self, motion: BoneMotion) -> ProxyPoints:
         frames = motion.frames
         soles, mass, balls = (posed(frames, r) for r in (self.soles, self.mass, self.balls))
         heights = posed(frames[:, :, 2:], self.skin)[:, :, 0]
-        return Points(heights, soles - self.clearances[:, None], mass, balls, frames)
+        return ProxyPoints(heights, soles - self.clearances[:, None], mass, balls, frames)
 
     @torch.no_grad()
-    def nearest_obstacles(self, points: Points) -> Int[Tensor, "B T 22"]:
+    def nearest_obstacles(self, points: ProxyPoints) -> Int[Tensor, "B T 22"]:
         """The obstacle that each ball is deepest in, or else nearest to."""
         stacks = self._stacks(points)
         pairs = torch.tensor([_PAIR_BALLS, _PAIR_OBSTACLES], device=stacks.device)
         balls = points.balls.gather(-1, pairs[0].expand(*points.balls.shape[:-1], -1))
-        table = stacks.new_full((*stacks.shape[:2], BALLS, len(OBSTACLES)), -2)
+        table = stacks.new_full((*stacks.shape[:2], SPHERES, len(OBSTACLES)), -2)
         obstacles = pairs[1].expand(*stacks.shape[:2], -1)
         table[:, :, pairs[0], pairs[1]] = self._depths(balls, stacks, obstacles)
         return table.max(-1).indices
 
-    def overlaps(self, points: Points, obstacles: Int[Tensor, "B T 22"]) -> Float[Tensor, "B T 22"]:
+    def overlaps(
+        self, points: ProxyPoints, obstacles: Int[Tensor, "B T 22"]
+    ) -> Float[Tensor, "B T 22"]:
         """How deep each ball is in its obstacle; negative if it is clear of it."""
         return self._depths(points.balls, self._stacks(points), obstacles) + self.radii[:, None]
 
-    def _stacks(self, points: Points) -> Float[Tensor, "B T 3 4 9"]:
+    def _stacks(self, points: ProxyPoints) -> Float[Tensor, "B T 3 4 9"]:
         return posed(points.frames, self.stacks).unflatten(-1, (4, len(OBSTACLES)))
 
     def _depths(
@@ -111,9 +112,9 @@ class StandIn(NamedTuple):
         return depths(points, stacks, self.ellipses.flatten(0, 1), SLICES * (bodies + obstacles))
 
 
-def stand_in(figures: list[Figure], device: torch.device) -> StandIn:
+def proxy_body(figures: list[RestBody], device: torch.device) -> ProxyBody:
     columns = zip(*map(_arrays, figures), strict=True)
-    return StandIn(
+    return ProxyBody(
         *(torch.tensor(np.array(c), dtype=torch.float32, device=device) for c in columns)
     )
 
@@ -124,8 +125,8 @@ def skin_parts() -> Int[np.ndarray, " P"]:
     return part_of_vertex()[_outermost()]
 
 
-def _arrays(figure: Figure) -> tuple[np.ndarray, ...]:
-    joints, mass, bulk = figure.joints, mass_of(figure), bulk_of(figure)
+def _arrays(figure: RestBody) -> tuple[np.ndarray, ...]:
+    joints, mass, bulk = figure.joints, mass_of(figure), collision_shapes(figure)
     bones = length(joints - joints[[0, *PARENTS[1:]]])[:BODY_JOINTS] / joints[0, 2]
     identity = np.concatenate([2 * np.subtract(astuple(figure.shape), astuple(Shape())), 4 * bones])
     soles = joints[CONTACT_JOINTS[:4]] + contact_offsets(joints)[:4]
@@ -140,12 +141,12 @@ def _arrays(figure: Figure) -> tuple[np.ndarray, ...]:
     )
 
 
-def _ball(figure: Figure, bone: str, end: str, share: float) -> tuple[np.ndarray, float]:
+def _ball(figure: RestBody, bone: str, end: str, share: float) -> tuple[np.ndarray, float]:
     """The middle of the limb's cross-section there, and its mean radius."""
     start, end_at = figure.joints[[JOINT[bone], JOINT[end]]]
     place, axis = start + share * (end_at - start), unit(end_at - start)
     offsets = figure.vertices[in_parts(bone)] - place
-    ring = across(offsets[np.argsort(np.abs(offsets @ axis))[:40]], axis)
+    ring = perpendicular_part(offsets[np.argsort(np.abs(offsets @ axis))[:40]], axis)
     middle = (ring.min(0) + ring.max(0)) / 2
     return place + middle, float(length(ring - middle).mean())
 
@@ -153,7 +154,7 @@ def _ball(figure: Figure, bone: str, end: str, share: float) -> tuple[np.ndarray
 @cache
 def _outermost() -> Int[np.ndarray, " P"]:
     """The vertices of each part that lie furthest in some direction: those that meet a floor."""
-    vertices = figure_of(Shape(), rest_joints(Shape())).vertices
+    vertices = rest_body(Shape(), rest_joints(Shape())).vertices
     around = np.array(
         [way for way in product((-1, 0, 1), repeat=3) if sum(map(abs, way)) in (1, 3)]
     )

@@ -9,25 +9,27 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from ..body.body_points import figure_of
+from ..body.body_points import rest_body
 from ..body.kinematics import world_to_local
 from ..body.skeleton import BODY_JOINTS
 from ..models.humos import WINDOW, Humos
 from ..models.layers import nearest_rotation
 from ..models.store import load_network
-from ..motion.balance import ground_under, grounded_frames, support_levels
+from ..models.windows import blend_windows
+from ..motion.balance import grounded_frames
+from ..motion.support import take_support
 from ..take import Take
-from .correction import CHANNELS, Corrector, in_the_world
-from .features import fault_features, pose_features
+from .correction import Corrector, heading_to_world
+from .features import error_features, pose_features
 from .polish import polish
-from .proxy_body import Motion, stand_in
-from .targets import Goals, goals_of
+from .proxy_body import BoneMotion, proxy_body
+from .targets import Targets, targets_of
 
 # Frames that are worked on at once, which bounds the memory, and how many two such parts share.
 _PART, _PART_OVERLAP = 1200, 60
 _WINDOW_OVERLAP = 24
 
-Rows = TypeVar("Rows", Motion, Goals)
+Rows = TypeVar("Rows", BoneMotion, Targets)
 
 
 class Refit:
@@ -36,18 +38,17 @@ class Refit:
     def __init__(self, source: Take, target: Take, device: torch.device) -> None:
         self.device = device
         self.source_body, self.body = (
-            stand_in([figure_of(take.shape, take.rest_joints)], device) for take in (source, target)
+            proxy_body([rest_body(take.shape, take.rest_joints)], device)
+            for take in (source, target)
         )
         self.source = self._motion(source)
-        ground = ground_under(source)
-        levels = np.tile(support_levels(source), 2)
-        levels = np.where(np.isnan(levels), ground[:, None], levels)
+        levels, ground = take_support(source)
         contacts, grounded, ground, levels = map(
             self._tensor, (source.contacts, grounded_frames(source), ground, levels)
         )
         points = self.source_body.points(self.source)
         bodies = self.source_body, self.body
-        self.goals = goals_of(points, *bodies, contacts, grounded > 0, ground, levels)
+        self.goals = targets_of(points, *bodies, contacts, grounded > 0, ground, levels)
 
     def with_contacts(self, take: Take) -> Take:
         """The take with the feet planted that the refit holds still."""
@@ -62,14 +63,14 @@ class Refit:
     def by_network(self, take: Take) -> Take:
         humos, motion = load_network(Humos, self.device), self._motion(take)
         poses = pose_features(self.source, self.source_body, self.goals)
-        faults = fault_features(motion, self.body, self.goals)
+        faults = error_features(motion, self.body, self.goals)
 
         def window(span: slice) -> Tensor:
             latent, _ = humos.encode(poses[:, span], self.source_body.identity)
             return humos.decode(latent, faults[:, span], self.body.identity)
 
         correction = self._blended(window, WINDOW, _WINDOW_OVERLAP)
-        return self._corrected(take, motion, in_the_world(correction, motion))
+        return self._corrected(take, motion, heading_to_world(correction, motion))
 
     def by_polish(self, take: Take, advanced: Callable[[float], None]) -> Take:
         motion, frames = self._motion(take), len(take.times)
@@ -89,27 +90,20 @@ class Refit:
         frames = self.source.root.shape[1]
         count = max(1, -(-(frames - overlap) // (size - overlap)))
         size = min(size, -(-(frames + (count - 1) * overlap) // count))
-        ramp = torch.arange(1, size + 1, device=self.device)[:, None]
-        fade = ramp.minimum(ramp.flip(0)).clamp_max(overlap).square()
-        total = self.source.root.new_zeros(1, frames, CHANNELS)
-        weight = total.new_zeros(frames, 1)
-        for first in np.linspace(0, frames - size, count).round().astype(int).tolist():
-            span = slice(first, first + size)
-            total[:, span] += fade * correct(span)
-            weight[span] += fade
-        return total / weight
+        starts = np.linspace(0, frames - size, count).round().astype(int).tolist()
+        return blend_windows(lambda span: correct(span)[0], starts, size)[None]
 
-    def _corrected(self, take: Take, motion: Motion, correction: Tensor) -> Take:
+    def _corrected(self, take: Take, motion: BoneMotion, correction: Tensor) -> Take:
         corrected, _ = Corrector(motion, self.body)(correction)
         turns = nearest_rotation(corrected.axes[0].movedim(-1, 1).cpu().double()).numpy()
         rotations = np.concatenate([world_to_local(turns), take.rotations[:, BODY_JOINTS:]], 1)
         shift = (corrected.root - motion.root)[0].cpu().numpy()
         return replace(take, rotations=rotations, root=take.root + shift)
 
-    def _motion(self, take: Take) -> Motion:
+    def _motion(self, take: Take) -> BoneMotion:
         # From the take's own middle: far from the origin, single precision would jitter.
         root = take.root - take.root.mean(0) * [1, 1, 0]
-        return Motion(
+        return BoneMotion(
             self._tensor(np.moveaxis(take.world_rotations[:, :BODY_JOINTS], 1, -1)).contiguous(),
             self._tensor(root),
         )

@@ -9,7 +9,7 @@ from torch import Tensor
 from ..body.skeleton import JOINT, SIDES
 from ..core.resampling import RATE
 from ..motion.balance import BEARING_SPEED
-from .proxy_body import PALMS, Points, StandIn, skin_parts
+from .proxy_body import PALMS, ProxyBody, ProxyPoints, skin_parts
 
 _GRAZING = 0.015  # metres: a slow foot this low is planted, whatever its label says
 _HOVERING = 0.1  # a body higher than this with no contact hangs from something, and stays there
@@ -17,7 +17,7 @@ _HAND_DOWN, _HAND_UP = 0.05, 0.1
 _HANDS_MEET, _HANDS_PART = 0.1, 0.18
 
 
-class Goals(NamedTuple):
+class Targets(NamedTuple):
     """Lengths are for the new body."""
 
     ground: Float[Tensor, "B T"]
@@ -31,15 +31,15 @@ class Goals(NamedTuple):
     between_hands: Float[Tensor, "B T 3"]
 
 
-def goals_of(
-    points: Points,
-    source: StandIn,
-    target: StandIn,
+def targets_of(
+    points: ProxyPoints,
+    source: ProxyBody,
+    target: ProxyBody,
     contacts: Float[Tensor, "B T 8"],
     grounded: Bool[Tensor, "B T"],
     ground: Float[Tensor, "B T"],
     levels: Float[Tensor, "B T 4"],
-) -> Goals:
+) -> Targets:
     """`points`, `ground` and `levels` are the source's."""
     size, scale = source.size[..., None], target.size / source.size
     heights, speeds = points.soles[:, :, 2] - ground[..., None], sole_speeds(points)
@@ -53,7 +53,7 @@ def goals_of(
     between = points.balls[..., PALMS[0]] - points.balls[..., PALMS[1]]
     hand_scale = target.radii[:, PALMS[:1]] / source.radii[:, PALMS[:1]]
     on_floor = torch.maximum(_fade(hands / size, _HAND_DOWN, _HAND_UP), contacts[..., 6:])
-    return Goals(
+    return Targets(
         ground=ground * scale,
         levels=levels * scale[..., None],
         planted=planted.float(),
@@ -67,20 +67,20 @@ def goals_of(
     )
 
 
-def hand_heights(points: Points) -> Float[Tensor, "B T 2"]:
+def hand_heights(points: ProxyPoints) -> Float[Tensor, "B T 2"]:
     hands = [(skin_parts() == JOINT[f"{side}_wrist"]).nonzero()[0].tolist() for side in SIDES]
     return torch.stack(
         [points.skin_heights[..., hand[0] : hand[-1] + 1].min(-1).values for hand in hands], -1
     )
 
 
-def sole_velocities(points: Points) -> Float[Tensor, "B T 2 4"]:
+def sole_velocities(points: ProxyPoints) -> Float[Tensor, "B T 2 4"]:
     """Along the floor, since the frame before; none in the first."""
     places = points.soles[:, :, :2]
     return RATE * places.diff(dim=1, prepend=places[:, :1])
 
 
-def sole_speeds(points: Points) -> Float[Tensor, "B T 4"]:
+def sole_speeds(points: ProxyPoints) -> Float[Tensor, "B T 4"]:
     """The lower of the speeds into and out of each frame."""
     steps = sole_velocities(points).norm(dim=2)[:, 1:]
     if not steps.shape[1]:
