@@ -11,7 +11,7 @@ import numpy as np
 
 from ..body.skeleton import KEYPOINT
 from ..formats.video.picture import Picture
-from .blazepose import Landmarks
+from .detector import Landmarks
 
 if TYPE_CHECKING:
     from jaxtyping import Float

@@ -1,4 +1,4 @@
-"""Google's BlazePose on single images: one network finds people, another places their landmarks."""
+"""Google's BlazePose on single images: one network proposes people, another finds landmarks."""
 
 from __future__ import annotations
 
@@ -11,20 +11,22 @@ import numpy as np
 
 from ..body.skeleton import KEYPOINT_NAMES
 from ..formats.video.picture import Picture, Region
+from .detector import Landmarks, Proposal
 from .networks import infer
 
 if TYPE_CHECKING:
-    from jaxtyping import Float, UInt8
+    import torch
+    from jaxtyping import Float
 
-    Image = Picture | UInt8[np.ndarray, "H W 3"]
+    from ..models.detector_errors import DetectorErrors
+    from .detector import Image
 
-DETECTOR, LANDMARKER = MODEL_NAMES = ("pose_detection", "pose_landmark_full")
-DETECTOR_SIDE, LANDMARKER_SIDE = 224, 256
+PROPOSER, FULL_LANDMARKER = "pose_detection", "pose_landmark_full"
+PROPOSER_SIDE, LANDMARKER_SIDE = 224, 256
 LANDMARKER_OUTPUTS = (0, 1, 3, 4)  # all but the mask
-MIN_PRESENCE = 0.5
 REGION_MARGIN = 1.25
-SAME_FACE_OVERLAP = 0.3
-HEATMAP_REACH = 3  # cells on each side of a landmark
+NMS_IOU = 0.3  # face boxes that overlap more are merged
+HEATMAP_RADIUS = 3  # cells on each side of a landmark
 
 # BlazePose's index of each keypoint on the left. Its twin on the right follows it, but for the eye.
 _LEFT = {"ear": 7, "shoulder": 11, "elbow": 13, "wrist": 15, "hip": 23, "knee": 25, "ankle": 27}
@@ -38,83 +40,64 @@ _HAS_LANDMARK = np.array([name in _INDEX for name in KEYPOINT_NAMES])
 
 
 @dataclass(frozen=True)
-class Detection:
-    region: Region
-    score: float
+class BlazePose:
+    """A Detector. Its variants differ in the landmark network alone."""
 
+    name: str
+    landmarker: str
 
-@dataclass(frozen=True, eq=False)
-class Landmarks:
-    """One person in one image, in the order of KEYPOINT_NAMES."""
+    @property
+    def model_files(self) -> tuple[str, ...]:
+        return PROPOSER, self.landmarker
 
-    pixels: Float[np.ndarray, "23 2"]
-    confidence: Float[np.ndarray, " 23"]
-    hint: Float[np.ndarray, "23 3"]  # metres from between the hips: right, down, away
-    presence: float  # how likely it is that the region held a person
-    region: Region  # the one that fits these landmarks, to use for the next look
+    def detect_people(
+        self, image: Image, within: Region | None = None, min_score: float = 0.5
+    ) -> list[Proposal]:
+        picture = Picture.of(image)
+        width, height = picture.size
+        within = within or Region(width / 2, height / 2, max(width, height))
+        crop = picture.crop(within, PROPOSER_SIDE, black_border=True)
+        raw, logits = infer(PROPOSER, crop * np.float32(2 / 255) - 1, (0, 1))
+        scores = _sigmoid(logits[:, 0])
+        order = np.flatnonzero(scores >= min_score)
+        order = order[np.argsort(-scores[order], kind="stable")]
+        # A face's centre and extent, the hips' centre, and a point on the circle around the body.
+        points = raw[order, :8].reshape(-1, 4, 2) / PROPOSER_SIDE
+        points[:, [0, 2, 3]] += _anchors()[order, None]
+        scores = scores[order]
+        people = []
+        while len(scores):
+            same = _iou_with_first(points[:, 0], points[:, 1]) > NMS_IOU
+            same[0] = True
+            hips, top = within.to_image(np.average(points[same, 2:], axis=0, weights=scores[same]))
+            people.append(Proposal(region_around(hips, top), float(scores[0])))
+            points, scores = points[~same], scores[~same]
+        return people
 
+    def find_landmarks(self, image: Image, region: Region) -> Landmarks:
+        picture = Picture.of(image)
+        crop = picture.crop(region, LANDMARKER_SIDE) * np.float32(1 / 255)
+        raw, presence, heatmaps, world = infer(self.landmarker, crop, LANDMARKER_OUTPUTS)
+        raw = raw.reshape(-1, 5)
+        points = region.to_image(_refine(raw[:, :2] / LANDMARKER_SIDE, heatmaps))
+        pixels = points[LANDMARK_OF_KEYPOINT]
+        inside = ((pixels >= 0) & (pixels <= picture.size)).all(-1)
+        estimate_3d = world.reshape(-1, 3)[LANDMARK_OF_KEYPOINT].astype(np.float64)
+        estimate_3d[:, :2] = estimate_3d[:, :2] @ region.turn.T
+        confidence = _sigmoid(raw[LANDMARK_OF_KEYPOINT, 3]) * (inside & _HAS_LANDMARK)
+        return Landmarks(
+            pixels,
+            confidence,
+            estimate_3d,
+            float(presence[0]),
+            region_around(points[33], points[34]),
+        )
 
-def detect_people(
-    image: Image, within: Region | None = None, min_score: float = 0.5
-) -> list[Detection]:
-    """The people in the image, or in a part of it, surest first."""
-    picture = Picture.of(image)
-    width, height = picture.size
-    within = within or Region(width / 2, height / 2, max(width, height))
-    crop = picture.crop(within, DETECTOR_SIDE, black_border=True)
-    raw, logits = infer(DETECTOR, crop * np.float32(2 / 255) - 1, (0, 1))
-    scores = _sigmoid(logits[:, 0])
-    order = np.flatnonzero(scores >= min_score)
-    order = order[np.argsort(-scores[order], kind="stable")]
-    # A face's centre and extent, then the hips' centre and a point on the circle around the body.
-    points = raw[order, :8].reshape(-1, 4, 2) / DETECTOR_SIDE
-    points[:, [0, 2, 3]] += _anchors()[order, None]
-    scores = scores[order]
-    people = []
-    while len(scores):
-        same = _overlap_with_first(points[:, 0], points[:, 1]) > SAME_FACE_OVERLAP
-        same[0] = True
-        hips, top = within.to_image(np.average(points[same, 2:], axis=0, weights=scores[same]))
-        people.append(Detection(region_around(hips, top), float(scores[0])))
-        points, scores = points[~same], scores[~same]
-    return people
+    def error_model(self, device: torch.device | str) -> DetectorErrors:
+        from ..models.detector_errors import DetectorErrors  # detection alone needs no torch
+        from ..models.store import load_network
 
-
-def find_landmarks(image: Image, region: Region) -> Landmarks:
-    """One look at a region. The result means nothing if its presence is under MIN_PRESENCE."""
-    picture = Picture.of(image)
-    crop = picture.crop(region, LANDMARKER_SIDE) * np.float32(1 / 255)
-    raw, presence, heatmaps, world = infer(LANDMARKER, crop, LANDMARKER_OUTPUTS)
-    raw = raw.reshape(-1, 5)
-    points = region.to_image(_refine(raw[:, :2] / LANDMARKER_SIDE, heatmaps))
-    pixels = points[LANDMARK_OF_KEYPOINT]
-    inside = ((pixels >= 0) & (pixels <= picture.size)).all(-1)
-    hint = world.reshape(-1, 3)[LANDMARK_OF_KEYPOINT].astype(np.float64)
-    hint[:, :2] = hint[:, :2] @ region.turn.T
-    return Landmarks(
-        pixels=pixels,
-        confidence=_sigmoid(raw[LANDMARK_OF_KEYPOINT, 3]) * (inside & _HAS_LANDMARK),
-        hint=hint,
-        presence=float(presence[0]),
-        region=region_around(points[33], points[34]),
-    )
-
-
-def settle_landmarks(
-    image: Image, region: Region, *, tolerance: float = 0.03, looks: int = 4
-) -> Landmarks | None:
-    """Look again until the region moves by under `tolerance` of its size. None for nobody."""
-    found = None
-    for _ in range(looks):
-        found = find_landmarks(image, region)
-        if found.presence < MIN_PRESENCE:
-            return None
-        turn = abs(math.remainder(found.region.angle - region.angle, math.tau))
-        moved = max(found.region.distance(region), found.region.size_change(region) / 2, turn / 4)
-        if moved < tolerance:
-            break
-        region = found.region
-    return found
+        return load_network(DetectorErrors, device)
 
 
 def region_around(hips: Float[np.ndarray, " 2"], top: Float[np.ndarray, " 2"]) -> Region:
@@ -130,7 +113,7 @@ def _refine(
     """Move each point to the centre of the heat around it, where there is enough."""
     side = len(heatmaps)
     own_cell = (points * side).astype(int)
-    cells = own_cell[..., None] + np.arange(-HEATMAP_REACH, HEATMAP_REACH + 1)
+    cells = own_cell[..., None] + np.arange(-HEATMAP_RADIUS, HEATMAP_RADIUS + 1)
     valid = (cells >= 0) & (cells < side)
     columns, rows = cells.clip(0, side - 1).transpose(1, 0, 2)
     channels = np.arange(len(points))[:, None, None]
@@ -138,11 +121,11 @@ def _refine(
     heat *= valid[:, 1, :, None] & valid[:, 0, None]
     moments = np.stack([(heat.sum(1) * columns).sum(1), (heat.sum(2) * rows).sum(1)], -1)
     centres = moments / side / np.maximum(heat.sum((1, 2)), 1e-9)[:, None]
-    trusted = (heat.max((1, 2)) >= 0.5) & valid[..., HEATMAP_REACH].all(1)
+    trusted = (heat.max((1, 2)) >= 0.5) & valid[..., HEATMAP_RADIUS].all(1)
     return np.where(trusted[:, None], centres, points)
 
 
-def _overlap_with_first(
+def _iou_with_first(
     centres: Float[np.ndarray, "N 2"], extents: Float[np.ndarray, "N 2"]
 ) -> Float[np.ndarray, " N"]:
     """Intersection over union of boxes."""

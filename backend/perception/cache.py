@@ -1,13 +1,12 @@
-"""Detections kept on disk by the content that they came from. Any failure here is only a miss."""
+"""Arrays cached on disk by the content of their video. Any failure here is only a miss."""
 
 from __future__ import annotations
 
 import hashlib
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -16,12 +15,9 @@ from ..core.atomic import atomic_write
 from ..core.errors import HumorError
 from ..environment.detector_files import read_detector_model
 from ..environment.folders import cache_folder
-from ..formats.arrays import read_npz
+from ..formats.arrays import Arrays, read_npz
 from ..formats.video.sequence import find_sequence
-from .blazepose import MODEL_NAMES
-from .detections import Detections
 
-VERSION = 3  # raise it with every change to what decoding, detection or tracking gives
 MAX_BYTES = 512 * 2**20  # about eight hours of video
 _COARSEST_CLOCK_SECONDS = 2
 
@@ -29,14 +25,21 @@ _COARSEST_CLOCK_SECONDS = 2
 _digests: dict[tuple[Path, int, int, int], bytes] = {}
 
 
-def entry_for(video: Path, question: str, tick: Callable[[], None]) -> Path | None:
-    """`question` holds all else that the detections depend on, such as the range."""
+def entry_path(
+    folder: str,
+    video: Path,
+    key: str,
+    tick: Callable[[], None],
+    model_files: Iterable[str] = (),
+    inputs: Iterable[np.ndarray] = (),
+) -> Path | None:
+    """`key` holds all else that the result depends on, such as the code's version and the range."""
     if not (content := content_digest(video, tick)):
         return None
-    digest = hashlib.sha256(f"{VERSION} {content} {question}".encode())
-    for name in MODEL_NAMES:
-        digest.update(read_detector_model(name))
-    return cache_folder() / "detections" / f"{digest.hexdigest()}.npz"
+    digest = hashlib.sha256(f"{content} {key}".encode())
+    for part in (*map(read_detector_model, model_files), *(array.tobytes() for array in inputs)):
+        digest.update(part)
+    return cache_folder() / folder / f"{digest.hexdigest()}.npz"
 
 
 def content_digest(video: Path, tick: Callable[[], None]) -> str | None:
@@ -67,24 +70,27 @@ def _file_digest(path: Path, tick: Callable[[], None]) -> bytes:
     return digest.digest()
 
 
-def load(entry: Path) -> Detections | None:
-    try:
+def cached(
+    entry: Path | None, compute: Callable[[], Arrays], is_valid: Callable[[Arrays], bool]
+) -> Arrays:
+    """The entry's arrays if they are finite and valid. Otherwise they are computed and stored."""
+    if entry is None:
+        return compute()
+    with suppress(Exception):  # damaged zip headers raise errors of nearly any kind
         arrays = read_npz(entry)
-        found = Detections(**{field.name: arrays[field.name] for field in fields(Detections)})
-        if not found.is_whole():
-            return None
-    except Exception:  # damaged zip headers raise errors of nearly any kind
-        return None
-    with suppress(OSError):
-        os.utime(entry)  # the entries unused for longest go first
-    return found
+        if all(np.isfinite(array).all() for array in arrays.values()) and is_valid(arrays):
+            with suppress(OSError):
+                os.utime(entry)  # the least recently used entries go first
+            return arrays
+    write_entry(entry, arrays := compute())
+    return arrays
 
 
-def store(entry: Path, found: Detections) -> None:
+def write_entry(entry: Path, arrays: Arrays) -> None:
     with suppress(OSError, HumorError):
         entry.parent.mkdir(parents=True, exist_ok=True)
         with atomic_write(entry) as temporary, temporary.open("wb") as file:
-            np.savez(file, **vars(found))
+            np.savez(file, **arrays)
         trim(entry.parent)
 
 

@@ -18,7 +18,7 @@ _ROW = (len(KEYPOINT_NAMES), 6)
 
 
 @dataclass(frozen=True, eq=False)
-class Detections:
+class VideoDetections:
     """A row for each sighting, since most people of a long video are absent most of the time."""
 
     times: Float[np.ndarray, " T"]
@@ -36,31 +36,21 @@ class Detections:
         cuts: Sequence[int],
         left_out: bool,
         tripod: bool,
-    ) -> Detections:
+    ) -> VideoDetections:
         rows = [(n, *item) for n, person in enumerate(people) for item in person.sightings.items()]
         values = np.empty((len(rows), *_ROW), np.float32)
         for row, (_, _, sighting) in zip(values, rows, strict=True):
             found = sighting.landmarks
-            row[:] = np.column_stack([found.pixels, found.confidence, found.hint])
+            row[:] = np.column_stack([found.pixels, found.confidence, found.estimate_3d])
         numbers, frames = (np.array([row[column] for row in rows], int) for column in (0, 1))
         all_times = np.array(times)
-        return Detections(
-            all_times,
-            all_times[list(cuts)],
-            numbers,
-            frames,
-            values,
-            np.array(left_out),
-            np.array(tripod),
-        )
+        flags = np.array(left_out), np.array(tripod)
+        return VideoDetections(all_times, all_times[list(cuts)], numbers, frames, values, *flags)
 
-    def is_whole(self) -> bool:
+    def is_consistent(self) -> bool:
         count = len(self.frames)
-        return (
-            (self.people.shape, self.values.shape) == ((count,), (count, *_ROW))
-            and all(np.isfinite(array).all() for array in vars(self).values())
-            and 0 <= self.frames.min() <= self.frames.max() < len(self.times)
-        )
+        shapes_agree = (self.people.shape, self.values.shape) == ((count,), (count, *_ROW))
+        return shapes_agree and 0 <= self.frames.min() <= self.frames.max() < len(self.times)
 
     def of_person(self, number: int) -> Float[np.ndarray, "T 23 6"]:
         """Zero where they were not seen."""

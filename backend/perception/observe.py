@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,18 +12,22 @@ import numpy as np
 from ..core.errors import HumorError
 from ..core.progress import Progress, silent
 from ..core.resampling import RATE
-from ..formats.video.decode import Frame, VideoInfo, check_span, probe, read_frames
+from ..formats.arrays import Arrays
+from ..formats.video.decode import Frame, check_span, probe, read_frames
 from ..observations import Keypoints, Observations
 from . import cache
 from .absences import without_entrances
 from .camera.tripod import Glances
 from .cuts import Changes, find_cuts
-from .detections import Detections
-from .identity import Person, identify
+from .detections import VideoDetections
+from .detector import Detector
+from .detectors import DEFAULT_DETECTOR
+from .identity import identify
 from .people import Sighting
-from .tracking import follow_people
+from .tracking import track_people
 from .tracks import Trail
 
+VERSION = 3  # raise it with every change to what decoding, detection or tracking gives
 MAX_PEOPLE = 20
 MISSED_GLIMPSES = 2  # with so many, the main person is worth a second pass
 OTHERS_NOTE = "The video shows several people. The most prominent one was followed."
@@ -39,12 +43,13 @@ def observe_video(
     fps: float | None = None,
     use_cache: bool = True,
     progress: Progress = silent,
+    detector: Detector = DEFAULT_DETECTOR,
 ) -> Observations:
     """The most prominent person, at the cost of following one.
 
     `start`, `end` and the result's times are seconds from the video's first frame.
     """
-    return _observe(_Clip.of(path, start, end, fps, progress), False, use_cache)[0]
+    return _observe(_Footage(path, start, end, fps, detector, progress), False, use_cache)[0]
 
 
 def observe_people(
@@ -55,102 +60,101 @@ def observe_people(
     fps: float | None = None,
     use_cache: bool = True,
     progress: Progress = silent,
+    detector: Detector = DEFAULT_DETECTOR,
 ) -> list[Observations]:
     """Everybody in the video, the most prominent first, all on the same times."""
-    return _observe(_Clip.of(path, start, end, fps, progress), True, use_cache)
+    return _observe(_Footage(path, start, end, fps, detector, progress), True, use_cache)
 
 
-@dataclass(frozen=True)
-class _Clip:
-    path: Path
-    info: VideoInfo
-    span: tuple[float, float]
-    end: float | None  # as it was given: a header may understate the length
-    fps: float | None
-    progress: Progress
+class _Footage:
+    """A range of a video, and the detector to run on it."""
 
-    @staticmethod
-    def of(
-        path: Path, start: float | None, end: float | None, fps: float | None, progress: Progress
-    ) -> _Clip:
-        info = probe(path, fps)
-        return _Clip(path, info, check_span(path, info, start, end), end, fps, progress)
+    def __init__(
+        self,
+        path: Path,
+        start: float | None,
+        end: float | None,
+        fps: float | None,
+        detector: Detector,
+        progress: Progress,
+    ) -> None:
+        self.path, self.fps, self.detector, self.progress = path, fps, detector, progress
+        self.info = probe(path, fps)
+        self.span = check_span(path, self.info, start, end)
+        self._end = end  # as it was given: a header may understate the length
 
-    def follow(
-        self, stage: str, everybody: bool = False, guide: Mapping[int, Sighting] | None = None
-    ) -> tuple[list[Trail], Changes, Glances]:
-        """One pass through the frames."""
-        (first, last), changes, glances = self.span, Changes(), Glances()
+    def track(
+        self,
+        stage: str,
+        *listeners: Callable[[Frame], None],
+        everybody: bool = False,
+        guide: Mapping[int, Sighting] | None = None,
+    ) -> list[Trail]:
+        """One pass through the frames, each of which the listeners get too."""
+        (first, last), done = self.span, 0.0
 
         def tick() -> None:
-            done = (changes.times[-1] - first) / (last - first) if changes.times else 0.0
             self.progress(stage, min(max(done, 0.0), 1.0))
 
-        def watched(frames: Iterator[Frame]) -> Iterator[Frame]:
+        def announced(frames: Iterator[Frame]) -> Iterator[Frame]:
+            nonlocal done
             for frame in frames:
-                changes.add(frame.time, frame.picture)
-                glances.add(frame)
+                done = (frame.time - first) / (last - first)
+                for listener in listeners:
+                    listener(frame)
                 yield frame
 
-        with closing(read_frames(self.path, first, self.end, fps=self.fps, tick=tick)) as frames:
-            trails = follow_people(watched(frames), tick, everybody=everybody, guide=guide)
-        self.progress(stage, 1.0)
-        return trails, changes, glances
-
-
-def _observe(clip: _Clip, everybody: bool, use_cache: bool) -> list[Observations]:
-    entry = None
-    if use_cache:
-        question = f"{clip.span[0]:.6f} {clip.span[1]:.6f} {clip.info.rate:.6f} {everybody}"
-        entry = cache.entry_for(clip.path, question, lambda: clip.progress("Reading the video", 0))
-    found = cache.load(entry) if entry else None
-    if found is None:
-        found = _detect_everybody(clip) if everybody else _detect_main_person(clip)
-        if not len(found.frames):
-            raise HumorError(
-                f"{clip.path}: no person was found in it. "
-                "Choose a video, or a range, in which somebody is clearly visible."
+        with closing(read_frames(self.path, first, self._end, fps=self.fps, tick=tick)) as frames:
+            trails = track_people(
+                announced(frames), tick, self.detector, everybody=everybody, guide=guide
             )
-        if entry:
-            cache.store(entry, found)
-    notes = (RATE_NOTE,) if clip.info.files and not clip.fps else ()
+        self.progress(stage, 1.0)
+        return trails
+
+
+def _observe(footage: _Footage, everybody: bool, use_cache: bool) -> list[Observations]:
+    info, detector, (first, last), entry = footage.info, footage.detector, footage.span, None
+    if use_cache:
+        key = f"{VERSION} {detector.name} {first:.6f} {last:.6f} {info.rate:.6f} {everybody}"
+        tick = partial(footage.progress, "Reading the video", 0)
+        entry = cache.entry_path("detections", footage.path, key, tick, detector.model_files)
+    detect = partial(_detect, footage, everybody)
+    found = VideoDetections(
+        **cache.cached(entry, detect, lambda a: VideoDetections(**a).is_consistent())
+    )
+    notes = (RATE_NOTE,) if info.files and not footage.fps else ()
     if found.left_out:
         notes += (CROWD_NOTE if everybody else OTHERS_NOTE,)
-    return [_observations(clip, found, n, notes) for n in range(found.people.max() + 1)]
+    source = str((info.files[0] if info.files else footage.path).absolute())
+    cuts, tripod, people = tuple(found.cuts.tolist()), bool(found.tripod), []
+    for number in range(found.people.max() + 1):
+        pixels, confidence, points = np.split(found.of_person(number), [2, 3], axis=-1)
+        keypoints = Keypoints(
+            pixels, confidence[..., 0], info.size, points, info.focal_px, detector.name
+        )
+        people.append(Observations(found.times, keypoints, source, notes, cuts=cuts, tripod=tripod))
+    return [without_entrances(person) for person in people]
 
 
-def _detect_everybody(clip: _Clip) -> Detections:
-    trails, changes, glances = clip.follow("Finding the people", everybody=True)
+def _detect(footage: _Footage, everybody: bool) -> Arrays:
+    changes, glances = Changes(), Glances()
+    listeners = glances.add, lambda frame: changes.add(frame.time, frame.picture)
+    stage = "Finding the people" if everybody else "Finding the person"
+    trails = footage.track(stage, *listeners, everybody=everybody)
     people = identify(trails, changes)
-    kept = [person for person in people if person.sightings][:MAX_PEOPLE]
-    return _detections(kept, changes, glances, len(kept) < len(people))
-
-
-def _detect_main_person(clip: _Clip) -> Detections:
-    trails, changes, glances = clip.follow("Finding the person")
-    people = identify(trails, changes)
-    best = people[:1]
-    if best and len(best[0].glimpses) >= MISSED_GLIMPSES:
-        again, _, _ = clip.follow("Following a more prominent person", guide=best[0].seen)
-        best = sorted(best + identify(again, changes), key=lambda person: -len(person.sightings))
-    crowded = len(people) > 1 or any(trail.is_bystander for trail in trails)
-    return _detections(best[:1], changes, glances, crowded)
-
-
-def _detections(
-    people: list[Person], changes: Changes, glances: Glances, left_out: bool
-) -> Detections:
-    cuts = find_cuts(changes, [person.sightings for person in people])
-    return Detections.of(people, changes.times, cuts, left_out, glances.show_a_tripod())
-
-
-def _observations(
-    clip: _Clip, found: Detections, number: int, notes: tuple[str, ...]
-) -> Observations:
-    info = clip.info
-    pixels, confidence, hint = np.split(found.of_person(number), [2, 3], axis=-1)
-    keypoints = Keypoints(pixels, confidence[..., 0], info.size, hint, info.focal_px)
-    source = str((info.files[0] if info.files else clip.path).absolute())
-    cuts = tuple(found.cuts.tolist())
-    seen = Observations(found.times, keypoints, source, notes, cuts=cuts, tripod=bool(found.tripod))
-    return without_entrances(seen)
+    if everybody:
+        kept = [person for person in people if person.sightings][:MAX_PEOPLE]
+        left_out = len(kept) < len(people)
+    else:
+        kept = people[:1]
+        left_out = len(people) > 1 or any(trail.is_bystander for trail in trails)
+        if kept and len(kept[0].glimpses) >= MISSED_GLIMPSES:
+            again = footage.track("Following a more prominent person", guide=kept[0].seen)
+            kept = [max(kept + identify(again, changes), key=lambda person: len(person.sightings))]
+    if not any(person.sightings for person in kept):
+        raise HumorError(
+            f"{footage.path}: no person was found in it. "
+            "Choose a video, or a range, in which somebody is clearly visible."
+        )
+    cuts = find_cuts(changes, [person.sightings for person in kept])
+    return vars(VideoDetections.of(kept, changes.times, cuts, left_out, glances.show_a_tripod()))

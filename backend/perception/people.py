@@ -10,11 +10,12 @@ import numpy as np
 from ..body.skeleton import KEYPOINT
 from ..formats.video.picture import Picture, Region
 from .appearance import Look, look_of
-from .blazepose import Landmarks, detect_people, settle_landmarks
+from .detector import Detector, Landmarks, refine_landmarks
 
-# Trees and furniture pass BlazePose's own threshold, so a newcomer must do much better.
+# Trees and furniture pass MIN_PRESENCE, so a new track must score much higher.
 SURE_PRESENCE = 0.99
 MAX_CANDIDATES = 4  # for each view, beyond those who are known
+TRACKING_TOLERANCE = 0.1  # a predicted region that proves to be further off gets another pass
 _SHOULDERS = [KEYPOINT["left_shoulder"], KEYPOINT["right_shoulder"]]
 
 
@@ -38,8 +39,14 @@ class Sighting:
         return self.landmarks.presence >= SURE_PRESENCE and shoulders.max() > 0.5
 
 
-def look_at(picture: Picture, region: Region, tolerance: float, looks: int) -> Sighting | None:
-    landmarks = settle_landmarks(picture, region, tolerance=tolerance, looks=looks)
+def detect_in_region(
+    detector: Detector,
+    picture: Picture,
+    region: Region,
+    tolerance: float = TRACKING_TOLERANCE,
+    passes: int = 3,
+) -> Sighting | None:
+    landmarks = refine_landmarks(detector, picture, region, tolerance, passes)
     return landmarks and Sighting(landmarks, look_of(picture, landmarks))
 
 
@@ -54,13 +61,15 @@ def is_known(person: Sighting, known: Sequence[Sighting]) -> bool:
     return any(same_body(person, k) or _same_place(person.region, k.region) for k in known)
 
 
-def find_people(picture: Picture, view: Region | None, known: Sequence[Sighting]) -> list[Sighting]:
+def detect_new_people(
+    detector: Detector, picture: Picture, view: Region | None, known: Sequence[Sighting]
+) -> list[Sighting]:
     """Everybody in a view (None is the whole picture) but for those already known."""
     people: list[Sighting] = []
-    for detection in detect_people(picture, view)[: MAX_CANDIDATES + len(known)]:
-        if any(_same_place(detection.region, other.region) for other in (*known, *people)):
+    for proposal in detector.detect_people(picture, view)[: MAX_CANDIDATES + len(known)]:
+        if any(_same_place(proposal.region, other.region) for other in (*known, *people)):
             continue
-        person = look_at(picture, detection.region, tolerance=0.03, looks=4)
+        person = detect_in_region(detector, picture, proposal.region, tolerance=0.03, passes=4)
         if person and person.is_sure and not is_known(person, [*known, *people]):
             people.append(person)
     return people

@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import cycle, islice
 
 import numpy as np
 
 from ..formats.video.decode import Frame
 from ..formats.video.picture import Picture, Region
-from .people import Sighting, find_people, is_known, look_at
+from .detector import Detector
+from .people import Sighting, detect_in_region, detect_new_people, is_known
 from .tracks import Trail
 
 CENSUS_SECONDS = 1.0  # between looks for others, while the one who is wanted is followed
@@ -23,11 +25,13 @@ TILE_OVERLAP = 1 / 3
 MIN_TILE_PIXELS = 160
 
 
-class Search:
-    """The detector sees 224 pixels, so it finds small figures only in tiles of the picture."""
+class PersonSearch:
+    """A detector downscales its input, so it finds small people only in tiles of the picture."""
 
-    def __init__(self, pool: ThreadPoolExecutor, tick: Callable[[], None], thorough: bool) -> None:
-        self._pool, self._tick, self._thorough = pool, tick, thorough
+    def __init__(
+        self, pool: ThreadPoolExecutor, tick: Callable[[], None], thorough: bool, detector: Detector
+    ) -> None:
+        self._pool, self._tick, self._thorough, self._detector = pool, tick, thorough, detector
         self._last_anywhere = self._last_around = -math.inf
         self._tiles: Iterator[Region] | None = None
 
@@ -43,10 +47,11 @@ class Search:
             view = Region(place.x, place.y, 1.3 * place.size)
             people = self._in_views(frame.picture, [view], known + found)
             if not people:  # the detector needs a face; without one, the landmarks may still hold
-                held = look_at(frame.picture, trail.next_region(frame.time), 0.1, looks=3)
-                people = (
-                    [held] if held and held.is_sure and not is_known(held, known + found) else []
+                person = detect_in_region(
+                    self._detector, frame.picture, trail.next_region(frame.time)
                 )
+                if person and person.is_sure and not is_known(person, known + found):
+                    people = [person]
             found += people
         return found
 
@@ -80,7 +85,8 @@ class Search:
         self, picture: Picture, views: Sequence[Region | None], known: list[Sighting]
     ) -> list[Sighting]:
         found: list[Sighting] = []
-        for people in self._pool.map(lambda view: find_people(picture, view, known), views):
+        detect = partial(detect_new_people, self._detector, picture, known=known)
+        for people in self._pool.map(detect, views):
             self._tick()
             found += [person for person in people if not is_known(person, found)]
         return found

@@ -6,21 +6,21 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..formats.video.decode import Frame
-from ..formats.video.picture import Region
 from .appearance import SAME
-from .people import Sighting, look_at, same_body
-from .search import Search
+from .detector import Detector
+from .people import Sighting, detect_in_region, same_body
+from .search import PersonSearch
 from .tracks import Trail, within_reach
 
 # Frames in flight. It is fixed, so that the result does not depend on the machine.
 LAG = 2
 MAX_FOLLOWED = 8  # at one time
-FOLLOW_TOLERANCE = 0.1  # a region that proves to be further off gets another look
 MEMORY_SECONDS = 2.5  # for which a lost person is expected back; finding them takes a moment
 NEARBY_SECONDS = 1.0  # after a loss, no stranger elsewhere takes the lead for this long
 DOUBT_SECONDS = 1.0  # a person who is never sure for this long is given up
@@ -30,9 +30,10 @@ BACKTRACK_BYTES = 200 * 2**20
 Seen = dict[Trail, Sighting]  # in one frame
 
 
-def follow_people(
+def track_people(
     frames: Iterable[Frame],
     tick: Callable[[], None],
+    detector: Detector,
     *,
     everybody: bool = False,
     guide: Mapping[int, Sighting] | None = None,
@@ -43,7 +44,7 @@ def follow_people(
     """
     pool = ThreadPoolExecutor(LAG + 1, "humor-detect")
     try:
-        tracker = _Tracker(pool, tick, everybody, guide)
+        tracker = _Tracker(detector, pool, tick, everybody, guide)
         for index, frame in enumerate(frames):
             tracker.add(index, frame)
         return tracker.finish()
@@ -56,13 +57,15 @@ class _Tracker:
 
     def __init__(
         self,
+        detector: Detector,
         pool: ThreadPoolExecutor,
         tick: Callable[[], None],
         everybody: bool,
         guide: Mapping[int, Sighting] | None,
     ) -> None:
         self._pool, self._tick, self._everybody, self._guide = pool, tick, everybody, guide
-        self._search = Search(pool, tick, thorough=everybody)
+        self._search = PersonSearch(pool, tick, everybody, detector)
+        self._detect = partial(detect_in_region, detector)
         self._trails: list[Trail] = []
         self._alive: list[Trail] = []  # seen within MEMORY_SECONDS
         self._followed: list[Trail] = []  # seen on the last frame, and wanted
@@ -74,7 +77,7 @@ class _Tracker:
         while self._pending and (len(self._pending) == LAG or not self._followed):
             self._collect()
         looks = {
-            trail: self._pool.submit(_follow, frame, trail.next_region(frame.time))
+            trail: self._pool.submit(self._detect, frame.picture, trail.next_region(frame.time))
             for trail in self._followed
         }
         self._pending.append((index, frame, looks))
@@ -110,7 +113,7 @@ class _Tracker:
             self._tick()
             sighting = looks[trail].result() if trail in looks else None
             if not (sighting and _continues(trail, frame.time, sighting)):
-                sighting = _follow(frame, trail.last.region)
+                sighting = self._detect(frame.picture, trail.last.region)
             if sighting and _continues(trail, frame.time, sighting):
                 found[trail] = sighting
         # Where people cross, the network slips from the one behind to the one in front.
@@ -183,7 +186,7 @@ class _Tracker:
             self._tick()
             if index in trail.sightings:
                 return
-            earlier = _follow(frame, later.region)
+            earlier = self._detect(frame.picture, later.region)
             if not (
                 earlier and earlier.is_sure and within_reach(later, earlier, time - frame.time)
             ):
@@ -198,10 +201,6 @@ class _Tracker:
             trail.glimpses.pop(index, None)
             trail.sightings[index] = seen[trail] = later = earlier
             time = frame.time
-
-
-def _follow(frame: Frame, region: Region) -> Sighting | None:
-    return look_at(frame.picture, region, FOLLOW_TOLERANCE, looks=3)
 
 
 def _continues(trail: Trail, time: float, sighting: Sighting) -> bool:

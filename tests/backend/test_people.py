@@ -1,11 +1,10 @@
-"""Identity and cuts, on films of coloured boxes, with a stand-in for the detector's two networks.
+"""Identity and cuts, on films of coloured boxes, with a fake Detector.
 
-Like the real one, the stand-in slips to whoever is in front, and misses small figures.
+Like the real one, the fake slips to whoever is in front, and misses small figures.
 """
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,7 +14,8 @@ from humor_backend.core.progress import silent
 from humor_backend.formats.npz import read_take
 from humor_backend.formats.video.decode import Frame, VideoInfo
 from humor_backend.formats.video.picture import Picture, Region
-from humor_backend.perception import blazepose, observe, people
+from humor_backend.perception import observe
+from humor_backend.perception.detector import Landmarks, Proposal
 from humor_backend.perception.observe import OTHERS_NOTE, observe_people, observe_video
 from humor_backend.render import thumbnails
 from humor_backend.worker import jobs
@@ -50,54 +50,62 @@ class Box:
         )
 
 
-@pytest.fixture
-def stage(monkeypatch):
-    """Films `cast(time)`, a list of boxes from front to back, and counts the looks at it."""
-    played = SimpleNamespace(boxes={}, looks=0)
+class BoxDetector:
+    """Knows the boxes in each picture, and counts its inferences."""
 
-    def in_the_open(picture):
-        boxes = played.boxes[id(picture)]
+    name, model_files = "boxes", ()
+
+    def __init__(self):
+        self.boxes, self.inferences = {}, 0
+
+    def unoccluded(self, picture):
+        boxes = self.boxes[id(picture)]
         return [b for n, b in enumerate(boxes) if all(abs(b.x - o.x) > 30 for o in boxes[:n])]
 
-    def detect_people(picture, view):
-        view = view or Region(WIDTH / 2, HEIGHT / 2, WIDTH)
+    def detect_people(self, picture, within=None):
+        within = within or Region(WIDTH / 2, HEIGHT / 2, WIDTH)
         return [
-            blazepose.Detection(box.region, 0.9)
-            for box in in_the_open(picture)
-            if abs(box.x - view.x) < view.size / 2 and box.height > view.size / 8
+            Proposal(box.region, 0.9)
+            for box in self.unoccluded(picture)
+            if abs(box.x - within.x) < within.size / 2 and box.height > within.size / 8
         ]
 
-    def find_landmarks(picture, region):
-        played.looks += 1
-        near = [box for box in in_the_open(picture) if box.region.distance(region) < 0.3]
+    def find_landmarks(self, picture, region):
+        self.inferences += 1
+        near = [box for box in self.unoccluded(picture) if box.region.distance(region) < 0.3]
         box = min(near, key=lambda box: box.region.distance(region), default=Box(GREY, 0))
         pixels = box.region.centre + box.height * FIGURE
-        return blazepose.Landmarks(pixels, np.ones(23), np.zeros((23, 3)), len(near), box.region)
+        return Landmarks(pixels, np.ones(23), np.zeros((23, 3)), len(near), box.region)
+
+
+DETECTOR = BoxDetector()
+
+
+@pytest.fixture
+def stage(monkeypatch):
+    """Makes the video show `cast(time)`, a list of boxes from front to back."""
 
     def film(seconds, cast, backdrop=lambda time: 230):
-        frames = []
+        frames, DETECTOR.boxes, DETECTOR.inferences = [], {}, 0
         for time in np.arange(round(seconds * RATE)) / RATE:
             image = np.full((HEIGHT, WIDTH, 3), backdrop(time), np.uint8)
             for box in reversed(cast(time)):
                 box.paint(image)
             frames.append(Frame(float(time), Picture.of(image)))
-            played.boxes[id(frames[-1].picture)] = cast(time)
+            DETECTOR.boxes[id(frames[-1].picture)] = cast(time)
         info = VideoInfo((WIDTH, HEIGHT), RATE, seconds, 0, False, focal_px=700)
         monkeypatch.setattr(observe, "probe", lambda *_: info)
         monkeypatch.setattr(observe, "read_frames", lambda *_, **__: (frame for frame in frames))
-        return played
 
-    monkeypatch.setattr(people, "detect_people", detect_people)
-    monkeypatch.setattr(blazepose, "find_landmarks", find_landmarks)
     return film
 
 
 def everybody():
-    return observe_people(Path("staged.mp4"), use_cache=False)
+    return observe_people(Path("staged.mp4"), use_cache=False, detector=DETECTOR)
 
 
 def main_person():
-    return observe_video(Path("staged.mp4"), use_cache=False)
+    return observe_video(Path("staged.mp4"), use_cache=False, detector=DETECTOR)
 
 
 def assert_follows(person, place, seen_at_least, pixels=0.01):
@@ -105,6 +113,19 @@ def assert_follows(person, place, seen_at_least, pixels=0.01):
     hips = person.keypoints.pixels[seen][:, [KEYPOINT["left_hip"], KEYPOINT["right_hip"]], 0]
     np.testing.assert_allclose(hips.mean(1), [place(t) for t in person.times[seen]], atol=pixels)
     assert seen.sum() >= seen_at_least
+
+
+def test_any_detector_tracks_a_person_and_has_its_own_cache_entry(stage, monkeypatch, tmp_path):
+    monkeypatch.setenv("HUMOR_CACHE", str(tmp_path))  # which holds no network
+    monkeypatch.delenv("HUMOR_MODELS", raising=False)
+    (video := tmp_path / "staged.mp4").write_bytes(b"content")
+    stage(2, lambda t: [Box(RED, 200 + 100 * t)])
+    for name, is_cached in (("boxes", False), ("other", False), ("boxes", True)):
+        monkeypatch.setattr(DETECTOR, "name", name)
+        DETECTOR.inferences = 0
+        person = observe_video(video, detector=DETECTOR)
+        assert_follows(person, lambda t: 200 + 100 * t, 20)
+        assert person.keypoints.detector == name and (DETECTOR.inferences == 0) == is_cached
 
 
 @pytest.mark.parametrize("other_colour", [BLUE, RED])
@@ -155,12 +176,12 @@ def test_a_change_of_light_makes_no_second_person(stage):
 
 
 def test_a_distant_figure_is_found_and_costs_the_default_job_nothing(stage):
-    alone = stage(3, lambda t: [Box(RED, 200)])
+    stage(3, lambda t: [Box(RED, 200)])
     main_person()
-    looks, alone.looks = alone.looks, 0
-    played = stage(3, lambda t: [Box(RED, 200), Box(GREEN, 450), Box(BLUE, 700, 40)])
+    alone = DETECTOR.inferences
+    stage(3, lambda t: [Box(RED, 200), Box(GREEN, 450), Box(BLUE, 700, 40)])
     main_person()
-    assert played.looks <= looks + 3  # one glimpse a second
+    assert DETECTOR.inferences <= alone + 3  # one search a second
     assert_follows(everybody()[2], lambda t: 700, 30)
 
 

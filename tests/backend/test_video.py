@@ -16,13 +16,16 @@ from humor_backend.core.errors import Cancelled, HumorError
 from humor_backend.core.options import Options
 from humor_backend.environment.detector_files import holds_detector, read_detector_model
 from humor_backend.environment.folders import models_folder
+from humor_backend.formats.arrays import read_npz
 from humor_backend.formats.video import decode
 from humor_backend.formats.video.decode import probe, read_frames
 from humor_backend.formats.video.encode import write_video
 from humor_backend.formats.video.picture import Picture, Region
+from humor_backend.models.detector_errors import DetectorErrors
 from humor_backend.observations import Keypoints, Observations
-from humor_backend.perception import blazepose, cache
+from humor_backend.perception import blazepose
 from humor_backend.perception.absences import RETURNS_NOTE, without_entrances
+from humor_backend.perception.detectors import DEFAULT_DETECTOR, DETECTORS
 from humor_backend.perception.observe import OTHERS_NOTE, observe_video
 from humor_backend.perception.sources import read_observations
 from humor_backend.render.preview import HEIGHT, STUDIO_WIDTH, write_preview
@@ -166,14 +169,19 @@ def test_the_limits(tmp_path, monkeypatch):
 
 def test_the_trimmed_network_gives_what_the_whole_one_does(detector, walker):
     image = Picture.of(walker[0]).crop(Region(120, 250, 400), 256) / np.float32(255)
-    whole = Interpreter(model_content=read_detector_model(blazepose.LANDMARKER))
+    whole = Interpreter(model_content=read_detector_model(blazepose.FULL_LANDMARKER))
     whole.allocate_tensors()
     whole.set_tensor(whole.get_input_details()[0]["index"], image[None])
     whole.invoke()
-    results = blazepose.infer(blazepose.LANDMARKER, image, blazepose.LANDMARKER_OUTPUTS)
+    results = blazepose.infer(blazepose.FULL_LANDMARKER, image, blazepose.LANDMARKER_OUTPUTS)
     for index, result in zip(blazepose.LANDMARKER_OUTPUTS, results, strict=True):
         expected = whole.get_tensor(whole.get_output_details()[index]["index"])[0]
         np.testing.assert_allclose(result, expected, atol=1e-4)
+
+
+def test_each_detector_has_an_error_model():
+    assert DETECTORS[DEFAULT_DETECTOR.name] is DEFAULT_DETECTOR
+    assert all(isinstance(each.error_model("cpu"), DetectorErrors) for each in DETECTORS.values())
 
 
 def test_a_video_with_nobody_in_it(tmp_path, detector):
@@ -224,7 +232,7 @@ def test_the_cache_goes_by_content_and_survives_damage(tmp_path, detector, walke
     assert len(detector) == runs > 0 and second.source == str(copy)
     entry.write_bytes(entry.read_bytes()[:900])
     third = observe_video(path)
-    assert len(detector) == 2 * runs and cache.load(entry)
+    assert len(detector) == 2 * runs and read_npz(entry)
     for again in (second, third):
         np.testing.assert_array_equal(again.times, first.times)
         for part in ("pixels", "confidence", "hint"):

@@ -45,6 +45,11 @@ class Region:
     def size_change(self, other: Region) -> float:
         return abs(math.log(self.size / other.size))
 
+    def difference(self, other: Region) -> float:
+        """The largest of the changes in position, size and angle, on one scale."""
+        angle = abs(math.remainder(self.angle - other.angle, math.tau))
+        return max(self.distance(other), self.size_change(other) / 2, angle / 4)
+
 
 @dataclass(frozen=True, eq=False)
 class Picture:

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core.atomic import atomic_write
 from ...core.camera import USUAL_FOCAL
-from ...core.errors import HumorError
 from ...core.options import Options
 from ...core.progress import Progress, silent
-from ...environment.folders import cache_folder
-from ...formats.arrays import read_npz
+from ...formats.arrays import Arrays
 from ...formats.span import TIME_TOLERANCE
 from ...formats.video.decode import read_frames
 from ...observations import CameraMotion, Keypoints, Observations
@@ -46,17 +43,22 @@ def find_camera_motion(
         return chained([], times, side, focal_px)
     boxes = np.stack([_boxes(person.keypoints) for person in people if person.keypoints], 1)
     entry = None
-    if options.use_cache and (content := cache.content_digest(video, lambda: progress(STAGE, 0))):
-        digest = hashlib.sha256(f"{VERSION} {content} {cuts} {focal_px} {forced}".encode())
-        digest.update(times.tobytes() + boxes.tobytes())
-        entry = cache_folder() / "cameras" / f"{digest.hexdigest()}.npz"
-    if entry and (motion := _load(entry, times)):
-        return motion
-    stretches = list(follow_background(_views(video, times, boxes, cuts, options.fps, progress)))
-    motion = chained(stretches, times, side, focal_px, forced, progress)
-    if entry:
-        _store(entry, motion)
-    return motion
+    if options.use_cache:
+        key, tick = f"{VERSION} {cuts} {focal_px} {forced}", partial(progress, STAGE, 0)
+        entry = cache.entry_path("cameras", video, key, tick, inputs=(times, boxes))
+
+    def estimate() -> Arrays:
+        stretches = list(
+            follow_background(_views(video, times, boxes, cuts, options.fps, progress))
+        )
+        motion = chained(stretches, times, side, focal_px, forced, progress)
+        return {name: getattr(motion, name) for name in _STORED}
+
+    def is_valid(arrays: Arrays) -> bool:
+        return all(arrays[name].shape == (len(times), *shape) for name, shape in _STORED.items())
+
+    arrays = cache.cached(entry, estimate, is_valid)
+    return CameraMotion(times, **{name: arrays[name] for name in _STORED})
 
 
 def chained(
@@ -132,20 +134,3 @@ def _boxes(keypoints: Keypoints) -> Float[np.ndarray, "T 2 2"]:
     margin = _MARGIN * (high - low).max(1, keepdims=True)
     boxes = np.stack([low - margin, high + margin], 1) / keypoints.image_size
     return (boxes * seen.any(1, keepdims=True)).astype(np.float32)
-
-
-def _load(entry: Path, times: Float[np.ndarray, " T"]) -> CameraMotion | None:
-    with suppress(HumorError, KeyError, TypeError):
-        arrays = read_npz(entry)
-        parts = {name: arrays[name] for name in _STORED}
-        if all(parts[name].shape == (len(times), *shape) for name, shape in _STORED.items()):
-            return CameraMotion(times, **parts)
-    return None
-
-
-def _store(entry: Path, motion: CameraMotion) -> None:
-    with suppress(OSError, HumorError):
-        entry.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_write(entry) as temporary, temporary.open("wb") as file:
-            np.savez(file, **{name: getattr(motion, name) for name in _STORED})
-        cache.trim(entry.parent)

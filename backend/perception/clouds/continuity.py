@@ -9,6 +9,7 @@ from scipy.ndimage import median_filter
 
 from ...body.ik import length
 from ...body.skeleton import KEYPOINT_NAMES, mirror_order
+from ...core.viterbi import viterbi
 from .lift import Lifted
 
 if TYPE_CHECKING:
@@ -37,20 +38,16 @@ def consistent_path(
     misfits = [np.repeat([g.misfit for g in frame], len(_ORDERS)) for frame in guesses]
     costs = [misfit + np.resize(OVERRULING, len(misfit)) for misfit in misfits]
 
-    total, came_from = costs[0], []
-    for now in range(1, len(guesses)):
-        moves = positions[now][:, None] - positions[now - 1]
+    def transition_costs(now: int) -> Float[np.ndarray, "previous current"]:
+        moves = positions[now] - positions[now - 1][:, None]
         jumps = length(moves - np.median(moves, axis=2, keepdims=True)).clip(None, JUMP)
-        both = (confidence[now][:, None] > 0) & (confidence[now - 1] > 0)
+        both = (confidence[now] > 0) & (confidence[now - 1][:, None] > 0)
         jumps = (jumps * both).sum(-1) / np.maximum(both.sum(-1), 1)
-        paths = total + jumps * min(0.1 / (times[now] - times[now - 1]), 1)
-        came_from.append(paths.argmin(1))
-        total = paths.min(1) + costs[now]
-    path = [total.argmin()]
-    for earlier in reversed(came_from):
-        path.append(earlier[path[-1]])
+        return jumps * min(0.1 / (times[now] - times[now - 1]), 1)
+
+    path = viterbi(costs, transition_costs)
     chosen, trust, misfit = (
-        np.array([options[state] for options, state in zip(values, path[::-1], strict=True)])
+        np.array([options[state] for options, state in zip(values, path, strict=True)])
         for values in (positions, confidence, misfits)
     )
     return chosen, trust / (1 + (_spikes(chosen) / SPIKE) ** 2), misfit

@@ -17,7 +17,8 @@ from ...core.resampling import bracket, resample
 from ...core.rotations import unit
 from ...formats.video.picture import Region
 from ...observations import Keypoints, Markers, Observations
-from ..blazepose import find_landmarks
+from ..detector import Detector
+from ..detectors import DEFAULT_DETECTOR
 from .continuity import consistent_path
 from .lift import Lifted, Sketch, apparent_size, lift
 from .sensor import MIN_POINTS, find_sensor
@@ -39,7 +40,9 @@ class _Look(NamedTuple):
     region: Region  # the one that suits the keypoints, for the next look
 
 
-def guess_markers(observations: Observations, progress: Progress = silent) -> Markers:
+def guess_markers(
+    observations: Observations, progress: Progress = silent, detector: Detector = DEFAULT_DETECTOR
+) -> Markers:
     """Shoulders, elbows, wrists, hips, knees, ankles, and the face's and feet's points.
 
     They are in the clouds' frame, at the observations' times. Keypoints that come with a focal
@@ -53,13 +56,13 @@ def guess_markers(observations: Observations, progress: Progress = silent) -> Ma
     keypoints, height = observations.keypoints, _longest_extent(shown)
     sensor = np.zeros(3) if keypoints else find_sensor(shown)
     up = _likely_up(shown, sensor) if observations.floor is None else observations.floor[:3]
-    up, size = _probe(shown, sensor, up, height, observations.floor is None, progress)
+    up, size = _probe(detector, shown, sensor, up, height, observations.floor is None, progress)
 
     guesses, region = [], UPRIGHT
     for frame, cloud in zip(frames, shown, strict=True):
         progress(STAGE, len(guesses) / len(shown))
         relief = draw_relief(cloud, sensor, up, height)
-        looks = _search(relief, region, size)
+        looks = _search(detector, relief, region, size)
         region = looks[0].region
         guesses.append([look.lifted for look in looks])
         if keypoints and keypoints.focal_px and keypoints.confidence[frame].any():
@@ -105,6 +108,7 @@ def _likely_up(
 
 
 def _probe(
+    detector: Detector,
     clouds: list[Float[np.ndarray, "N 3"]],
     sensor: Float[np.ndarray, " 3"],
     up: Float[np.ndarray, " 3"],
@@ -122,7 +126,7 @@ def _probe(
         for cloud in probed:
             progress(STAGE, 0.0)
             relief = draw_relief(cloud, sensor, way, height)
-            sketch = _detect(relief, UPRIGHT)[0]
+            sketch = _detect(detector, relief, UPRIGHT)[0]
             size = apparent_size(relief, sketch)
             found.append((lift(relief, sketch, size).misfit, size))
         results.append((sorted(found)[: len(found) // 2 + 1], way))
@@ -131,20 +135,20 @@ def _probe(
     return up, float(np.median(sizes)) if sizes else height / Shape().height
 
 
-def _detect(relief: Relief, region: Region) -> tuple[Sketch, Region]:
-    """BlazePose's keypoints, and the region that suits them."""
-    found = find_landmarks(relief.image, region)
+def _detect(detector: Detector, relief: Relief, region: Region) -> tuple[Sketch, Region]:
+    """The detector's keypoints, and the region that suits them."""
+    found = detector.find_landmarks(relief.image, region)
     # It places even a point that it cannot see, which is better than none.
     confidence = np.maximum(found.confidence, 1e-3)
-    return Sketch(found.pixels, confidence, found.hint[:, 2]), found.region
+    return Sketch(found.pixels, confidence, found.estimate_3d[:, 2]), found.region
 
 
-def _search(relief: Relief, expected: Region, size: float) -> list[_Look]:
+def _search(detector: Detector, relief: Relief, expected: Region, size: float) -> list[_Look]:
     """As many looks at one picture as it takes to explain the cloud, best first."""
     looks: list[_Look] = []
 
     def explained_from(region: Region) -> bool:
-        sketch, region = _detect(relief, region)
+        sketch, region = _detect(detector, relief, region)
         looks.append(_Look(sketch, lift(relief, sketch, size), region))
         looks.sort(key=lambda look: look.lifted.misfit)
         return looks[0].lifted.misfit < GOOD_MISFIT

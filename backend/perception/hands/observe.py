@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,14 +12,9 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from ...body.skeleton import KEYPOINT, SIDES
-from ...core.atomic import atomic_write
-from ...core.errors import HumorError
 from ...core.options import Options
 from ...core.progress import Progress, silent
 from ...core.resampling import RATE
-from ...environment.detector_files import read_detector_model
-from ...environment.folders import cache_folder
-from ...formats.arrays import read_npz
 from ...formats.video.decode import read_frames
 from ...observations import Hands, Keypoints, Observations
 from .. import cache
@@ -49,12 +43,17 @@ def can_observe_hands(observations: Observations) -> bool:
 def observe_hands(
     observations: Observations, options: Options, progress: Progress = silent
 ) -> Hands:
-    entry = _entry(observations, lambda: progress(STAGE, 0.0)) if options.use_cache else None
-    values = _load(entry, len(observations.times)) if entry else None
-    if values is None:
-        values = _detect(observations, options.fps, progress)
-        if entry:
-            _store(entry, values)
+    times, keypoints, entry = observations.times, observations.keypoints, None
+    assert keypoints is not None
+    if options.use_cache:
+        video, key = Path(observations.source), f"hands {VERSION} {observations.cuts}"
+        inputs, tick = (times, keypoints.pixels, keypoints.confidence), partial(progress, STAGE, 0)
+        entry = cache.entry_path("detections", video, key, tick, [MODEL_NAME], inputs)
+    values = cache.cached(
+        entry,
+        lambda: {"hands": _detect(observations, options.fps, progress)},
+        lambda arrays: arrays["hands"].shape == (len(times), *_VALUES),
+    )["hands"]
     pixels, confidence, points = np.split(values.astype(float), [2, 3], axis=-1)
     return Hands(pixels, confidence[..., 0], points)
 
@@ -126,34 +125,3 @@ def _detect(
                     row[:] = np.column_stack([found.pixels, [sureness] * len(row), found.points])
     progress(STAGE, 1.0)
     return values
-
-
-def _entry(observations: Observations, tick: Callable[[], None]) -> Path | None:
-    keypoints = observations.keypoints
-    assert keypoints is not None
-    content = cache.content_digest(Path(observations.source), tick)
-    if content is None:
-        return None
-    digest = hashlib.sha256(f"hands {VERSION} {content} {observations.cuts}".encode())
-    digest.update(read_detector_model(MODEL_NAME))
-    for values in (observations.times, keypoints.pixels, keypoints.confidence):
-        digest.update(values.tobytes())
-    return cache_folder() / "detections" / f"{digest.hexdigest()}.npz"
-
-
-def _load(entry: Path, frames: int) -> Float[np.ndarray, "T 2 21 6"] | None:
-    with suppress(Exception):  # whatever is wrong with an entry, it is only a miss
-        values = read_npz(entry)["hands"]
-        if values.shape == (frames, *_VALUES) and np.isfinite(values).all():
-            with suppress(OSError):
-                entry.touch()  # the entries unused for longest go first
-            return values
-    return None
-
-
-def _store(entry: Path, values: Float[np.ndarray, "T 2 21 6"]) -> None:
-    with suppress(OSError, HumorError):
-        entry.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_write(entry) as temporary, temporary.open("wb") as file:
-            np.savez(file, hands=values)
-        cache.trim(entry.parent)

@@ -108,9 +108,7 @@ def _settled(picture: Picture, region: Region, hand_length: float) -> HandLandma
     for _ in range(MOST_LOOKS - 1):
         better = region_around(found.pixels)
         better = replace(better, size=min(better.size, REGION_SIZES[1] * hand_length))
-        turn = abs(math.remainder(better.angle - region.angle, math.tau))
-        moved = max(better.distance(region), better.size_change(region) / 2, turn / 4)
-        if moved < SETTLED or found.presence < WORTH_ANOTHER_LOOK:
+        if better.difference(region) < SETTLED or found.presence < WORTH_ANOTHER_LOOK:
             break
         region, found = better, find_hand(picture, better)
     return found
