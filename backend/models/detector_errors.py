@@ -1,4 +1,4 @@
-"""How BlazePose errs on a given pose, learned from renders of our own body."""
+"""The landmark detector's error as a function of the pose, learned from renders of our own body."""
 
 from typing import NamedTuple
 
@@ -7,23 +7,23 @@ from jaxtyping import Float
 from torch import Tensor, nn
 
 from ..body.skeleton import KEYPOINT, KEYPOINT_NAMES
-from .layers import mlp
+from .blocks import mlp
 
 _COUNT = len(KEYPOINT_NAMES)
 HIPS = [KEYPOINT["left_hip"], KEYPOINT["right_hip"]]
 
 
-class Errors(NamedTuple):
-    """In metres: right and down in the image, and the depth of BlazePose's 3D guess."""
+class KeypointErrors(NamedTuple):
+    """In metres: right and down in the image, and the depth of the detector's 3D estimate."""
 
     bias: Float[Tensor, "*batch 23 3"]
-    spread: Float[Tensor, "*batch 23 3"]
+    sigma: Float[Tensor, "*batch 23 3"]
     visibility_logits: Float[Tensor, "*batch 23"]
 
 
 class DetectorErrors(nn.Module):
-    mixing: Float[Tensor, "69 69"]  # turns white noise into errors that go together as real ones do
-    persistence: Float[Tensor, " 2"]  # an error's correlation with itself 1 and 10 frames on
+    mixing: Float[Tensor, "69 69"]  # the Cholesky factor of the standardised errors' covariance
+    persistence: Float[Tensor, " 2"]  # the errors' autocorrelation at lags of 1 and 10 frames
 
     def __init__(self, width: int = 128) -> None:
         super().__init__()
@@ -32,11 +32,11 @@ class DetectorErrors(nn.Module):
         self.register_buffer("mixing", torch.eye(3 * _COUNT))
         self.register_buffer("persistence", torch.zeros(2))
 
-    def forward(self, keypoints: Float[Tensor, "*batch 23 3"]) -> Errors:
-        """`keypoints` are the true ones, in a view aimed at the person."""
+    def forward(self, keypoints: Float[Tensor, "*batch 23 3"]) -> KeypointErrors:
+        """`keypoints` are the true ones, in the virtual camera's frame."""
         pose = 3 * (keypoints - keypoints[..., HIPS, :].mean(-2, keepdim=True)).flatten(-2)
-        bias, spread, visibility = self.network(pose).unflatten(-1, (-1, 6)).split([3, 2, 1], -1)
+        bias, sigma, visibility = self.network(pose).unflatten(-1, (-1, 6)).split([3, 2, 1], -1)
         bias = bias + self.linear(pose).unflatten(-1, (-1, 3))
         scale = keypoints.new_tensor([0.02, 0.02, 0.08])
-        spread = spread[..., [0, 0, 1]].clamp(-2, 2).exp()
-        return Errors(scale * bias, scale * spread, 3 * visibility[..., 0])
+        sigma = sigma[..., [0, 0, 1]].clamp(-2, 2).exp()
+        return KeypointErrors(scale * bias, scale * sigma, 3 * visibility[..., 0])

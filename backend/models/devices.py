@@ -1,4 +1,4 @@
-"""Where tensors live."""
+"""Choosing the torch device."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,7 +15,7 @@ def choose_device(name: str | None) -> torch.device:
     """The named device, or else CUDA, then MPS, then the CPU."""
     if name in (None, "auto"):
         found = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
-        return torch.device(next((kind for kind, there in found.items() if there), "cpu"))
+        return torch.device(next((kind for kind, available in found.items() if available), "cpu"))
     try:
         device = torch.device(name.lower())
         torch.zeros(1, device=device).item()

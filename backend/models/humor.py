@@ -11,30 +11,30 @@ from jaxtyping import Float
 from torch import Tensor, nn
 
 from ..body.kinematics import CONTACT_JOINTS
-from .layers import mlp
+from .blocks import mlp
 from .mixture import GaussianMixture
 from .motion_state import COORDINATES, STATE
 
 LATENT = 48
-WILDEST = 12  # spreads from the mean; a state further out would only be extrapolated
-SMALLEST_NOISE = 0.05  # of a coordinate's usual change
+STATE_LIMIT = 12  # sigmas from the mean; a state further out would only be extrapolated
+MIN_NOISE = 0.05  # of a coordinate's usual change
 
 
 class Gaussian(NamedTuple):
     mean: Float[Tensor, "*batch N"]
-    spread: Float[Tensor, "*batch N"]
+    sigma: Float[Tensor, "*batch N"]
 
     def sample(self, noise: Float[Tensor, "*batch N"]) -> Float[Tensor, "*batch N"]:
-        return self.mean + self.spread * noise
+        return self.mean + self.sigma * noise
 
 
-class Outlook(NamedTuple):
-    """All that follows from a state."""
+class TransitionParams(NamedTuple):
+    """The distribution of the next step, given a state."""
 
     prior: Gaussian  # of the latent
     offset: Float[Tensor, "*batch 129"]
     gain: Float[Tensor, "*batch 129"]
-    noise: Float[Tensor, "*batch 129"]  # the spread of what the latent leaves unexplained
+    noise: Float[Tensor, "*batch 129"]  # the sigma of what the latent leaves unexplained
     contact_logits: Float[Tensor, "*batch 8"]
 
 
@@ -60,50 +60,54 @@ class Humor(nn.Module):
     def standardised(self, state: Float[Tensor, "*batch 258"]) -> Float[Tensor, "*batch 258"]:
         return (state - self.state_mean) / self.state_scale
 
-    def forward(self, state: Float[Tensor, "*batch 258"]) -> Outlook:
-        standard = self.standardised(state).clamp(-WILDEST, WILDEST)
+    def forward(self, state: Float[Tensor, "*batch 258"]) -> TransitionParams:
+        standard = self.standardised(state).clamp(-STATE_LIMIT, STATE_LIMIT)
         pose, step = standard.chunk(2, -1)
-        # Whether a foot stands or creeps lies in steps far smaller than the usual ones.
+        # A planted and a sliding foot differ by steps far smaller than the usual ones.
         features = torch.cat([pose, torch.asinh(5 * step) / 2], -1)
-        mean, spread, gain, noise = self.conditions(features).split(self.outputs, -1)
-        return Outlook(
-            prior=Gaussian(0.1 * mean, _positive(spread)),
+        mean, sigma, gain, noise = self.conditions(features).split(self.outputs, -1)
+        return TransitionParams(
+            prior=Gaussian(0.1 * mean, _positive(sigma)),
             offset=self.change_scale * self.mean(standard),
             gain=self.change_scale * _positive(gain),
-            noise=self.change_scale * (SMALLEST_NOISE + 0.5 * _positive(noise)),
+            noise=self.change_scale * (MIN_NOISE + 0.5 * _positive(noise)),
             contact_logits=self.contact_logits(state),
         )
 
     def contact_logits(self, state: Float[Tensor, "*batch 258"]) -> Float[Tensor, "*batch 8"]:
-        """From heights and speeds alone. Shown the pose, it learns which poses the data has."""
-        place, step = state.unflatten(-1, (2, -1, 3))[..., CONTACT_JOINTS, :].unbind(-3)
-        features = [place[..., 2] / 0.03, step[..., 2] / 0.003, step[..., :2].norm(dim=-1) / 0.003]
+        """From heights and speeds alone. Given the pose, it would overfit the data's poses."""
+        position, step = state.unflatten(-1, (2, -1, 3))[..., CONTACT_JOINTS, :].unbind(-3)
+        features = [
+            position[..., 2] / 0.03,
+            step[..., 2] / 0.003,
+            step[..., :2].norm(dim=-1) / 0.003,
+        ]
         return 4 * self.contacts(torch.asinh(torch.cat(features, -1)) - 1)
 
     def decode(
-        self, outlook: Outlook, latent: Float[Tensor, "*batch 48"]
+        self, params: TransitionParams, latent: Float[Tensor, "*batch 48"]
     ) -> Float[Tensor, "*batch 129"]:
-        return outlook.offset + outlook.gain * self.factors(latent)
+        return params.offset + params.gain * self.factors(latent)
 
-    def encode(self, outlook: Outlook, change: Float[Tensor, "*batch 129"]) -> Gaussian:
-        """The latent's posterior. It reads the state through what the state leads one to expect."""
-        surprise = ((change - self.decode(outlook, outlook.prior.mean)) / outlook.gain).clamp(-9, 9)
-        features = torch.cat([torch.asinh(surprise), (outlook.noise / outlook.gain).log()], -1)
-        shift, spread = self.encoder(features).chunk(2, -1)
-        mean = outlook.prior.mean + shift + self.encoder_skip(surprise)
-        return Gaussian(mean, outlook.prior.spread * _positive(spread - 1))
+    def encode(self, params: TransitionParams, change: Float[Tensor, "*batch 129"]) -> Gaussian:
+        """The latent's posterior. The state enters only through `params`."""
+        innovation = ((change - self.decode(params, params.prior.mean)) / params.gain).clamp(-9, 9)
+        features = torch.cat([torch.asinh(innovation), (params.noise / params.gain).log()], -1)
+        shift, sigma = self.encoder(features).chunk(2, -1)
+        mean = params.prior.mean + shift + self.encoder_skip(innovation)
+        return Gaussian(mean, params.prior.sigma * _positive(sigma - 1))
 
-    def covariance(self, outlook: Outlook) -> Float[Tensor, "*batch 129 129"]:
-        """That of the change over all latents, in units of `change_scale`."""
-        gain, noise = outlook.gain / self.change_scale, outlook.noise / self.change_scale
-        loadings = gain[..., None] * self.factors.weight * outlook.prior.spread[..., None, :]
+    def covariance(self, params: TransitionParams) -> Float[Tensor, "*batch 129 129"]:
+        """Of the change, with the latent marginalised, in units of `change_scale`."""
+        gain, noise = params.gain / self.change_scale, params.noise / self.change_scale
+        loadings = gain[..., None] * self.factors.weight * params.prior.sigma[..., None, :]
         return loadings @ loadings.mT + noise.square().diag_embed()
 
     def whitened(
-        self, outlook: Outlook, changes: Float[Tensor, "*batch N 129"]
+        self, params: TransitionParams, changes: Float[Tensor, "*batch N 129"]
     ) -> Float[Tensor, "*batch N 129"]:
-        """Differences between changes, in units in which the expected ones scatter by 1."""
-        factor = torch.linalg.cholesky_ex(self.covariance(outlook)).L
+        """Differences between changes, whitened by that covariance."""
+        factor = torch.linalg.cholesky_ex(self.covariance(params)).L
         scaled = changes / self.change_scale
         return torch.linalg.solve_triangular(factor.mT, scaled, upper=True, left=False)
 

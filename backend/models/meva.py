@@ -6,57 +6,59 @@ from typing import NamedTuple
 import torch
 from jaxtyping import Float
 from torch import Tensor, nn
-from torch.nn import functional
 
 from ..body.kinematics import forward_kinematics, rotate
 from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES, KEYPOINT_NAMES
 from ..core.resampling import RATE
-from .keypoint_residuals import Bones, Misfit, blurred, misfit
-from .layers import TemporalBlock, double_rate, halve_rate, mlp
-from .motion_vae import LATENT, NOISE, Motion, MotionVae, channels, silenced
-from .virtual_camera import Depths, Sighting
+from .blocks import TemporalBlock, double_rate, halve_rate, mlp, previous_frames, zero_initialised
+from .keypoint_residuals import BoneWindow, BoneResiduals, bone_residuals, gaussian_smooth
+from .motion_vae import DECODER_SIGMA, LATENT, MotionVae, MotionWindow, channels
+from .virtual_camera import DepthSource, KeypointWindow
 
 ITERATIONS = 2
-_PARTS = BODY_JOINTS + 1  # the bones' turns, then the pelvis's shift
-_SHIFT_SCALE = 3.0  # radians that a metre of that shift counts for
-_BAND_EDGES = (0.8, 1.5, 3.0)  # Gaussian blurs, in frames
+_PARTS = BODY_JOINTS + 1  # the bones' rotations, then the pelvis's translation
+_TRANSLATION_SCALE = 3.0  # radians that a metre of that translation counts for
+_BAND_EDGES = (0.8, 1.5, 3.0)  # Gaussian sigmas, in frames
 _BANDS = len(_BAND_EDGES) + 1
-_FEATURES = 20 * BODY_JOINTS + 9 + len(CONTACT_NAMES) + 2 * len(KEYPOINT_NAMES) + len(Depths)
-_SUMMARY_WAVES, _SUMMARY_WIDTH = 12, 24
+_FEATURES = 20 * BODY_JOINTS + 9 + len(CONTACT_NAMES) + 2 * len(KEYPOINT_NAMES) + len(DepthSource)
+_SUMMARY_BASES, _SUMMARY_WIDTH = 12, 24
 
 
-class Reading(NamedTuple):
-    """What MotioNet, which stands where the paper has its image network, made of each frame.
+class FrameEstimates(NamedTuple):
+    """MotioNet's output in the camera's frame. It replaces the paper's image features."""
 
-    Directions are the camera's.
-    """
-
-    motion: Motion
+    motion: MotionWindow
     rest_joints: Float[Tensor, "B 1 52 3"]
     up: Float[Tensor, "B 90 3"]
     contact_logits: Float[Tensor, "B 90 8"]
     log_errors: Float[Tensor, "B 90 22 2"]
 
 
-class Clues(NamedTuple):
-    """All that the network is given. Training keeps these, since nothing in them is learned."""
+class MevaInput(NamedTuple):
+    """Training caches these, since nothing in them is learned."""
 
-    sighting: Sighting
-    reading: Reading
-    first: Bones  # MotioNet's motion
-    wanted: Misfit  # of that motion
+    keypoints: KeypointWindow
+    estimates: FrameEstimates
+    initial: BoneWindow  # MotioNet's motion
+    residuals: BoneResiduals  # of that motion
     features: Float[Tensor, "B 90 F"]
 
     @staticmethod
-    def of(sighting: Sighting, reading: Reading) -> "Clues":
-        first = as_bones(reading.motion, reading.rest_joints)
-        wanted = misfit(first, reading.rest_joints, sighting)
-        return Clues(sighting, reading, first, wanted, _features(sighting, reading, first, wanted))
+    def of(keypoints: KeypointWindow, estimates: FrameEstimates) -> "MevaInput":
+        initial = to_bone_window(estimates.motion, estimates.rest_joints)
+        residuals = bone_residuals(initial, estimates.rest_joints, keypoints)
+        return MevaInput(
+            keypoints,
+            estimates,
+            initial,
+            residuals,
+            _features(keypoints, estimates, initial, residuals),
+        )
 
 
-class Estimation(NamedTuple):
-    coarse: Bones
-    fine: Bones
+class MevaOutput(NamedTuple):
+    coarse: BoneWindow
+    fine: BoneWindow
     contact_logits: Float[Tensor, "B 90 8"]
 
 
@@ -69,37 +71,39 @@ class Meva(nn.Module):
             nn.Linear(2 * fine, wide), *(TemporalBlock(wide, step) for step in (1, 3, 6))
         )
         self.summary = nn.Linear(wide, _SUMMARY_WIDTH)
-        self.to_latent = silenced(mlp(_SUMMARY_WAVES * _SUMMARY_WIDTH, wide, LATENT))
+        self.to_latent = zero_initialised(mlp(_SUMMARY_BASES * _SUMMARY_WIDTH, wide, LATENT))
         self.to_fine = nn.Linear(wide, fine)
-        self.contacts = silenced(mlp(fine, len(CONTACT_NAMES)))
+        self.contacts = zero_initialised(mlp(fine, len(CONTACT_NAMES)))
         self.regressor = ResidualRegressor(fine)
 
-    def forward(self, clues: Clues) -> Estimation:
-        sighting, reading, first, wanted, features = clues
+    def forward(self, inputs: MevaInput) -> MevaOutput:
+        keypoints, estimates, initial, residuals, features = inputs
         embedded = self.embed(features)
         temporal = self.temporal(halve_rate(embedded))
         context = embedded + double_rate(self.to_fine(temporal))
-        coarse = as_bones(self._coarse(reading.motion, temporal), reading.rest_joints)
-        # The regressor makes up for what the coarse motion lacks, so its errors teach that nothing.
-        fine = Bones(coarse.turns.detach(), coarse.path.detach())
+        coarse = to_bone_window(self._coarse(estimates.motion, temporal), estimates.rest_joints)
+        # The regressor makes up for what the coarse motion lacks, so no gradient flows back.
+        fine = BoneWindow(coarse.rotations.detach(), coarse.trajectory.detach())
         for iteration in range(ITERATIONS):
             if iteration:
-                wanted = misfit(fine, reading.rest_joints, sighting)
-            fine = self.regressor(fine, first, wanted, context, iteration)
-        return Estimation(coarse, fine, reading.contact_logits + self.contacts(context))
+                residuals = bone_residuals(fine, estimates.rest_joints, keypoints)
+            fine = self.regressor(fine, initial, residuals, context, iteration)
+        return MevaOutput(coarse, fine, estimates.contact_logits + self.contacts(context))
 
-    def _coarse(self, first: Motion, temporal: Float[Tensor, "B 45 W"]) -> Motion:
+    def _coarse(self, initial: MotionWindow, temporal: Float[Tensor, "B 45 W"]) -> MotionWindow:
         """The encoder corrects the latent that the VAE gives to MotioNet's motion."""
         vae = self.vae
-        latent, _ = vae.encode(vae.components(first.turned(first.facing.mT)))
-        summary = vae.waves[::2, :_SUMMARY_WAVES].T @ self.summary(temporal)
-        latent = latent + self.to_latent(0.3 * summary.flatten(1)) * NOISE / vae.spreads[:LATENT]
-        return vae.motion(vae.decode(latent)).turned(first.facing)
+        latent, _ = vae.encode(vae.components(initial.canonical()))
+        summary = vae.waves[::2, :_SUMMARY_BASES].T @ self.summary(temporal)
+        latent = (
+            latent + self.to_latent(0.3 * summary.flatten(1)) * DECODER_SIGMA / vae.spreads[:LATENT]
+        )
+        return vae.motion(vae.decode(latent)).rotated(initial.reference)
 
 
 class ResidualRegressor(nn.Module):
     """Adds detail. For each bone, frame and band of frequencies it chooses how far to follow
-    MotioNet and how far the keypoints, and then adds a turn of its own.
+    MotioNet and how far the keypoints, and then adds a rotation of its own.
     """
 
     def __init__(self, width: int) -> None:
@@ -107,86 +111,96 @@ class ResidualRegressor(nn.Module):
         self.embed = nn.Linear(6 * _PARTS, width)
         self.iterations = nn.Parameter(torch.randn(ITERATIONS, width) / 2)
         self.blocks = nn.Sequential(TemporalBlock(width), TemporalBlock(width, 2))
-        self.outputs = silenced(mlp(width, _PARTS * (2 * _BANDS + 3)))
-        # It starts as a filter: all but the quickest of MotioNet, and a little of the keypoints.
+        self.outputs = zero_initialised(mlp(width, _PARTS * (2 * _BANDS + 3)))
+        # It starts as a filter: all but MotioNet's top band, and a little of the keypoints.
         gains = torch.tensor([[0.6, 1, 1, 1, 0.02, 0.1, 0.15, 0.1], [0, 0, 0, 0, 0, 0.1, 0.1, 0]])
         self.gains = nn.Parameter(gains[:, None].repeat(1, _PARTS, 1))
 
     def forward(
         self,
-        bones: Bones,
-        first: Bones,
-        wanted: Misfit,
+        bones: BoneWindow,
+        initial: BoneWindow,
+        residuals: BoneResiduals,
         context: Float[Tensor, "B 90 W"],
         iteration: int,
-    ) -> Bones:
+    ) -> BoneWindow:
         with torch.no_grad():
-            turns = bones.turns.detach()
-            frames = torch.cat([turns, turns[:, :, :1]], 2)
-            to_first = _parts(_rotvecs(first.turns @ turns.mT), first.path - bones.path)
-            to_keypoints = _parts(wanted.quick_turns, wanted.quick_shift)
-            bands = torch.stack([*_bands(to_first), *_bands(to_keypoints)])
-            cues = torch.stack([to_first - bands[_BANDS - 1], to_keypoints], -2)
-            cues = _squashed(30 * cues @ frames).flatten(2)
+            rotations = bones.rotations.detach()
+            frames = torch.cat([rotations, rotations[:, :, :1]], 2)
+            to_initial = _parts(
+                _matrix_to_cayley(initial.rotations @ rotations.mT),
+                initial.trajectory - bones.trajectory,
+            )
+            to_keypoints = _parts(residuals.fast_rotations, residuals.fast_translation)
+            bands = torch.stack([*_bands(to_initial), *_bands(to_keypoints)])
+            cues = torch.stack([to_initial - bands[_BANDS - 1], to_keypoints], -2)
+            cues = _soft_clip(30 * cues @ frames).flatten(2)
         hidden = self.blocks(context + self.embed(cues) + self.iterations[iteration])
-        gains, own = self.outputs(hidden).unflatten(-1, (_PARTS, -1)).split([2 * _BANDS, 3], -1)
+        gains, extra = self.outputs(hidden).unflatten(-1, (_PARTS, -1)).split([2 * _BANDS, 3], -1)
         gains = (self.gains[iteration] + 0.15 * gains).movedim(-1, 0).contiguous()
         step = (gains[..., None] * bands).sum(0)
-        step = step + blurred(rotate(frames, 0.01 * own), 0.6)
-        turns = _matrices(step[:, :, :-1]) @ bones.turns
-        return Bones(turns, bones.path + step[:, :, -1] / _SHIFT_SCALE)
+        step = step + gaussian_smooth(rotate(frames, 0.01 * extra), 0.6)
+        rotations = _cayley_to_matrix(step[:, :, :-1]) @ bones.rotations
+        return BoneWindow(rotations, bones.trajectory + step[:, :, -1] / _TRANSLATION_SCALE)
 
 
-def as_bones(motion: Motion, rest_joints: Float[Tensor, "B 1 52 3"]) -> Bones:
-    path = (motion.velocity.cumsum(1) - motion.velocity / 2) / RATE
-    return Bones(forward_kinematics(motion.rotations, path, rest_joints)[1], path)
+def to_bone_window(motion: MotionWindow, rest_joints: Float[Tensor, "B 1 52 3"]) -> BoneWindow:
+    trajectory = (motion.velocity.cumsum(1) - motion.velocity / 2) / RATE
+    return BoneWindow(forward_kinematics(motion.rotations, trajectory, rest_joints)[1], trajectory)
 
 
 def _features(
-    sighting: Sighting, reading: Reading, first: Bones, wanted: Misfit
+    keypoints: KeypointWindow,
+    estimates: FrameEstimates,
+    initial: BoneWindow,
+    residuals: BoneResiduals,
 ) -> Float[Tensor, "B 90 F"]:
-    """All as the bones themselves see it, so that no turn of the camera needs learning."""
-    turns = first.turns
-    spins = _rotvecs(torch.cat([turns[:, :1], turns[:, :-1]], 1) @ turns.mT)
-    sight = wanted.sight[:, :, None].expand_as(spins)
-    vectors = [20 * spins, 30 * wanted.quick_turns, 10 * wanted.slow_turns, sight]
-    whole = [reading.up, reading.motion.velocity, 100 * wanted.quick_shift]
+    """All in the bones' own frames, so that they are invariant to the camera's rotation."""
+    rotations = initial.rotations
+    angular_velocity = _matrix_to_cayley(previous_frames(rotations) @ rotations.mT)
+    view_direction = residuals.view_direction[:, :, None].expand_as(angular_velocity)
+    vectors = [
+        20 * angular_velocity,
+        30 * residuals.fast_rotations,
+        10 * residuals.slow_rotations,
+        view_direction,
+    ]
+    root_vectors = [estimates.up, estimates.motion.velocity, 100 * residuals.fast_translation]
     parts = [
-        _squashed(torch.stack(vectors, -2) @ turns),
-        _squashed(torch.stack(whole, -2) @ turns[:, :, 0]),
-        4 * channels(reading.motion.turned(reading.motion.facing.mT))[..., :-3],
-        reading.log_errors + 3.5,
-        reading.contact_logits.sigmoid(),
-        sighting.confidence,
-        _squashed(200 * wanted.jitter),
-        functional.one_hot(sighting.kind, len(Depths))[:, None].expand(-1, turns.shape[1], -1),
+        _soft_clip(torch.stack(vectors, -2) @ rotations),
+        _soft_clip(torch.stack(root_vectors, -2) @ rotations[:, :, 0]),
+        4 * channels(estimates.motion.canonical())[..., :-3],
+        estimates.log_errors + 3.5,
+        estimates.contact_logits.sigmoid(),
+        keypoints.confidence,
+        _soft_clip(200 * residuals.jitter),
+        keypoints.source_one_hot(),
     ]
     return torch.cat([part.flatten(2) for part in parts], -1)
 
 
-def _squashed(values: Tensor) -> Tensor:
+def _soft_clip(values: Tensor) -> Tensor:
     return 4 * values / (3 + values.abs())
 
 
-def _parts(turns: Float[Tensor, "B T 22 3"], shift: Float[Tensor, "B T 3"]) -> Tensor:
-    return torch.cat([turns, _SHIFT_SCALE * shift[:, :, None]], 2)
+def _parts(rotations: Float[Tensor, "B T 22 3"], translation: Float[Tensor, "B T 3"]) -> Tensor:
+    return torch.cat([rotations, _TRANSLATION_SCALE * translation[:, :, None]], 2)
 
 
 def _bands(values: Float[Tensor, "B T *rest"]) -> list[Float[Tensor, "B T *rest"]]:
-    """From the quickest to the slowest. They sum to the values."""
-    levels = [values, *(blurred(values, frames) for frames in _BAND_EDGES)]
+    """Frequency bands, from high to low. They sum to the values."""
+    levels = [values, *(gaussian_smooth(values, frames) for frames in _BAND_EDGES)]
     return [*(finer - coarser for finer, coarser in pairwise(levels)), levels[-1]]
 
 
-def _rotvecs(turns: Float[Tensor, "*batch 3 3"]) -> Float[Tensor, "*batch 3"]:
-    """Cayley's vectors: rotation vectors for small turns, at a fraction of their cost."""
-    entries = turns.flatten(-2).unbind(-1)
+def _matrix_to_cayley(rotations: Float[Tensor, "*batch 3 3"]) -> Float[Tensor, "*batch 3"]:
+    """Cayley vectors: rotation vectors for small angles, at a fraction of their cost."""
+    entries = rotations.flatten(-2).unbind(-1)
     skew = torch.stack([entries[a] - entries[b] for a, b in ((7, 5), (2, 6), (3, 1))], -1)
     return 2 * skew / (1 + entries[0] + entries[4] + entries[8]).clamp_min(0.5)[..., None]
 
 
-def _matrices(vectors: Float[Tensor, "*batch 3"]) -> Float[Tensor, "*batch 3 3"]:
-    """The inverse of `_rotvecs`."""
+def _cayley_to_matrix(vectors: Float[Tensor, "*batch 3"]) -> Float[Tensor, "*batch 3 3"]:
     x, y, z = (vectors / 2).movedim(-1, 0).contiguous()
     xx, yy, zz, xy, xz, yz = x * x, y * y, z * z, x * y, x * z, y * z
     entries = [-yy - zz, xy - z, xz + y, xy + z, -xx - zz, yz - x, xz - y, yz + x, -xx - yy]

@@ -1,4 +1,4 @@
-"""What HuMoR knows of a body: its coordinates, and their state in the canonical frame."""
+"""HuMoR's representation: a pose's coordinates, and their state in the canonical frame."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ..body.kinematics import forward_kinematics
 from ..body.skeleton import BODY_JOINTS, JOINT_NAMES
-from .layers import six_to_matrix
+from .blocks import rotation_6d_to_matrix
 
 # The joints that bend. Toes do not: they follow from the floor.
 BENDING = [j for j in range(1, BODY_JOINTS) if not JOINT_NAMES[j].endswith("foot")]
@@ -36,7 +36,7 @@ class Pose(NamedTuple):
     def from_coordinates(coordinates: Float[Tensor, "*batch 43 3"]) -> "Pose":
         """The nearest pose. Of the joints' positions it keeps the root's."""
         axes = coordinates[..., AXES, :] - torch.eye(2, 3, device=coordinates.device)
-        pelvis = six_to_matrix(axes.flatten(-2))
+        pelvis = rotation_6d_to_matrix(axes.flatten(-2))
         return Pose(coordinates[..., 0, :], pelvis, coordinates[..., ANGLES, :])
 
     def select(self, index: slice | Tensor | int) -> "Pose":
@@ -56,15 +56,15 @@ class Pose(NamedTuple):
 
 
 def heading(coordinates: Float[Tensor, "*batch 43 3"]) -> Float[Tensor, "*batch"]:
-    """The pelvis's turn about Z, which is defined unless it is exactly upside down."""
+    """The pelvis's rotation about Z, which is defined unless it is exactly upside down."""
     x, y = coordinates[..., AXES, :].unbind(-2)
     return torch.atan2(x[..., 1] - y[..., 0], x[..., 0] + y[..., 1])
 
 
-def turned(
+def rotate_about_z(
     coordinates: Float[Tensor, "*batch 43 3"], angle: Float[Tensor, "*#batch"]
 ) -> Float[Tensor, "*batch 43 3"]:
-    """Coordinates, or their differences, turned about Z."""
+    """Coordinates, or their differences, rotated about Z."""
     x, y, z = coordinates[..., : ANGLES.start, :].unbind(-1)
     cos, sin = angle.cos()[..., None], angle.sin()[..., None]
     vectors = torch.stack([cos * x - sin * y, sin * x + cos * y, z], -1)
@@ -74,31 +74,33 @@ def turned(
 def canonical_state(
     before: Float[Tensor, "*batch 43 3"],
     now: Float[Tensor, "*batch 43 3"],
-    facing: Float[Tensor, "*#batch"],
+    yaw: Float[Tensor, "*#batch"],
 ) -> Float[Tensor, "*batch 258"]:
-    """Coordinates and their last step, seen from the floor under the root along `facing`."""
+    """Coordinates and their last step, relative to the floor under the root and to `yaw`."""
     centred = now.clone()
     centred[..., POSITIONS, :2] -= now[..., :1, :2]
-    return torch.cat([turned(centred, -facing), turned(now - before, -facing)], -2).flatten(-2)
+    return torch.cat(
+        [rotate_about_z(centred, -yaw), rotate_about_z(now - before, -yaw)], -2
+    ).flatten(-2)
 
 
 def canonical_change(
     before: Float[Tensor, "*batch 43 3"],
     now: Float[Tensor, "*batch 43 3"],
     after: Float[Tensor, "*batch 43 3"],
-    facing: Float[Tensor, "*#batch"],
+    yaw: Float[Tensor, "*#batch"],
 ) -> Float[Tensor, "*batch 129"]:
-    """How the next step differs from the last. With the state, it settles the next state."""
-    return turned(after - 2 * now + before, -facing).flatten(-2)
+    """How the next step differs from the last. With the state, it determines the next state."""
+    return rotate_about_z(after - 2 * now + before, -yaw).flatten(-2)
 
 
 def advance(
     before: Float[Tensor, "*batch 43 3"],
     now: Float[Tensor, "*batch 43 3"],
     change: Float[Tensor, "*batch 129"],
-    facing: Float[Tensor, "*#batch"],
+    yaw: Float[Tensor, "*#batch"],
     rest_joints: Float[Tensor, "*#batch 52 3"],
 ) -> Float[Tensor, "*batch 43 3"]:
     """The next frame. Its joints come from its rotations, so that bones keep their lengths."""
-    after = 2 * now - before + turned(change.unflatten(-1, (-1, 3)), facing)
+    after = 2 * now - before + rotate_about_z(change.unflatten(-1, (-1, 3)), yaw)
     return Pose.from_coordinates(after).coordinates(rest_joints)

@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from ..body.proportions import SEGMENTS
 from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES
-from .layers import TemporalBlock, double_rate, halve_rate, mlp, six_to_matrix
+from .blocks import TemporalBlock, double_rate, halve_rate, mlp, rotation_6d_to_matrix
 from .virtual_camera import FEATURES
 
 WINDOW = 64
@@ -17,7 +17,7 @@ _OUTPUTS = (6 * BODY_JOINTS, 3, 3, len(CONTACT_NAMES), 2 * BODY_JOINTS)
 
 
 class Prediction(NamedTuple):
-    """Directions are those of the aimed view; lengths are those of a person 1.72 m tall."""
+    """Directions are the virtual camera's; lengths are those of a person 1.72 m tall."""
 
     log_scales: Float[Tensor, "B 9"]  # of SEGMENTS
     rotations: Float[Tensor, "B T 22 3 3"]  # the pelvis's is view_from_pelvis
@@ -58,10 +58,10 @@ class MotioNet(nn.Module):
         )
         detail = self.detail(self.decode_fine(fine + self.embed_fine(features)))
         outputs = 0.2 * (outputs.float() + 0.3 * detail.float())
-        six, up, velocity, contacts, errors = outputs.split(_OUTPUTS, -1)
+        rotations_6d, up, velocity, contacts, errors = outputs.split(_OUTPUTS, -1)
         return Prediction(
             log_scales=0.05 * static[:, : len(SEGMENTS)].float(),
-            rotations=six_to_matrix(six.unflatten(-1, (-1, 6))),
+            rotations=rotation_6d_to_matrix(rotations_6d.unflatten(-1, (-1, 6))),
             up=functional.normalize(up + up.new_tensor([0, -1, 0]), dim=-1),
             velocity=2 * velocity,
             contact_logits=10 * contacts,
@@ -70,7 +70,7 @@ class MotioNet(nn.Module):
 
 
 class VelocityCritic(nn.Module):
-    """The paper's discriminator: for each joint, whether its turns from frame to frame are real."""
+    """The paper's discriminator: for each joint, whether its angular velocities are real."""
 
     FRAMES = 7
 

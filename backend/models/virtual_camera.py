@@ -1,6 +1,6 @@
 """Keypoints as a virtual camera would see them that follows the person at a constant zoom.
 
-That takes the lens, the place in the image and the distance out of what a network must learn.
+That takes the lens, the position in the image and the distance out of what a network must learn.
 """
 
 from enum import IntEnum
@@ -12,34 +12,45 @@ from torch import Tensor
 from torch.nn import functional
 
 from ..body.skeleton import KEYPOINT_NAMES
+from .blocks import previous_frames
 
-FOLLOW_FRAMES = 4.0
+PAN_FRAMES = 4.0
 ZOOM_FRAMES = 10.0
 
 
-class Depths(IntEnum):
-    """What a source says about depth."""
+class DepthSource(IntEnum):
+    """Where the keypoints' depths come from: nowhere, a detector's 3D estimate, or a sensor."""
 
     NONE = 0
-    BLAZEPOSE = 1
+    ESTIMATED = 1
     MEASURED = 2
 
 
 # A keypoint's position, velocity, confidence and depth; the view's pan, zoom and size; the source.
-FEATURES = 6 * len(KEYPOINT_NAMES) + 4 + len(Depths)
+FEATURES = 6 * len(KEYPOINT_NAMES) + 4 + len(DepthSource)
 
 
-class Sighting(NamedTuple):
+class KeypointWindow(NamedTuple):
     """Windows of keypoints at 30 Hz, as a camera with a focal length of 1 saw them."""
 
     rays: Float[Tensor, "B T 23 2"]
     confidence: Float[Tensor, "B T 23"]
     depths: Float[Tensor, "B T 23"]  # metres along the line of sight, from any origin
-    kind: Int[Tensor, " B"]  # of Depths
+    depth_source: Int[Tensor, " B"]  # of DepthSource
+
+    def mean(self, values: Float[Tensor, "B T 23 C"]) -> Float[Tensor, "B T 1 C"]:
+        """Over the keypoints, weighted by confidence."""
+        weights = self.confidence[..., None]
+        return (weights * values).sum(2, True) / weights.sum(2, True).clamp_min(1e-6)
+
+    def source_one_hot(self) -> Float[Tensor, "B T 3"]:
+        return functional.one_hot(self.depth_source, len(DepthSource))[:, None].expand(
+            *self.rays.shape[:2], -1
+        )
 
 
-def aim(rays: Float[Tensor, "*batch 2"]) -> Float[Tensor, "*batch 3 3"]:
-    """camera_from_view of the view that looks along each ray, turned no more than it must be."""
+def look_along(rays: Float[Tensor, "*batch 2"]) -> Float[Tensor, "*batch 3 3"]:
+    """camera_from_view of the view that looks along each ray, by the smallest rotation."""
     x, y, z = functional.normalize(homogeneous(rays), dim=-1).unbind(-1)
     k = 1 / (1 + z)
     rows = [1 - k * x * x, -k * x * y, x, -k * x * y, 1 - k * y * y, y, -x, -y, z]
@@ -50,49 +61,46 @@ def homogeneous(rays: Float[Tensor, "*batch 2"]) -> Float[Tensor, "*batch 3"]:
     return functional.pad(rays, (0, 1), value=1.0)
 
 
-def followed_ray(sighting: Sighting) -> Float[Tensor, "B T 2"]:
-    return _local_mean(sighting.rays, sighting.confidence[..., None], FOLLOW_FRAMES)
+def centre_ray(keypoints: KeypointWindow) -> Float[Tensor, "B T 2"]:
+    return _local_mean(keypoints.rays, keypoints.confidence[..., None], PAN_FRAMES)
 
 
-def aimed_features(sighting: Sighting) -> tuple[Float[Tensor, "B T F"], Float[Tensor, "B T 2"]]:
+def virtual_camera_features(
+    keypoints: KeypointWindow,
+) -> tuple[Float[Tensor, "B T F"], Float[Tensor, "B T 2"]]:
     """The network's input, and the ray that the view follows."""
-    seen = (sighting.confidence > 0).to(sighting.rays.dtype)[..., None]
-    weights = sighting.confidence[..., None]
-    centre = followed_ray(sighting)
-    camera_from_view = aim(centre)
-    points = seen_from(camera_from_view, sighting.rays)
-    spread = _local_mean(points.square().sum(-1, keepdim=True), weights, ZOOM_FRAMES)
-    size = spread.sqrt().clamp_min(1e-3)
+    visible = (keypoints.confidence > 0).to(keypoints.rays.dtype)[..., None]
+    weights = keypoints.confidence[..., None]
+    centre = centre_ray(keypoints)
+    camera_from_view = look_along(centre)
+    points = project_to_view(camera_from_view, keypoints.rays)
+    variance = _local_mean(points.square().sum(-1, keepdim=True), weights, ZOOM_FRAMES)
+    size = variance.sqrt().clamp_min(1e-3)
 
     # Velocities are those in the fixed camera, where a planted foot has none.
-    both = seen * _previous(seen)
-    steps = (points - seen_from(camera_from_view, _previous(sighting.rays))) * both
-    depths = sighting.depths[..., None]
-    depths = depths - (depths * weights).sum(2, True) / weights.sum(2, True).clamp_min(1e-6)
+    both = visible * previous_frames(visible)
+    steps = (points - project_to_view(camera_from_view, previous_frames(keypoints.rays))) * both
+    depths = keypoints.depths[..., None] - keypoints.mean(keypoints.depths[..., None])
     per_keypoint = [
-        points / size[..., None] * seen * 1.5,
+        points / size[..., None] * visible * 1.5,
         torch.asinh(steps / size[..., None] * 20),
         weights,
-        4 * depths * seen * (sighting.kind != Depths.NONE)[:, None, None, None],
+        4 * depths * visible * (keypoints.depth_source != DepthSource.NONE)[:, None, None, None],
     ]
     per_frame = [
-        torch.asinh((centre - _previous(centre)) / size * 20),
-        torch.asinh((size / _previous(size)).log() * 100),
+        torch.asinh((centre - previous_frames(centre)) / size * 20),
+        torch.asinh((size / previous_frames(size)).log() * 100),
         size * 5,
-        functional.one_hot(sighting.kind, len(Depths))[:, None].expand(-1, size.shape[1], -1),
+        keypoints.source_one_hot(),
     ]
     return torch.cat([torch.cat(per_keypoint, -1).flatten(2), *per_frame], -1), centre
 
 
-def seen_from(
+def project_to_view(
     camera_from_view: Float[Tensor, "B T 3 3"], rays: Float[Tensor, "B T 23 2"]
 ) -> Float[Tensor, "B T 23 2"]:
-    turned = homogeneous(rays) @ camera_from_view
-    return turned[..., :2] / turned[..., 2:].clamp_min(0.1)
-
-
-def _previous(values: Float[Tensor, "B T *rest"]) -> Float[Tensor, "B T *rest"]:
-    return torch.cat([values[:, :1], values[:, :-1]], 1)
+    rotated = homogeneous(rays) @ camera_from_view
+    return rotated[..., :2] / rotated[..., 2:].clamp_min(0.1)
 
 
 def _local_mean(

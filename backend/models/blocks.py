@@ -1,4 +1,4 @@
-"""Pieces that several networks share."""
+"""Building blocks that several networks share."""
 
 from itertools import pairwise
 
@@ -15,6 +15,13 @@ def mlp(*widths: int) -> nn.Sequential:
     return nn.Sequential(*layers[:-1])
 
 
+def zero_initialised(network: nn.Sequential) -> nn.Sequential:
+    """The network with its last layer zeroed, so that it starts by giving zeros."""
+    for parameter in network[-1].parameters():
+        nn.init.zeros_(parameter)
+    return network
+
+
 class TemporalBlock(nn.Module):
     """A residual convolution over three frames, as one matrix product: the CPU's fastest form."""
 
@@ -27,8 +34,12 @@ class TemporalBlock(nn.Module):
     def forward(self, features: Float[Tensor, "B T W"]) -> Float[Tensor, "B T W"]:
         normed, step = self.norm(features).to(features.dtype), self.dilation
         padded = functional.pad(normed, (0, 0, step, step))
-        around = torch.cat([padded[:, : -2 * step], normed, padded[:, 2 * step :]], -1)
-        return features + self.mix(around)
+        neighbours = torch.cat([padded[:, : -2 * step], normed, padded[:, 2 * step :]], -1)
+        return features + self.mix(neighbours)
+
+
+def previous_frames(values: Float[Tensor, "B T *rest"]) -> Float[Tensor, "B T *rest"]:
+    return torch.cat([values[:, :1], values[:, :-1]], 1)
 
 
 def halve_rate(features: Float[Tensor, "B T W"]) -> Float[Tensor, "B T/2 2*W"]:
@@ -37,20 +48,19 @@ def halve_rate(features: Float[Tensor, "B T W"]) -> Float[Tensor, "B T/2 2*W"]:
 
 def double_rate(features: Float[Tensor, "B T W"]) -> Float[Tensor, "B 2*T W"]:
     """Linear interpolation, which leaves no pattern at the lower rate in the motion."""
-    before = torch.cat([features[:, :1], features[:, :-1]], 1)
-    after = torch.cat([features[:, 1:], features[:, -1:]], 1)
+    before, after = previous_frames(features), torch.cat([features[:, 1:], features[:, -1:]], 1)
     return torch.stack([features.lerp(before, 0.25), features.lerp(after, 0.25)], 2).flatten(1, 2)
 
 
-def six_to_matrix(six: Float[Tensor, "*batch 6"]) -> Float[Tensor, "*batch 3 3"]:
-    """The rotation whose first two columns lie nearest to the two vectors; zeros give identity."""
-    identity = torch.eye(3, device=six.device, dtype=six.dtype)
-    x = functional.normalize(six[..., :3] + identity[0], dim=-1)
-    z = functional.normalize(torch.linalg.cross(x, six[..., 3:] + identity[1]), dim=-1)
+def rotation_6d_to_matrix(vectors: Float[Tensor, "*batch 6"]) -> Float[Tensor, "*batch 3 3"]:
+    """Gram-Schmidt on the first two columns, given as offsets from the identity's."""
+    identity = torch.eye(3, device=vectors.device, dtype=vectors.dtype)
+    x = functional.normalize(vectors[..., :3] + identity[0], dim=-1)
+    z = functional.normalize(torch.linalg.cross(x, vectors[..., 3:] + identity[1]), dim=-1)
     return torch.stack([x, torch.linalg.cross(z, x), z], -1)
 
 
 def nearest_rotation(matrices: Float[Tensor, "*batch 3 3"]) -> Float[Tensor, "*batch 3 3"]:
     """For matrices that are nearly rotations, such as means of some."""
     identity = torch.eye(3, device=matrices.device, dtype=matrices.dtype)
-    return six_to_matrix((matrices - identity).mT[..., :2, :].flatten(-2))
+    return rotation_6d_to_matrix((matrices - identity).mT[..., :2, :].flatten(-2))
