@@ -41,7 +41,7 @@ def terrain_levels(
     feet_seen: Bool[np.ndarray, " T"],
     segment: Int[np.ndarray, " T"],
 ) -> Float[np.ndarray, " T"]:
-    """The level of the frames that a sudden fall or climb separates from the floor; 0 for the others.
+    """The level of the frames that a sudden fall or climb separates from the floor, else 0.
 
     An error in tilt or depth builds up slowly, and is better pulled to the floor.
     """
@@ -50,9 +50,7 @@ def terrain_levels(
         frames = np.flatnonzero(feet_seen & (segment == number))
         lowest = np.median(windows(heights[frames].min(1), 4), -1)
         # A morphological opening removes the jumps.
-        lowest = windows(windows(lowest, _LONGEST_FLIGHT // 2).min(-1), _LONGEST_FLIGHT // 2).max(
-            -1
-        )
+        lowest = windows(windows(lowest, _FLIGHT_RADIUS).min(-1), _FLIGHT_RADIUS).max(-1)
         around = windows(lowest, _FALL_FRAMES // 2)
         edges = runs(np.abs(around[:, -1] - around[:, 0]) > _LEVEL_CHANGE)
         parts = np.split(np.arange(len(frames)), [(first + end) // 2 for first, end in edges])
