@@ -1,4 +1,4 @@
-"""Released functions whose successors are called differently."""
+"""Released names that have no direct successor."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ from .motion.support import take_support
 
 if TYPE_CHECKING:
     from .take import Take
+
+GLITCH_SECONDS, GLITCH_TURN, GLITCH_SHIFT, GLITCH_NOISES, GLITCH_STEPS = 0.1, 0.15, 0.04, 5.0, 2.5
 
 
 def support_levels(take: Take) -> np.ndarray:

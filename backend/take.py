@@ -21,10 +21,10 @@ from .core.resampling import resample, resample_rotations
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
 
-LOW_CONFIDENCE = 0.7  # a frame that was observed less well than this is worth a look
+LOW_CONFIDENCE = 0.7  # a frame that was observed less well than this needs checking
 # A step in a take's times that is longer than this, and than three usual ones, is an absence.
 ABSENCE_SECONDS = 0.5
-_SLACK = 0.02  # seconds, so that a visit keeps its end frames at any frame rate
+_SLACK = 0.02  # seconds, so that a segment keeps its end frames at any frame rate
 _PER_FRAME = ("times", "rotations", "root", "contacts", "observed")
 
 
@@ -41,7 +41,7 @@ class Take:
     source: str = ""  # the path of the video or file that it was made from
     method: str = ""
     notes: tuple[str, ...] = ()  # what was assumed, for the user to read
-    # How well each frame was seen, from 0 (made up) to 1. None for motion that nothing observed.
+    # How well each frame was seen, from 0 (generated) to 1. None for motion that nothing observed.
     observed: Float[np.ndarray, " T"] | None = None
     source_fps: float | None = None  # the rate that was given for a source that states none
     smpl: SmplBody | None = None  # counts only while shape and rest_joints are still its own
@@ -70,7 +70,7 @@ class Take:
         return [slice(*ends) for ends in pairwise([0, *returns, len(self.times)])]
 
     def present(self, times: Float[np.ndarray, " N"]) -> Bool[np.ndarray, " N"]:
-        """Which of these times lie within a visit."""
+        """Which of these times lie within a segment."""
         ends = [
             (self.times[v.start] - _SLACK, self.times[v.stop - 1] + _SLACK) for v in self.segments
         ]
@@ -92,15 +92,15 @@ class Take:
         ends = self.times[[segment.stop - 1 for segment in self.segments]]
         segment = np.searchsorted(starts[1:] - _SLACK, times)
         held = times.clip(starts[segment], ends[segment])
-        there = (times - held <= _SLACK) | (segment == len(starts) - 1)
+        present = (times - held <= _SLACK) | (segment == len(starts) - 1)
         observed = self.observed
         return replace(
             self,
             times=times,
             rotations=resample_rotations(self.times, self.rotations, held),
             root=resample(self.times, self.root, held),
-            contacts=resample(self.times, self.contacts, held) * there[:, None],
-            observed=None if observed is None else resample(self.times, observed, held) * there,
+            contacts=resample(self.times, self.contacts, held) * present[:, None],
+            observed=None if observed is None else resample(self.times, observed, held) * present,
         )
 
 

@@ -1,6 +1,6 @@
-"""A body as points that ride on its 22 bones, so that one matrix product poses them all.
+"""A body's points as linear combinations of its 22 bones' axes, posed by one matrix product.
 
-Posed points have their coordinates first, (..., 3, P), which is the fast way round. The fingers
+Posed points have their coordinates first, (..., 3, P), which is the faster layout. The fingers
 count as relaxed and as a part of the hand.
 """
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
 
     # What `bone_frames` is multiplied by.
-    Riders = Float[np.ndarray, "67 P"]
+    Coefficients = Float[np.ndarray, "67 P"]
 
 
 def bone_frames(
@@ -36,9 +36,9 @@ def bone_frames(
 
 
 def posed(
-    frames: Float[Array, "*batch T 3 67"], riders: Float[Array, "*batch 67 P"]
+    frames: Float[Array, "*batch T 3 67"], coefficients: Float[Array, "*batch 67 P"]
 ) -> Float[Array, "*batch T 3 P"]:
-    points = frames.reshape(*frames.shape[:-3], -1, frames.shape[-1]) @ riders
+    points = frames.reshape(*frames.shape[:-3], -1, frames.shape[-1]) @ coefficients
     return points.reshape(*frames.shape[:-1], -1)
 
 
@@ -53,39 +53,49 @@ class RestBody:
         pose = forward_kinematics(relaxed, self.joints[0], self.joints)
         return skin(rest_vertices(self.shape, self.joints), self.joints, *pose)
 
-    def skin_riders(self, vertices: Int[np.ndarray, " P"] | slice = slice(None)) -> Riders:
-        return self._riders(self.vertices[vertices], _body_weights()[vertices], 1)
+    def skin_coefficients(
+        self, vertices: Int[np.ndarray, " P"] | slice = slice(None)
+    ) -> Coefficients:
+        return self._coefficients(self.vertices[vertices], _body_weights()[vertices], 1)
 
-    def point_riders(self, bones: list[int], points: Float[np.ndarray, "P 3"]) -> Riders:
+    def point_coefficients(
+        self, bones: list[int], points: Float[np.ndarray, "P 3"]
+    ) -> Coefficients:
         """For points of the resting body that each follow one bone."""
-        return self._riders(points, np.eye(BODY_JOINTS)[bones], 1)
+        return self._coefficients(points, np.eye(BODY_JOINTS)[bones], 1)
 
-    def vector_riders(self, bones: list[int], vectors: Float[np.ndarray, "P 3"]) -> Riders:
-        return self._riders(vectors, np.eye(BODY_JOINTS)[bones], 0)
+    def vector_coefficients(
+        self, bones: list[int], vectors: Float[np.ndarray, "P 3"]
+    ) -> Coefficients:
+        return self._coefficients(vectors, np.eye(BODY_JOINTS)[bones], 0)
 
-    def _riders(
-        self, values: Float[np.ndarray, "P 3"], weights: Float[np.ndarray, "P 22"], moves: int
-    ) -> Riders:
+    def _coefficients(
+        self, values: Float[np.ndarray, "P 3"], weights: Float[np.ndarray, "P 22"], homogeneous: int
+    ) -> Coefficients:
         joints = self.joints[:BODY_JOINTS].T.astype(np.float32)
-        shares = weights.T.astype(np.float32)
-        riders = (values.T[:, None].astype(np.float32) - moves * joints[..., None]) * shares
-        if moves:
-            riders += self._chains @ shares
-        return np.concatenate([riders.reshape(-1, len(values)), np.full_like(shares[:1], moves)])
+        weights = weights.T.astype(np.float32)
+        coefficients = (
+            values.T[:, None].astype(np.float32) - homogeneous * joints[..., None]
+        ) * weights
+        if homogeneous:
+            coefficients += self._chains @ weights
+        return np.concatenate(
+            [coefficients.reshape(-1, len(values)), np.full_like(weights[:1], homogeneous)]
+        )
 
     @cached_property
     def _chains(self) -> Float[np.ndarray, "3 22 22"]:
-        """How far along each axis of each bone the way from the pelvis to each joint leads."""
+        """Each joint's offset from the pelvis, as a distance along each axis of each bone."""
+        parents = [0, *PARENTS[1:BODY_JOINTS]]
         probes = np.eye(3 * BODY_JOINTS).reshape(-1, 3, BODY_JOINTS).swapaxes(1, 2)
-        bones = self.joints[:BODY_JOINTS] - self.joints[[0, *PARENTS[1:BODY_JOINTS]]]
-        lengths = (probes[:, [0, *PARENTS[1:BODY_JOINTS]]] * bones).sum(-1)
+        lengths = (probes[:, parents] * (self.joints[:BODY_JOINTS] - self.joints[parents])).sum(-1)
         chains = lengths @ ancestors()[:BODY_JOINTS, :BODY_JOINTS].T
         return chains.reshape(3, BODY_JOINTS, BODY_JOINTS).astype(np.float32)
 
 
 def rest_body(shape: Shape, joints: Float[np.ndarray, "52 3"]) -> RestBody:
-    """The same object for the same body, so that what is worked out from it can be kept."""
-    return _figure(shape, joints.astype(np.float64).tobytes())
+    """The same object for the same body, so that what is derived from it can be cached."""
+    return _rest_body(shape, joints.astype(np.float64).tobytes())
 
 
 @cache
@@ -99,14 +109,14 @@ def in_parts(*names: str) -> Bool[np.ndarray, " V"]:
 
 
 @lru_cache(maxsize=4)
-def _figure(shape: Shape, joints: bytes) -> RestBody:
+def _rest_body(shape: Shape, joints: bytes) -> RestBody:
     return RestBody(shape, np.frombuffer(joints).reshape(-1, 3))
 
 
 @cache
 def _body_weights() -> Float[np.ndarray, "V 22"]:
-    carriers = [
+    body_joints = [
         joint if joint < BODY_JOINTS else JOINT[name.split("_")[0] + "_wrist"]
         for joint, name in enumerate(JOINT_NAMES)
     ]
-    return load_mesh().dense_weights @ np.eye(BODY_JOINTS, dtype=np.float32)[carriers]
+    return load_mesh().dense_weights @ np.eye(BODY_JOINTS, dtype=np.float32)[body_joints]

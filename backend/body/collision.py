@@ -23,8 +23,8 @@ _LEG_ENDS = {"hip": "knee", "knee": "ankle"}
 
 
 class CollisionShapes(NamedTuple):
-    # Each obstacle's foot, then its three axes; the last is scaled to count slices.
-    riders: Float[np.ndarray, "67 4*9"]
+    # Each obstacle's base, then its three axes; the last is scaled to count slices.
+    coefficients: Float[np.ndarray, "67 4*9"]
     # Each slice's centre and half widths, along the first two axes.
     ellipses: Float[np.ndarray, "9*10 4"]
 
@@ -39,12 +39,12 @@ def obstacles_of(limb: str) -> list[int]:
 
 
 @lru_cache(maxsize=4)
-def collision_shapes(figure: RestBody) -> CollisionShapes:
+def collision_shapes(body: RestBody) -> CollisionShapes:
     bones = [JOINT[name] for name in OBSTACLES]
-    feet, axes, ellipses = map(np.array, zip(*(_stack(figure, n) for n in OBSTACLES), strict=True))
-    riders = [figure.vector_riders(bones, axes[:, axis]) for axis in range(3)]
-    riders = np.concatenate([figure.point_riders(bones, feet), *riders], 1)
-    return CollisionShapes(riders, ellipses.reshape(-1, 4).astype(np.float32))
+    bases, axes, ellipses = map(np.array, zip(*(_stack(body, n) for n in OBSTACLES), strict=True))
+    coefficients = [body.vector_coefficients(bones, axes[:, axis]) for axis in range(3)]
+    coefficients = np.concatenate([body.point_coefficients(bones, bases), *coefficients], 1)
+    return CollisionShapes(coefficients, ellipses.reshape(-1, 4).astype(np.float32))
 
 
 def depths(
@@ -55,7 +55,7 @@ def depths(
 ) -> Float[Array, "*batch N"]:
     """How deep each point is in its obstacle; negative outside.
 
-    `stacks` are the obstacles' posed riders, and `first_slice` their first rows of `ellipses`.
+    `stacks` are the posed obstacles, and `first_slice` their first rows of `ellipses`.
     """
     xp = array_library(points)
     offsets = points - stacks[..., 0, :]
@@ -68,8 +68,8 @@ def depths(
     return xp.where((level >= 0) & (level < SLICES), depth, -1.0)
 
 
-def _stack(figure: RestBody, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    joints, vertices = figure.joints, figure.vertices
+def _stack(body: RestBody, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    joints, vertices = body.joints, body.vertices
     start, axes = joints[JOINT[name]], np.eye(3)
     if name == "head":
         vertices = vertices[in_parts(name)]
@@ -90,8 +90,8 @@ def _stack(figure: RestBody, name: str) -> tuple[np.ndarray, np.ndarray, np.ndar
     ellipses = []
     for level in low + step * (np.arange(SLICES) + 0.5):
         # The mesh's rings lie further apart than thin slices do.
-        away = np.abs(local[:, 2] - level)
-        ring = local[away <= max(step / 2, np.partition(away, 60)[60]), :2]
-        least, most = ring.min(0), ring.max(0)
-        ellipses.append([*(least + most) / 2, *np.maximum(most - least, 1e-3) / 2])
+        distance = np.abs(local[:, 2] - level)
+        ring = local[distance <= max(step / 2, np.partition(distance, 60)[60]), :2]
+        minimum, maximum = ring.min(0), ring.max(0)
+        ellipses.append([*(minimum + maximum) / 2, *np.maximum(maximum - minimum, 1e-3) / 2])
     return start + low * axes[2], axes / [[1], [1], [step]], np.array(ellipses)

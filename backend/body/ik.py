@@ -15,10 +15,10 @@ if TYPE_CHECKING:
 def two_bone_ik(
     upper: Vectors, lower: Vectors, hinge: Vectors, target: Vectors
 ) -> tuple[Rotations, Rotations]:
-    """The turns, in the world, that bring the end of two bones to `target` or point them at it.
+    """The world rotations that bring the end of two bones to `target` or point them at it.
 
     `upper` and `lower` are the bones as vectors; `target` is measured from the first one's head.
-    The joint between them turns only about the unit axis `hinge`, whose positive sense bends it.
+    The joint between them rotates only about the unit axis `hinge`, whose positive sense bends it.
     """
     flat_upper, flat_lower = perpendicular_part(upper, hinge), perpendicular_part(lower, hinge)
     bend = np.arctan2(dot(np.cross(flat_upper, flat_lower), hinge), dot(flat_upper, flat_lower))
@@ -28,5 +28,5 @@ def two_bone_ik(
     # A joint that is bent backwards passes through straight as it shortens; it must not flip.
     new_bend = np.where(bend < 0, np.maximum(new_bend + 2 * bend, -new_bend), new_bend)
     flex = rotvec_to_matrix(hinge * (new_bend - bend))
-    turn = swing(upper + rotate(flex, lower), target)
-    return turn, turn @ flex
+    rotation = swing(upper + rotate(flex, lower), target)
+    return rotation, rotation @ flex

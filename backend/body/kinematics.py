@@ -20,7 +20,7 @@ _BALLS = [JOINT["left_foot"], JOINT["right_foot"]]
 _KNEES_AND_WRISTS = [JOINT[n] for n in ("left_knee", "right_knee", "left_wrist", "right_wrist")]
 # The joint that carries each contact point, in the order of CONTACT_NAMES.
 CONTACT_JOINTS = [*_BALLS, *_ANKLES, *_KNEES_AND_WRISTS]
-# How far behind the ankle a heel bears weight, as a share of the way from ankle to ball.
+# How far behind the ankle a heel bears weight, as a fraction of the distance from ankle to ball.
 HEEL_SETBACK = 0.3
 
 
@@ -42,12 +42,12 @@ def forward_kinematics(
     xp = array_library(rotations)
     local = list(xp.moveaxis(rotations, -3, 0))
     rest = list(xp.moveaxis(rest_joints, -2, 0))
-    positions, turns = [root], [local[0]]
+    positions, world = [root], [local[0]]
     for joint in range(1, len(local)):
         parent = parents[joint]
-        positions.append(positions[parent] + rotate(turns[parent], rest[joint] - rest[parent]))
-        turns.append(turns[parent] @ local[joint])
-    return xp.stack(positions, -2), xp.stack(turns, -3)
+        positions.append(positions[parent] + rotate(world[parent], rest[joint] - rest[parent]))
+        world.append(world[parent] @ local[joint])
+    return xp.stack(positions, -2), xp.stack(world, -3)
 
 
 def world_to_local(
@@ -65,7 +65,7 @@ def attached_points(
     joints: Sequence[int],
     offsets: Float[Array, "*#batch P 3"],
 ) -> Float[Array, "*batch P 3"]:
-    """World positions of points that each ride on one joint, at an offset in its frame."""
+    """World positions of points that are each attached to one joint, at an offset in its frame."""
     index = list(joints)
     return positions[..., index, :] + rotate(world_rotations[..., index, :, :], offsets)
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _ON_SKIN = [KEYPOINT[name] for name in MARKER_NAMES[BODY_JOINTS:]]
 MARKER_JOINTS = [*range(BODY_JOINTS), *(KEYPOINT_JOINTS[keypoint] for keypoint in _ON_SKIN)]
-# The marker that MotioNet reads in each keypoint's place. More sources have the ball than the toe.
+# The marker that MotioNet reads for each keypoint. More sources have the ball than the toe.
 KEYPOINT_MARKERS = [MARKER[name.replace("big_toe", "foot")] for name in KEYPOINT_NAMES]
 
 

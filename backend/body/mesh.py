@@ -76,10 +76,13 @@ def skin(
 ) -> Float[np.ndarray, "*batch V 3"]:
     """Linear blend skinning, as Blender's Armature modifier does it. `weights` default to ours."""
     weights = load_mesh().dense_weights if weights is None else weights
-    shifts = (positions - rotate(world_rotations, rest_joints)).astype(np.float32)
-    turns = weights @ world_rotations.reshape(*shifts.shape[:-1], 9).astype(np.float32)
-    turns = turns.reshape(*turns.shape[:-1], 3, 3)
-    return np.einsum("...vab,vb->...va", turns, vertices.astype(np.float32)) + weights @ shifts
+    translations = (positions - rotate(world_rotations, rest_joints)).astype(np.float32)
+    matrices = weights @ world_rotations.reshape(*translations.shape[:-1], 9).astype(np.float32)
+    matrices = matrices.reshape(*matrices.shape[:-1], 3, 3)
+    return (
+        np.einsum("...vab,vb->...va", matrices, vertices.astype(np.float32))
+        + weights @ translations
+    )
 
 
 def with_relaxed_hands(

@@ -1,4 +1,4 @@
-"""A performer's own bone lengths, as symmetric stretches of a resting skeleton."""
+"""A performer's own bone lengths, as symmetric scalings of a resting skeleton."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ def stretched_joints(
 def measure_log_scales(
     rest_joints: Float[np.ndarray, "52 3"], joints: Float[np.ndarray, "52 3"]
 ) -> Float[np.ndarray, " 9"]:
-    """The stretches that bring `rest_joints` nearest to `joints`."""
+    """The log scales that bring `rest_joints` nearest to `joints`."""
     basis = stretch_basis(rest_joints).reshape(len(SEGMENTS), -1)
     return np.log1p(np.linalg.lstsq(basis.T, (joints - rest_joints).ravel(), rcond=None)[0])
 

@@ -101,7 +101,7 @@ def _hat(value: float, anchors: int) -> Float[np.ndarray, " anchors"]:
 
 
 def _anchor_weights(shape: Shape) -> tuple[np.ndarray, float]:
-    """Each anchor's share, and the scale that makes up a height beyond Anny's range."""
+    """Each anchor's weight, and the scale that makes up a height beyond Anny's range."""
     weights = np.ones(())
     for name, count in ANCHORS.items():
         if name != "height":

@@ -33,7 +33,7 @@ def check_detail(detail: float) -> None:
         raise HumorError(f"The detail is {detail:g}. Give one from 0 to 1.")
 
 
-def blended(take: Take, other: Take, share: Float[np.ndarray, " T"]) -> Take:
-    """The take with each frame's body moved a share of the way to the other's. Fingers stay."""
+def blended(take: Take, other: Take, weight: Float[np.ndarray, " T"]) -> Take:
+    """The take with each frame's body interpolated towards the other's. Fingers stay."""
     rotations = inverse(take.rotations[:, :BODY_JOINTS]) @ other.rotations[:, :BODY_JOINTS]
-    return apply_delta(take, rotations, other.root - take.root, share)
+    return apply_delta(take, rotations, other.root - take.root, weight)

@@ -19,10 +19,10 @@ from .edits import Pin
 EASE_SECONDS = 0.7  # over which a pin's correction comes and goes
 STEP_SECONDS = 0.4  # to each side of a pin that takes a foot out of its stance
 LIFTED, SHIFTED = 0.012, 0.015  # metres
-_LEVER = 0.1  # metres: how far from its head the points lie that show a bone's turn
+_LEVER = 0.1  # metres: how far from its head the points lie that show a bone's rotation
 
 
-def held_points(
+def pinned_points(
     names: Sequence[str], rest_joints: Float[np.ndarray, "52 3"]
 ) -> tuple[list[int], Float[np.ndarray, "P 3"]]:
     """The joints and offsets of the points that pinning these bones holds: heads, tails, twists."""
@@ -36,11 +36,11 @@ def held_points(
     return [joint for joint, _ in points], np.array([offset for _, offset in points])
 
 
-def pin_gap(take: Take, pin: Pin) -> float:
-    """How far, at most, a pinned bone's head or tail is from its place."""
+def pin_error(take: Take, pin: Pin) -> float:
+    """How far, at most, a pinned bone's head or tail is from its target."""
     frame, rest = pin.frame(take.times), take.rest_joints
     # The foot lock bends the toes, whatever a pin says of them.
-    joints, offsets = held_points(pin.joints, rest)
+    joints, offsets = pinned_points(pin.joints, rest)
     kept = ~np.isin(joints, [JOINT[f"{side}_foot"] for side in SIDES]) | ~offsets.any(1)
     own, wanted = (
         attached_points(*forward_kinematics(rotations[:BODY_JOINTS], root, rest), joints, offsets)
@@ -55,14 +55,16 @@ def pin_gap(take: Take, pin: Pin) -> float:
 def warped(take: Take, pins: Sequence[Pin]) -> Take:
     """The take in each pin's pose at its frame, easing into that and out of it."""
     frames = len(take.times)
-    changes = np.zeros((frames, BODY_JOINTS + 1, 3))  # the joints' turns, then the root's shift
+    changes = np.zeros(
+        (frames, BODY_JOINTS + 1, 3)
+    )  # the joints' rotations, then the root's offset
     known = np.zeros(changes.shape[:2], bool)
     for pin in pins:
         frame = pin.frame(take.times)
-        carrying = ancestors()[[JOINT[name] for name in pin.joints], :BODY_JOINTS].any(0)
-        parts = np.append(carrying, True)
-        turns = inverse(take.rotations[frame, :BODY_JOINTS]) @ pin.rotations[:BODY_JOINTS]
-        change = np.vstack([matrix_to_rotvec(turns), pin.root - take.root[frame]])
+        chain = ancestors()[[JOINT[name] for name in pin.joints], :BODY_JOINTS].any(0)
+        parts = np.append(chain, True)
+        rotations = inverse(take.rotations[frame, :BODY_JOINTS]) @ pin.rotations[:BODY_JOINTS]
+        change = np.vstack([matrix_to_rotvec(rotations), pin.root - take.root[frame]])
         changes[frame, parts], known[frame, parts] = change[parts], True
     for part in np.flatnonzero(known.any(0)):
         changes[:, part] = ease_gaps(changes[:, part], known[:, part], take.times, EASE_SECONDS)
@@ -93,17 +95,17 @@ def released_contacts(take: Take, pins: Sequence[Pin]) -> Float[np.ndarray, "T 8
     for pin in pins:
         frame = pin.frame(take.times)
         posed = forward_kinematics(pin.rotations[:BODY_JOINTS], pin.root, rest)
-        moves = contact_points(*posed, rest) - take.select(np.array([frame])).contact_points[0]
-        away = np.abs(take.times - take.times[frame])
+        offsets = contact_points(*posed, rest) - take.select(np.array([frame])).contact_points[0]
+        distance = np.abs(take.times - take.times[frame])
         for toe, side in enumerate(SIDES):
             if not {f"{side}_{part}" for part in ("knee", "ankle", "foot")} & set(pin.joints):
                 continue
             foot = [toe, toe + 2]
             for first, end in runs(take.contacts[:, foot].max(1) > 0.5):
-                down = moves[foot][take.contacts[frame, foot] > 0.5]
+                down = offsets[foot][take.contacts[frame, foot] > 0.5]
                 if not first <= frame < end:
                     continue
-                long = away[first:end].max() > EASE_SECONDS
+                long = distance[first:end].max() > EASE_SECONDS
                 if np.abs(down[:, 2]).max() > LIFTED or (long and length(down).max() > SHIFTED):
-                    contacts[first:end, foot] *= away[first:end, None] > STEP_SECONDS
+                    contacts[first:end, foot] *= distance[first:end, None] > STEP_SECONDS
     return contacts

@@ -40,7 +40,7 @@ class Camera:
 
     @staticmethod
     def following(image_size: tuple[int, int], path: CameraPath) -> Camera:
-        """It keeps the path only if that goes anywhere."""
+        """It keeps the path only if the pose or the focal length changes."""
         poses, focals = path.world_from_camera, path.focal_px
         moves = max(np.ptp(poses, axis=0).max(), np.ptp(focals)) > 1e-7
         return Camera(image_size, float(focals[0]), poses[0], path if moves else None)
@@ -58,11 +58,11 @@ class Camera:
         return CameraPath(times, blended, resample(known, path.focal_px[near], times))
 
     def at(self, time: float) -> Camera:
-        """The still camera of one moment."""
+        """The static camera of one moment."""
         return Camera.following(self.image_size, self.along(np.array([time])))
 
     def moved(self, new_from_old: Float[np.ndarray, "4 4"]) -> Camera:
-        """The same camera in another frame of the world."""
+        """The same camera in another world frame."""
         path = self.path and replace(
             self.path, world_from_camera=new_from_old @ self.path.world_from_camera
         )
@@ -73,5 +73,5 @@ class Camera:
 
     def project(self, points: Float[np.ndarray, "*batch 3"]) -> Float[np.ndarray, "*batch 2"]:
         """Pixels of world points."""
-        seen = self.to_camera(points)
-        return self.focal_px * seen[..., :2] / seen[..., 2:] + np.divide(self.image_size, 2)
+        local = self.to_camera(points)
+        return self.focal_px * local[..., :2] / local[..., 2:] + np.divide(self.image_size, 2)

@@ -1,4 +1,4 @@
-"""Soft edges in value and in time, in plain numpy."""
+"""Smoothing and easing, in plain numpy."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 
 
 def smoothstep(values: np.ndarray, zero_at: float, one_at: float) -> np.ndarray:
-    share = np.clip((values - zero_at) / (one_at - zero_at), 0, 1)
-    return share * share * (3 - 2 * share)
+    fraction = np.clip((values - zero_at) / (one_at - zero_at), 0, 1)
+    return fraction * fraction * (3 - 2 * fraction)
 
 
 def windows(values: Float[np.ndarray, "T *rest"], radius: int) -> Float[np.ndarray, "T *rest W"]:
@@ -39,7 +39,7 @@ def gaussian_smooth_rotations(
 
 
 def frame_rate(times: Float[np.ndarray, " T"]) -> float:
-    """The usual number of frames a second; 30 for a single frame."""
+    """The median number of frames a second; 30 for a single frame."""
     return 1 / float(np.median(np.diff(times))) if len(times) > 1 else 30.0
 
 
@@ -55,9 +55,11 @@ def speeds(
     return steps[np.maximum(np.arange(len(times)) - lag, 0)]
 
 
-def envelope(need: Float[np.ndarray, " T"], sigma: float) -> Float[np.ndarray, " T"]:
-    """A smooth curve that is nowhere under `need`; `sigma` is in frames."""
-    return np.maximum(gaussian_smooth(windows(need, int(np.ceil(2 * sigma))).max(-1), sigma), need)
+def envelope(minimum: Float[np.ndarray, " T"], sigma: float) -> Float[np.ndarray, " T"]:
+    """A smooth curve that is nowhere under `minimum`; `sigma` is in frames."""
+    return np.maximum(
+        gaussian_smooth(windows(minimum, int(np.ceil(2 * sigma))).max(-1), sigma), minimum
+    )
 
 
 def ease_gaps(
@@ -65,11 +67,11 @@ def ease_gaps(
     known: Bool[np.ndarray, " T"],
     times: Float[np.ndarray, " T"],
     seconds: float,
-    coast_seconds: float = 0.0,
+    inertia_seconds: float = 0.0,
 ) -> Float[np.ndarray, "T N"]:
     """The known values, eased into one another across gaps of up to `seconds`, and else to zero.
 
-    A value leaves its known stretch at the speed that it had, and loses it in `coast_seconds`.
+    A value leaves its known run at the speed that it had, and loses it in `inertia_seconds`.
     """
     frames, last = np.arange(len(times)), len(times) - 1
     before = np.maximum.accumulate(np.where(known, frames, -1))
@@ -82,10 +84,12 @@ def ease_gaps(
         distance = np.abs(times - padded[edge])
         edge = edge.clip(0, last)
         eased += values[edge] * smoothstep(distance / np.minimum(gap, seconds), 1, 0)[:, None]
-        if coast_seconds:
+        if inertia_seconds:
             inner = (edge + inward).clip(0, last)
-            coast = np.minimum(gap, coast_seconds)
-            distance = np.minimum(distance, coast)
+            inertia = np.minimum(gap, inertia_seconds)
+            distance = np.minimum(distance, inertia)
             steps = distance / np.maximum(np.abs(times[edge] - times[inner]), 1e-9) * known[inner]
-            eased += (values[edge] - values[inner]) * (steps * (1 - distance / coast) ** 2)[:, None]
+            eased += (values[edge] - values[inner]) * (steps * (1 - distance / inertia) ** 2)[
+                :, None
+            ]
     return np.where(known[:, None], values, eased)

@@ -1,4 +1,4 @@
-"""A low-pass filter that leaves slower motion at its full size, which a blur does not."""
+"""A low-pass filter that leaves slower motion at its full size, which a Gaussian does not."""
 
 import numpy as np
 from jaxtyping import Float
@@ -7,7 +7,7 @@ from scipy.signal import butter, sosfiltfilt
 from .resampling import RATE
 
 
-def low_pass(values: Float[np.ndarray, "T *rest"], above: float) -> Float[np.ndarray, "T *rest"]:
-    """Without what is quicker than `above` cycles a second."""
-    sections = butter(3, above, fs=RATE, output="sos")
+def low_pass(values: Float[np.ndarray, "T *rest"], cutoff: float) -> Float[np.ndarray, "T *rest"]:
+    """A zero-phase Butterworth filter; `cutoff` is the cut-off in hertz."""
+    sections = butter(3, cutoff, fs=RATE, output="sos")
     return np.asarray(sosfiltfilt(sections, values, axis=0, padlen=min(len(values) - 1, RATE // 2)))

@@ -10,12 +10,12 @@ from .errors import HumorError
 METHODS = {
     "humor": "Best: fits the poses, floor and foot contacts under a learned motion prior",
     "motionet": "Fastest: takes the poses as the network reads them from the keypoints",
-    "meva": "Smoothest: mends the network's poses with a model of three seconds of motion",
+    "meva": "Smoothest: corrects the network's poses with a model of three seconds of motion",
 }
 CAMERAS = {
     "auto": "Tell from the background whether the camera moves",
     "static": "The camera stands on a tripod",
-    "moving": "The camera turns or travels, even if the background does not show it",
+    "moving": "The camera rotates or translates, even if the background does not show it",
 }
 HEIGHT_RANGE = (0.5, 2.5)  # metres
 MAX_SEED = 2**31 - 1  # the most that Blender's fields hold

@@ -1,4 +1,4 @@
-"""Values along time: resampling them, and finding stretches of frames."""
+"""Values along time: resampling them, and finding runs of frames."""
 
 from __future__ import annotations
 
@@ -35,9 +35,9 @@ def resample(
     new_times: Float[np.ndarray, " N"],
 ) -> Float[np.ndarray, "N *rest"]:
     """Linear interpolation that holds the ends."""
-    before, after, share = bracket(times, new_times)
-    share = share.reshape(-1, *[1] * (values.ndim - 1))
-    return values[before] * (1 - share) + values[after] * share
+    before, after, fraction = bracket(times, new_times)
+    fraction = fraction.reshape(-1, *[1] * (values.ndim - 1))
+    return values[before] * (1 - fraction) + values[after] * fraction
 
 
 def resample_rotations(

@@ -97,7 +97,7 @@ def matrix_to_rotvec(matrices: Float[np.ndarray, "*batch 3 3"]) -> Float[np.ndar
 
 
 def swing(start: Vectors, end: Vectors) -> Rotations:
-    """The smallest rotation that turns the direction `start` into the direction `end`."""
+    """The smallest rotation that takes the direction `start` to the direction `end`."""
     start, end = np.broadcast_arrays(unit(start), unit(end))
     w = 1 + (start * end).sum(-1, keepdims=True)
     # Opposite directions leave the axis open: any perpendicular one serves.
@@ -123,7 +123,7 @@ def scale_rotation(rotations: Rotations, factor: float | np.ndarray) -> Rotation
 
 
 def aim(main: Vectors, second: Vectors, main_to: Vectors, second_to: Vectors) -> Rotations:
-    """The rotation that turns one direction exactly, and a second one as nearly as it can."""
+    """The rotation that aligns one direction exactly, and a second one as nearly as it can."""
     first = swing(main, main_to)
     axis = unit(main_to)
     start, end = (

@@ -11,7 +11,7 @@ from ..body.kinematics import forward_kinematics, rotate
 from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES, KEYPOINT_NAMES
 from ..core.resampling import RATE
 from .blocks import TemporalBlock, double_rate, halve_rate, mlp, previous_frames, zero_initialised
-from .keypoint_residuals import BoneWindow, BoneResiduals, bone_residuals, gaussian_smooth
+from .keypoint_residuals import BoneResiduals, BoneWindow, bone_residuals, gaussian_smooth
 from .motion_vae import DECODER_SIGMA, LATENT, MotionVae, MotionWindow, channels
 from .virtual_camera import DepthSource, KeypointWindow
 

@@ -18,7 +18,7 @@ def window_starts(frames: int, size: int, stride: int) -> list[int]:
 def overlapping_windows(
     segment: Int[Tensor, " T"], size: int, stride: int
 ) -> Iterator[tuple[Int[Tensor, "B size"], Bool[Tensor, "B size"]]]:
-    """Batches of windows: their frames, and which of those lie inside their visit."""
+    """Batches of windows: their frames, and which of those lie inside their segment."""
     bounds, first = [], 0
     for length in segment.cpu().bincount().tolist():
         bounds += [(first + at, first + length - 1) for at in window_starts(length, size, stride)]
@@ -38,11 +38,11 @@ class WindowMeans:
     def add(
         self,
         index: Int[Tensor, "B size"],
-        trust: Float[Tensor, "B size"] | Bool[Tensor, "B size"],
+        confidence: Float[Tensor, "B size"] | Bool[Tensor, "B size"],
         values: Sequence[Float[Tensor, "B size *rest"]],
     ) -> None:
         fade = torch.hann_window(index.shape[1] + 2, periodic=False).to(values[0])[1:-1]
-        weights = (trust * fade).flatten()
+        weights = (confidence * fade).flatten()
         parts = [weights, *(_scaled(part.flatten(0, 1), weights) for part in values)]
         self.totals = self.totals or [
             part.new_zeros(self.frames, *part.shape[1:]) for part in parts

@@ -42,26 +42,28 @@ class Balance:
 
 
 def balance_of(take: Take) -> Balance:
-    segments = [vars(_balance_of_visit(take.select(segment))) for segment in take.segments]
+    segments = [vars(_segment_balance(take.select(segment))) for segment in take.segments]
     support = [hull for segment in segments for hull in segment.pop("support")]
     arrays = {name: np.concatenate([segment[name] for segment in segments]) for name in segments[0]}
     return Balance(support=support, **arrays)
 
 
-def _balance_of_visit(take: Take) -> Balance:
-    figure, rate = rest_body(take.shape, take.rest_joints), frame_rate(take.times)
-    frames, mass = bone_frames(take.world_rotations, take.root), mass_of(figure)
+def _segment_balance(take: Take) -> Balance:
+    body, rate = rest_body(take.shape, take.rest_joints), frame_rate(take.times)
+    frames, mass = bone_frames(take.world_rotations, take.root), mass_of(body)
     ground = take_support(take)[1]
-    centre, point = zero_moment_point(posed(frames, mass.riders), mass.shares, ground, rate)
-    lowest, corners = _underside(frames.astype(np.float32), figure.skin_riders(), ground, rate)
+    centre, point = zero_moment_point(
+        posed(frames, mass.coefficients), mass.fractions, ground, rate
+    )
+    lowest, corners = _underside(frames.astype(np.float32), body.skin_coefficients(), ground, rate)
     sides, to_point = np.roll(corners, -1, 1) - corners, point[:, None] - corners
-    turn = sides[..., 0] * to_point[..., 1] - sides[..., 1] * to_point[..., 0]
+    winding = sides[..., 0] * to_point[..., 1] - sides[..., 1] * to_point[..., 0]
     lifted = np.concatenate([corners, ground[:, None, None].repeat(_CORNERS, 1)], -1)
     return Balance(
         centre_of_mass=centre,
         zero_moment_point=np.column_stack([point, ground]),
         support=[hull[kept] for hull, kept in zip(lifted, np.abs(sides).sum(-1) > 0, strict=True)],
-        stable=(turn.min(1) >= 0) & (turn.max(1) > 0),
+        stable=(winding.min(1) >= 0) & (winding.max(1) > 0),
         grounded=grounded_frames(take),
         ground=ground,
         lowest=lowest,
@@ -69,10 +71,10 @@ def _balance_of_visit(take: Take) -> Balance:
 
 
 def grounded_frames(take: Take) -> Bool[np.ndarray, " T"]:
-    """All but flight: in a stretch with no contact, the part in which the body mostly falls."""
+    """All but flight: in an interval with no contact, the part in which the body mostly falls."""
     mass = mass_of(rest_body(take.shape, take.rest_joints))
-    rider = mass.riders[:, :BODY_JOINTS] @ mass.shares[:BODY_JOINTS, None]
-    centre = bone_frames(take.world_rotations, take.root) @ rider
+    coefficients = mass.coefficients[:, :BODY_JOINTS] @ mass.fractions[:BODY_JOINTS, None]
+    centre = bone_frames(take.world_rotations, take.root) @ coefficients
     falls = accelerations(centre, frame_rate(take.times))[:, 2, 0] < -_FALLING * GRAVITY
     grounded = np.ones(len(falls), bool)
     for first, end in runs(take.contacts.max(1) <= 0.5):
@@ -103,20 +105,22 @@ def accelerations(
 
 def zero_moment_point(
     mass_points: Float[Array, "*batch T 3 88"],
-    shares: Float[Array, "*#batch 88"],
+    fractions: Float[Array, "*#batch 88"],
     ground: Float[Array, "*batch T"],
     rate: float,
 ) -> tuple[Float[Array, "*batch T 3"], Float[Array, "*batch T 2"]]:
     """The centre of mass, and where the ground must push to cause the motion."""
-    xp, shares = array_library(mass_points), shares[..., None, None, :]
-    forces = accelerations(mass_points, rate) * shares
-    centre = (mass_points[..., :BODY_JOINTS] * shares[..., :BODY_JOINTS]).sum(-1)
-    pull = forces[..., :BODY_JOINTS].sum(-1)
+    xp, fractions = array_library(mass_points), fractions[..., None, None, :]
+    forces = accelerations(mass_points, rate) * fractions
+    centre = (mass_points[..., :BODY_JOINTS] * fractions[..., :BODY_JOINTS]).sum(-1)
+    net_force = forces[..., :BODY_JOINTS].sum(-1)
     # Moments about the origin's vertical, with heights counted from the ground.
     moments = (mass_points[..., :2, :] * forces[..., 2:, :]).sum(-1)
     moments = moments - (mass_points[..., 2:, :] * forces[..., :2, :]).sum(-1)
-    moments = moments + ground[..., None] * pull[..., :2] - centre[..., :2] * pull[..., 2:]
-    load = xp.clip(pull[..., 2:] + GRAVITY, 0.1 * GRAVITY, None)
+    moments = (
+        moments + ground[..., None] * net_force[..., :2] - centre[..., :2] * net_force[..., 2:]
+    )
+    load = xp.clip(net_force[..., 2:] + GRAVITY, 0.1 * GRAVITY, None)
     return centre, centre[..., :2] + moments / load
 
 
@@ -144,7 +148,7 @@ def _underside(
     ground: Float[np.ndarray, " T"],
     rate: float,
 ) -> tuple[Float[np.ndarray, " T"], Float[np.ndarray, "T 24 2"]]:
-    """The lowest vertex's height, and the bearing vertex that lies furthest each way."""
+    """The lowest vertex's height, and the bearing vertex that lies furthest in each direction."""
     lowest, corners = np.zeros(len(frames)), np.zeros((len(frames), _CORNERS, 2))
     for first in range(0, len(frames), _CHUNK):
         # One frame more to each side, for the speeds.

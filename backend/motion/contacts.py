@@ -1,4 +1,4 @@
-"""Contact labels read off clean motion, such as motion capture. Lengths suit an adult."""
+"""Contact labels computed from clean motion, such as motion capture. Lengths suit an adult."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _KNEE_AND_HAND_SPEED = (0.15, 0.3)
 _HEEL_HEIGHT = (0.02, 0.03)
 _KNEE_HEIGHT = (0.11, 0.14)
 _HAND_HEIGHT = (0.1, 0.13)
-_FLOOR_REACH = 0.06
+_TOE_HEIGHT = 0.06
 # A foot above the floor rests on something if it is this still for this long, sole down.
 _RAISED_SPEED = 0.06
 _RAISED_SECONDS = 0.13
@@ -44,7 +44,7 @@ def label_contacts(take: Take, speed_factor: float = 1.0) -> Float[np.ndarray, "
         sole_down = take.world_rotations[:, ankle, 2, 2] > 0.6
         under_body = points[:, toe, 2] < take.root[:, 2] - 0.2
         resting = _steady((speed[:, toe] < _RAISED_SPEED) & sole_down & under_body, rate)
-        on_floor = height[:, toe] < _FLOOR_REACH
+        on_floor = height[:, toe] < _TOE_HEIGHT
         still, nearly_still = (speed[:, toe] < limit for limit in _TOE_SPEED)
         begin = (still & on_floor) | resting
         labels[:, toe] = _hysteresis(begin, nearly_still & (on_floor | sole_down), rate)

@@ -1,4 +1,4 @@
-"""Carrying a change that was made on one version of a take over to its other versions.
+"""Motion deltas: a change that was made on one version of a take, applied to the others.
 
 The versions have the same frames. Their bodies, and the details of their motion, may differ.
 """
@@ -55,8 +55,8 @@ def apply_delta(
     return replace(take, rotations=posed, root=root)
 
 
-def difference(old: Take, new: Take, but: Float[np.ndarray, " K"] | None = None) -> MotionDelta:
-    """What turns `old` into `new`, on the same body. It leaves out the times in `but`."""
+def difference(old: Take, new: Take, exclude: Float[np.ndarray, " K"] | None = None) -> MotionDelta:
+    """The delta from `old` to `new`, on the same body. It leaves out the times in `exclude`."""
     parts = (
         matrix_to_rotvec(inverse(old.rotations) @ new.rotations),
         (new.root - old.root) / leg_length(old.rest_joints),
@@ -65,23 +65,23 @@ def difference(old: Take, new: Take, but: Float[np.ndarray, " K"] | None = None)
     )
     sizes = [np.abs(part).reshape(len(part), -1).max(1) for part in parts]
     changed = np.max(sizes, 0) > _UNCHANGED
-    if but is not None:
-        changed &= ~np.isin(old.times, but)
+    if exclude is not None:
+        changed &= ~np.isin(old.times, exclude)
     return MotionDelta(old.times[changed], *(part[changed] for part in parts))
 
 
-def corrected(take: Take, correction: MotionDelta) -> Take:
-    at = np.searchsorted(take.times, correction.times - SAME_TIME).clip(0, len(take.times) - 1)
-    found = np.abs(take.times[at] - correction.times) < SAME_TIME
+def corrected(take: Take, delta: MotionDelta) -> Take:
+    at = np.searchsorted(take.times, delta.times - SAME_TIME).clip(0, len(take.times) - 1)
+    found = np.abs(take.times[at] - delta.times) < SAME_TIME
     at = at[found]
-    translation = correction.shifts[found] * leg_length(take.rest_joints)
-    take = apply_delta(take, rotvec_to_matrix(correction.turns[found]), translation, frames=at)
+    translation = delta.shifts[found] * leg_length(take.rest_joints)
+    take = apply_delta(take, rotvec_to_matrix(delta.turns[found]), translation, frames=at)
     contacts = take.contacts.copy()
-    contacts[at] += correction.contacts[found]
+    contacts[at] += delta.contacts[found]
     take = replace(take, contacts=contacts.clip(0, 1))
-    if np.abs(correction.observed).max(initial=0) > _UNCHANGED:
+    if np.abs(delta.observed).max(initial=0) > _UNCHANGED:
         observed = _observed(take).copy()
-        observed[at] += correction.observed[found]
+        observed[at] += delta.observed[found]
         take = replace(take, observed=observed.clip(0, 1))
     return take
 
@@ -96,8 +96,8 @@ def pasted(take: Take, patch: Take, *, rejoin: bool) -> Take:
     if other_body:
         patch = copied(patch, take.shape, take.rest_joints)
     start, finish = (ends.root - patch.root[[0, -1]]) * [1, 1, 0]
-    way = ((times - times[0]) / (times[-1] - times[0]))[:, None] * rejoin
-    patch = replace(patch, root=patch.root + start + way * (finish - start))
+    fraction = ((times - times[0]) / (times[-1] - times[0]))[:, None] * rejoin
+    patch = replace(patch, root=patch.root + start + fraction * (finish - start))
     patch = lock_feet(patch) if other_body else patch
     for end in (0, -1) if rejoin else (0,):
         weight = smoothstep(np.abs(times - times[end]), min(_JOIN_SECONDS, np.ptp(times)), 0)

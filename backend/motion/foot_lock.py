@@ -11,21 +11,21 @@ from ..body.ik import two_bone_ik
 from ..body.skeleton import JOINT, SIDES
 from ..core.filters import ease_gaps, envelope, frame_rate, gaussian_smooth, smoothstep
 from ..core.rotations import X, Z, dot, inverse, length, rotate, rotvec_to_matrix, unit
-from .footprints import COAST_SECONDS, EASE_SECONDS, Footprints, footprints
+from .footprints import EASE_SECONDS, INERTIA_SECONDS, Footprints, footprints
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
 
     from ..take import Take
 
-    Path = Float[np.ndarray, "T 3"]
+    Trajectory = Float[np.ndarray, "T 3"]
 
-# The pelvis follows the planted feet's corrections, blurred this much; the legs take the rest.
+# The pelvis follows the planted feet's corrections, smoothed this much; the legs take the rest.
 _FOLLOW_SECONDS, _FOLLOW_HEIGHT_SECONDS = 0.35, 0.15
 _FLIGHT_SECONDS = 0.8
-_YIELD_SECONDS = 0.09  # the blur of giving way to the floor or to a leg's reach
+_YIELD_SECONDS = 0.09  # the sigma of giving way to the floor or to a leg's reach
 _NEAR_SECONDS = 0.1
-# A knee snaps as it straightens, so a leg may use only this share of the length that it has left.
+# A knee snaps as it straightens, so a leg may use only this fraction of its remaining length.
 _SPARE_REACH = 0.3
 _OVERSHOOT = 1.25  # so that a leg that was straight does not bounce off its limit
 _HEEL_RAISE_LIMIT = 0.35  # radians
@@ -38,15 +38,15 @@ class _Leg:
     """A leg as the take has it, except that a knee that was bent backwards is straight."""
 
     side: str
-    hip: Path
+    hip: Trajectory
     thigh: Float[np.ndarray, "T 3 3"]
     shin: Float[np.ndarray, "T 3 3"]
-    upper: Path
-    lower: Path
+    upper: Trajectory
+    lower: Trajectory
     full_length: Float[np.ndarray, " T"]
 
     @property
-    def ankle(self) -> Path:
+    def ankle(self) -> Trajectory:
         return self.hip + self.upper + self.lower
 
     @property
@@ -61,28 +61,30 @@ class _Leg:
 def lock_feet(take: Take) -> Take:
     """The take with its planted balls and heels pinned, and no foot under the floor.
 
-    Only the legs and the pelvis's place change. docs/body.md describes the method.
+    Only the legs and the pelvis's position change. docs/body.md describes the method.
     """
     times = take.times
     legs = [_leg(take, side) for side in SIDES]
     feet = [footprints(take, side) for side in SIDES]
-    shift = _following_shift(legs, feet, times)
-    feet = [_eased(leg, foot, shift, times) for leg, foot in zip(legs, feet, strict=True)]
+    offset = _root_offset(legs, feet, times)
+    feet = [_eased(leg, foot, offset, times) for leg, foot in zip(legs, feet, strict=True)]
     pairs = list(zip(legs, feet, strict=True))
     # The pelvis gives way to a planted foot that is out of reach: twice, as each leg pulls on it.
     for leg, foot in 2 * pairs:
-        line = foot.ankle - leg.hip - shift
-        excess = (length(line) - leg.reach) * _nearness(foot.planted, times)
-        shift = shift + unit(line) * _gently(_OVERSHOOT * excess, times)[:, None]
+        line = foot.ankle - leg.hip - offset
+        excess = (length(line) - leg.reach) * _proximity(foot.planted, times)
+        offset = offset + unit(line) * _envelope(_OVERSHOOT * excess, times)[:, None]
     rotations = take.rotations.copy()
     for leg, foot in pairs:
-        line = foot.ankle - leg.hip - shift
+        line = foot.ankle - leg.hip - offset
         line -= unit(line) * _in_swing(length(line) - leg.reach, foot, times)
         thigh, shin = two_bone_ik(leg.upper, leg.lower, leg.thigh @ X, line)
-        chain = np.stack([take.rotations[:, 0], thigh @ leg.thigh, shin @ leg.shin, foot.turns], 1)
+        chain = np.stack(
+            [take.rotations[:, 0], thigh @ leg.thigh, shin @ leg.shin, foot.rotations], 1
+        )
         rotations[:, _leg_joints(leg.side)] = inverse(chain[:, :-1]) @ chain[:, 1:]
     ground = np.column_stack([_ground(foot, times) for foot in feet])
-    return bend_toes(replace(take, rotations=rotations, root=take.root + shift), ground)
+    return bend_toes(replace(take, rotations=rotations, root=take.root + offset), ground)
 
 
 def bend_toes(take: Take, ground: Float[np.ndarray, "T 2"] | None = None) -> Take:
@@ -133,48 +135,50 @@ def _leg(take: Take, side: str) -> _Leg:
     straight = two_bone_ik(upper, lower, hinge, far)
     full_length = length(rotate(straight[0], upper) + rotate(straight[1], lower))
     backwards = dot(np.cross(upper, lower), hinge)[..., None] < 0
-    first, second = (np.where(backwards, turn, np.eye(3)) for turn in straight)
+    first, second = (np.where(backwards, rotation, np.eye(3)) for rotation in straight)
     upper, lower = rotate(first, upper), rotate(second, lower)
     return _Leg(side, hip, first @ thigh, second @ shin, upper, lower, full_length)
 
 
-def _following_shift(legs: list[_Leg], feet: list[Footprints], times: np.ndarray) -> Path:
+def _root_offset(legs: list[_Leg], feet: list[Footprints], times: np.ndarray) -> Trajectory:
     """What the planted feet's corrections have in common is the root's error, not the legs'."""
     pairs, rate = list(zip(legs, feet, strict=True)), frame_rate(times)
     count = np.sum([foot.planted for foot in feet], 0)
     total = np.sum([(foot.ankle - leg.ankle) * foot.planted[:, None] for leg, foot in pairs], 0)
     mean = ease_gaps(total / np.maximum(count, 1)[:, None], count > 0, times, _FLIGHT_SECONDS)
-    shift = np.column_stack(
+    offset = np.column_stack(
         [
             gaussian_smooth(mean[:, :2], _FOLLOW_SECONDS * rate),
             gaussian_smooth(mean[:, 2], _FOLLOW_HEIGHT_SECONDS * rate),
         ]
     )
     # With no foot planted, a foot under the floor lifts the whole body.
-    lowest = np.min([foot.sole_heights(leg.ankle + shift) for leg, foot in pairs], (0, 2))
-    return shift + _gently(-lowest * (1 - _nearness(count > 0, times)), times)[:, None] * Z
+    lowest = np.min([foot.sole_heights(leg.ankle + offset) for leg, foot in pairs], (0, 2))
+    return offset + _envelope(-lowest * (1 - _proximity(count > 0, times)), times)[:, None] * Z
 
 
-def _eased(leg: _Leg, foot: Footprints, shift: Path, times: np.ndarray) -> Footprints:
-    """The foot's whole path: its prints, and between them its own swings, kept above the floor."""
-    foot, carried = _heel_raised(leg, foot, shift, times), leg.ankle + shift
+def _eased(leg: _Leg, foot: Footprints, offset: Trajectory, times: np.ndarray) -> Footprints:
+    """The whole trajectory: the footprints, and between them the swings, kept above the floor."""
+    foot, carried = _heel_raised(leg, foot, offset, times), leg.ankle + offset
     ankle = carried + ease_gaps(
-        foot.ankle - carried, foot.planted, times, EASE_SECONDS, COAST_SECONDS
+        foot.ankle - carried, foot.planted, times, EASE_SECONDS, INERTIA_SECONDS
     )
     return replace(foot, ankle=ankle + _in_swing(-foot.sole_heights(ankle).min(1), foot, times) * Z)
 
 
-def _heel_raised(leg: _Leg, foot: Footprints, shift: Path, times: np.ndarray) -> Footprints:
+def _heel_raised(leg: _Leg, foot: Footprints, offset: Trajectory, times: np.ndarray) -> Footprints:
     """A foot on its ball raises its heel rather than stretch the leg."""
-    line = foot.ankle - leg.hip - shift
-    ball, heel = (rotate(foot.turns, pivot) for pivot in foot.pivots)
+    line = foot.ankle - leg.hip - offset
+    ball, heel = (rotate(foot.rotations, pivot) for pivot in foot.pivots)
     axis = unit(np.cross(heel - ball, Z))
     lever = np.maximum(dot(np.cross(axis, ball), unit(line))[:, 0], 0)
     angle = (length(line) - leg.span) * lever / (lever**2 + _WEAK_LEVER**2)
-    angle = angle.clip(0, _HEEL_RAISE_LIMIT) * (1 - _nearness(foot.heel, times))
+    angle = angle.clip(0, _HEEL_RAISE_LIMIT) * (1 - _proximity(foot.heel, times))
     angle = ease_gaps(angle[:, None], foot.planted, times, EASE_SECONDS / 2)
-    turns = rotvec_to_matrix(axis * angle) @ foot.turns
-    return replace(foot, ankle=foot.ankle + ball - rotate(turns, foot.pivots[0]), turns=turns)
+    rotations = rotvec_to_matrix(axis * angle) @ foot.rotations
+    return replace(
+        foot, ankle=foot.ankle + ball - rotate(rotations, foot.pivots[0]), rotations=rotations
+    )
 
 
 def _ground(foot: Footprints, times: np.ndarray) -> Float[np.ndarray, " T"]:
@@ -182,18 +186,21 @@ def _ground(foot: Footprints, times: np.ndarray) -> Float[np.ndarray, " T"]:
     return np.interp(times, times[foot.planted], levels) if len(levels) else np.zeros(len(times))
 
 
-def _nearness(frames: Bool[np.ndarray, " T"], times: np.ndarray) -> Float[np.ndarray, " T"]:
+def _proximity(frames: Bool[np.ndarray, " T"], times: np.ndarray) -> Float[np.ndarray, " T"]:
     """1 in these frames, and soon 0 beside them."""
     return ease_gaps(np.ones((len(times), 1)), frames, times, _NEAR_SECONDS)[:, 0]
 
 
-def _gently(need: Float[np.ndarray, " T"], times: np.ndarray) -> Float[np.ndarray, " T"]:
-    return envelope(np.maximum(need, 0), _YIELD_SECONDS * frame_rate(times))
+def _envelope(correction: Float[np.ndarray, " T"], times: np.ndarray) -> Float[np.ndarray, " T"]:
+    return envelope(np.maximum(correction, 0), _YIELD_SECONDS * frame_rate(times))
 
 
 def _in_swing(
-    need: Float[np.ndarray, " T"], foot: Footprints, times: np.ndarray
+    correction: Float[np.ndarray, " T"], foot: Footprints, times: np.ndarray
 ) -> Float[np.ndarray, "T 1"]:
     """How far a foot gives way: gently while it swings, and no more than it must while planted."""
-    need = np.maximum(need, 0)
-    return (need + (_gently(need, times) - need) * (1 - _nearness(foot.planted, times)))[:, None]
+    correction = np.maximum(correction, 0)
+    return (
+        correction
+        + (_envelope(correction, times) - correction) * (1 - _proximity(foot.planted, times))
+    )[:, None]

@@ -1,4 +1,4 @@
-"""How physically plausible a take is. docs/quality.md defines the figures."""
+"""How physically plausible a take is. docs/quality.md defines the metrics."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ class Quality:
     jitter: float  # metres a second cubed
 
 
-# Each figure's label and unit.
+# Each metric's label and unit.
 METRICS = {
     "penetration_cm": ("Penetration", "cm"),
     "float_cm": ("Float", "cm"),
@@ -75,19 +75,19 @@ def skating(take: Take, ground: Float[np.ndarray, " T"]) -> Bool[np.ndarray, " T
 
 def self_penetration(take: Take) -> Float[np.ndarray, " T"]:
     """How deep the deepest limb is in the trunk, the head or a leg."""
-    figure = rest_body(take.shape, take.rest_joints)
-    bulk, deepest = collision_shapes(figure), np.zeros(len(take.times))
+    body = rest_body(take.shape, take.rest_joints)
+    shapes, deepest = collision_shapes(body), np.zeros(len(take.times))
     frames = bone_frames(take.world_rotations, 0 * take.root).astype(np.float32)
     for limb in (f"{side}_{part}" for side in SIDES for part in LIMBS):
-        vertices = np.flatnonzero(limb_skin(figure, limb))
-        riders = figure.skin_riders(vertices[:: max(len(vertices) // _PROBES, 1)])
+        vertices = np.flatnonzero(limb_skin(body, limb))
+        coefficients = body.skin_coefficients(vertices[:: max(len(vertices) // _PROBES, 1)])
         obstacles = np.array(obstacles_of(limb))
         for first in range(0, len(frames), _CHUNK):
             chunk, found = frames[first : first + _CHUNK], deepest[first : first + _CHUNK]
-            stacks = posed(chunk, bulk.riders).reshape(len(chunk), 3, 4, len(OBSTACLES), 1)
+            stacks = posed(chunk, shapes.coefficients).reshape(len(chunk), 3, 4, len(OBSTACLES), 1)
             stacks = np.moveaxis(stacks[:, :, :, obstacles], 3, 1)
-            points = posed(chunk, riders)[:, None]
-            inside = depths(points, stacks, bulk.ellipses, SLICES * obstacles[:, None])
+            points = posed(chunk, coefficients)[:, None]
+            inside = depths(points, stacks, shapes.ellipses, SLICES * obstacles[:, None])
             np.maximum(found, inside.max((1, 2)), out=found)
     return deepest
 

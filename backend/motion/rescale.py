@@ -43,14 +43,14 @@ def reshaped_joints(take: Take, shape: Shape) -> Float[np.ndarray, "52 3"]:
 
 
 def scaled_root(take: Take, joints: Float[np.ndarray, "52 3"]) -> Float[np.ndarray, "T 3"]:
-    """The pelvis's path for other legs, from the same place on the floor."""
+    """The root trajectory for other legs, from the same position on the floor."""
     stride = leg_length(joints) / leg_length(take.rest_joints)
     start = take.root[0] * [1, 1, 0]
     return start + (take.root - start) * [stride, stride, joints[0, 2] / take.rest_joints[0, 2]]
 
 
 def rescaled(take: Take, shape: Shape, joints: Float[np.ndarray, "52 3"] | None = None) -> Take:
-    """The same rotations on the shape's skeleton, or on `joints`, along the scaled path."""
+    """The same rotations on the shape's skeleton, or on `joints`, along the scaled trajectory."""
     joints = reshaped_joints(take, shape) if joints is None else joints
     return replace(take, root=scaled_root(take, joints), rest_joints=joints, shape=shape)
 

@@ -1,1 +1,1 @@
-"""From the motion of one skeleton to a take on another."""
+"""Retargeting: a take's performance on another body."""

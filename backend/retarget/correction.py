@@ -1,4 +1,4 @@
-"""The few ways in which a refit may change a motion, so that it stays the same performance.
+"""The few degrees of freedom in which a refit may change a motion, which keep its character.
 
 A correction is 34 numbers a frame, in units of a usual change. The legs follow the pelvis and the
 ankles by themselves, so each number has one effect and plain gradient steps find it quickly.
@@ -20,7 +20,7 @@ from ..motion.balance import GRAVITY, accelerations
 from ..motion.support import ADULT_HIPS
 from .proxy_body import BoneMotion, ProxyBody
 
-# Each kind's count of numbers, its unit in metres or radians, and its blur in frames.
+# Each kind's count of numbers, its unit in metres or radians, and its smoothing sigma in frames.
 _KINDS = {
     "sway": (3, 0.1, 0.0),  # of the zero-moment point; the pelvis moves so as to cause it
     "shift": (3, 0.02, 1.5),
@@ -58,12 +58,12 @@ class Corrector:
         self.knee_hinges = motion.axes[:, :, :, 0, _HIPS].mT
         self.elbow_hinges = motion.axes[:, :, :, 2, _SHOULDERS].mT
         self.response = _response(motion.root.shape[1], body.size.cpu()).to(motion.root.device)
-        self.followers = _followers().to(motion.root.device)
+        self.bone_weights = _bone_weights().to(motion.root.device)
 
     def __call__(
         self, correction: Float[Tensor, "B T 34"]
     ) -> tuple[BoneMotion, Float[Tensor, "B T 3 22"]]:
-        """The corrected motion, and how far each bone was turned."""
+        """The corrected motion, and each bone's added rotation."""
         frames = correction.shape[1]
         spectrum = torch.fft.rfft(torch.cat([correction, correction.flip(1)], 1).mT)
         smooth = torch.fft.irfft(spectrum * self.response, 2 * frames)[..., :frames].mT
@@ -75,20 +75,20 @@ class Corrector:
         reach = (ankles * self.size).unflatten(-1, (2, 3)) - hips_move
         thighs, shins = self._legs(reach, knees[..., None])
         forearms = self.elbow_hinges * elbows[..., None]
-        leaders = [
+        controls = [
             pelvis,
             spine,
             shoulders,
             feet,
             *(v.flatten(2) for v in (forearms, thighs, shins)),
         ]
-        turned = torch.cat(leaders, -1).unflatten(-1, (-1, 3)).mT.contiguous() @ self.followers
-        return BoneMotion(_turned(self.motion.axes, turned), self.motion.root + shift), turned
+        rotvecs = torch.cat(controls, -1).unflatten(-1, (-1, 3)).mT.contiguous() @ self.bone_weights
+        return BoneMotion(_rotated(self.motion.axes, rotvecs), self.motion.root + shift), rotvecs
 
     def _legs(
         self, reach: Float[Tensor, "B T 2 3"], swivel: Float[Tensor, "B T 2 1"]
     ) -> tuple[Float[Tensor, "B T 2 3"], Float[Tensor, "B T 2 3"]]:
-        """Small turns of thighs and shins that move the ankles by about `reach`."""
+        """Small rotations of thighs and shins that move the ankles by about `reach`."""
         line = self.upper + self.lower
         product = self.upper.norm(dim=-1, keepdim=True) * self.lower.norm(dim=-1, keepdim=True)
         # The squared sine of half the knee's bend.
@@ -103,7 +103,7 @@ class Corrector:
 
 
 def headings(motion: BoneMotion) -> Float[Tensor, "B T 3 3"]:
-    """The pelvis's turn about Z alone."""
+    """The pelvis's rotation about Z alone."""
     pelvis = motion.axes[..., 0]
     angle = torch.atan2(
         pelvis[..., 1, 0] - pelvis[..., 0, 1], pelvis[..., 0, 0] + pelvis[..., 1, 1]
@@ -119,22 +119,22 @@ def heading_to_world(
     return torch.cat([vectors.flatten(2), correction[..., 3 * VECTORS :]], -1)
 
 
-def _turned(
-    axes: Float[Tensor, "B T 3 3 22"], turns: Float[Tensor, "B T 3 22"]
+def _rotated(
+    axes: Float[Tensor, "B T 3 3 22"], rotvecs: Float[Tensor, "B T 3 22"]
 ) -> Float[Tensor, "B T 3 3 22"]:
     """By Cayley's formula: a true rotation, near the rotation vector's, with no trigonometry."""
-    share = 1 / (1 + turns.square().sum(2, keepdim=True)[:, :, None] / 4)
-    turns = turns[:, :, :, None].expand_as(axes)
-    once = cross(turns, axes, dim=2)
-    return axes + share * (once + cross(turns, once, dim=2) / 2)
+    factor = 1 / (1 + rotvecs.square().sum(2, keepdim=True)[:, :, None] / 4)
+    rotvecs = rotvecs[:, :, :, None].expand_as(axes)
+    once = cross(rotvecs, axes, dim=2)
+    return axes + factor * (once + cross(rotvecs, once, dim=2) / 2)
 
 
 def _response(frames: int, size: Float[Tensor, "B 1"]) -> Float[Tensor, "B 34 frames+1"]:
     """What each channel keeps of each frequency, times its unit."""
     frequency = math.pi * torch.arange(frames + 1) / frames
     rows = [
-        (unit * torch.exp(-0.5 * (blur * frequency) ** 2)).expand(len(size), count, -1)
-        for count, unit, blur in _KINDS.values()
+        (unit * torch.exp(-0.5 * (sigma * frequency) ** 2)).expand(len(size), count, -1)
+        for count, unit, sigma in _KINDS.values()
     ]
     # An inverted pendulum: the zero-moment point is at x - x'' height / gravity.
     waves = torch.cos(torch.arange(-2, 3)[:, None, None] * frequency)
@@ -143,8 +143,8 @@ def _response(frames: int, size: Float[Tensor, "B 1"]) -> Float[Tensor, "B 34 fr
     return torch.cat(rows, 1)
 
 
-def _followers() -> Float[Tensor, "12 22"]:
-    """How much of each leading turn each bone takes."""
+def _bone_weights() -> Float[Tensor, "12 22"]:
+    """How much of each control's rotation each bone takes."""
     below = torch.tensor(ancestors()[:BODY_JOINTS, :BODY_JOINTS].T, dtype=torch.float32)
     alone = torch.eye(BODY_JOINTS)
     spine = below[[JOINT[f"spine{n}"] for n in (1, 2, 3)]].mean(0)

@@ -47,7 +47,7 @@ def retarget(
     if method == "copy":
         return moved
     old, new = (rest_body(t.shape, t.rest_joints).vertices for t in (take, moved))
-    if not (share := min(float(length(new - old).mean()) / _ANOTHER_BODY, 1)):
+    if not (weight := min(float(length(new - old).mean()) / _ANOTHER_BODY, 1)):
         return take
 
     @torch.no_grad()
@@ -55,15 +55,15 @@ def retarget(
         sources = (take.select(segment) for segment in take.segments)
 
         def refitted(start: Take) -> Take:
-            def advanced(done: float) -> None:
+            def on_progress(done: float) -> None:
                 now = start.times[0] + done * np.ptp(start.times)
                 progress(_STAGE, float(np.searchsorted(take.times, now)) / len(take.times))
 
             times = even_times(start.times[0], start.times[-1])
             before = start.resampled(times)
             refit = Refit(next(sources).resampled(times), before, device)
-            after = _stages(refit, before, network, polish, advanced)
-            changed = _with_change(start, before, after, share)
+            after = _stages(refit, before, network, polish, on_progress)
+            changed = _with_delta(start, before, after, weight)
             return lock_feet(changed) if polish else changed
 
         return moved.per_segment(refitted)
@@ -72,21 +72,23 @@ def retarget(
 
 
 def _stages(
-    refit: Refit, take: Take, network: bool, polish: bool, advanced: Callable[[float], None]
+    refit: Refit, take: Take, network: bool, polish: bool, on_progress: Callable[[float], None]
 ) -> Take:
-    advanced(0.0)
+    on_progress(0.0)
     if network:
         take = refit.by_network(take)
     if polish:
         # Locked first too, or the last lock would move the feet from under the polished balance.
-        take = refit.by_polish(lock_feet(refit.with_contacts(take)), advanced)
+        take = refit.by_polish(lock_feet(refit.with_contacts(take)), on_progress)
     return take
 
 
-def _with_change(take: Take, before: Take, after: Take, share: float) -> Take:
-    """The take with a share of a change that was made at another rate, so its detail stays."""
-    turns = resample_rotations(after.times, inverse(before.rotations) @ after.rotations, take.times)
-    shift = resample(after.times, after.root - before.root, take.times)
+def _with_delta(take: Take, before: Take, after: Take, weight: float) -> Take:
+    """The take with a weighted delta that was made at another rate, so its detail stays."""
+    rotations = resample_rotations(
+        after.times, inverse(before.rotations) @ after.rotations, take.times
+    )
+    translation = resample(after.times, after.root - before.root, take.times)
     planted = resample(after.times, after.contacts - before.contacts, take.times)
-    contacts = (take.contacts + share * planted).clip(0, 1)
-    return replace(apply_delta(take, turns, shift, share), contacts=contacts)
+    contacts = (take.contacts + weight * planted).clip(0, 1)
+    return replace(apply_delta(take, rotations, translation, weight), contacts=contacts)

@@ -13,11 +13,11 @@ from .targets import Targets
 
 STEPS = 24
 _FIRST_STEP = 0.22  # in a correction's units
-_STEPS_A_SUPPORT, _STEPS_A_SEARCH = 6, 3  # between two looks at what changes slowly
+_SUPPORT_INTERVAL, _SEARCH_INTERVAL = 6, 3  # steps between updates of what changes slowly
 
 
 def polish(
-    motion: BoneMotion, body: ProxyBody, goals: Targets, stepped: Callable[[float], None]
+    motion: BoneMotion, body: ProxyBody, targets: Targets, on_step: Callable[[float], None]
 ) -> Float[Tensor, "B T 34"]:
     corrector = Corrector(motion, body)
     correction = motion.root.new_zeros((*motion.root.shape[:2], CHANNELS))
@@ -25,16 +25,16 @@ def polish(
     mean, square = torch.zeros_like(correction), torch.zeros_like(correction)
     support = obstacles = None
     for step in range(STEPS):
-        stepped(step / STEPS)
+        on_step(step / STEPS)
         with torch.enable_grad():
-            corrected, turned = corrector(correction.requires_grad_())
+            corrected, rotvecs = corrector(correction.requires_grad_())
             points = body.points(corrected)
-            if support is None or step % _STEPS_A_SUPPORT == 0:
-                support = support_polygon(points, body, goals)
-            if obstacles is None or step % _STEPS_A_SEARCH == 0:
+            if support is None or step % _SUPPORT_INTERVAL == 0:
+                support = support_polygon(points, body, targets)
+            if obstacles is None or step % _SEARCH_INTERVAL == 0:
                 obstacles = body.nearest_obstacles(points)
-            costs = physical_costs(points, body, goals, support)
-            cost = sum(costs.values(), deviation_cost(correction, turned))
+            costs = physical_costs(points, body, targets, support)
+            cost = sum(costs.values(), deviation_cost(correction, rotvecs))
             cost = cost + self_penetration(body.overlaps(points, obstacles))
             (gradient,) = torch.autograd.grad(cost * correction.shape[1], correction)
         mean, square = mean.lerp(gradient, 0.4), square.lerp(gradient.square(), 0.1)

@@ -19,21 +19,25 @@ from ..body.skeleton import BODY_JOINTS, JOINT, PARENTS, SIDES
 from ..core.rotations import length, perpendicular_part, unit
 from ..motion.support import ADULT_HIPS
 
-# The balls that stand for the limbs: each on a bone, a share of the way to another joint.
-_LIMB_BALLS = (
-    *(("shoulder", "elbow", share) for share in (0.6, 0.95)),
-    *(("elbow", "wrist", share) for share in (0.25, 0.55, 0.9)),
-    *(("wrist", "middle1", share) for share in (0.7, 1.4)),
-    *(("hip", "knee", share) for share in (0.6, 0.95)),
-    *(("knee", "ankle", share) for share in (0.35, 0.8)),
+# The limbs' collision spheres: each on a bone, a fraction of the distance to another joint.
+_LIMB_SPHERES = (
+    *(("shoulder", "elbow", fraction) for fraction in (0.6, 0.95)),
+    *(("elbow", "wrist", fraction) for fraction in (0.25, 0.55, 0.9)),
+    *(("wrist", "middle1", fraction) for fraction in (0.7, 1.4)),
+    *(("hip", "knee", fraction) for fraction in (0.6, 0.95)),
+    *(("knee", "ankle", fraction) for fraction in (0.35, 0.8)),
 )
-_BALLS = [
-    (f"{side}_{bone}", f"{side}_{end}", share) for side in SIDES for bone, end, share in _LIMB_BALLS
+_SPHERES = [
+    (f"{side}_{bone}", f"{side}_{end}", fraction)
+    for side in SIDES
+    for bone, end, fraction in _LIMB_SPHERES
 ]
-SPHERES = len(_BALLS)
-PALMS = [_BALLS.index((f"{side}_wrist", f"{side}_middle1", 0.7)) for side in SIDES]
-_PAIRS = [(n, obstacle) for n, ball in enumerate(_BALLS) for obstacle in obstacles_of(ball[0])]
-_PAIR_BALLS, _PAIR_OBSTACLES = map(list, zip(*_PAIRS, strict=True))
+SPHERES = len(_SPHERES)
+PALMS = [_SPHERES.index((f"{side}_wrist", f"{side}_middle1", 0.7)) for side in SIDES]
+_PAIRS = [
+    (n, obstacle) for n, sphere in enumerate(_SPHERES) for obstacle in obstacles_of(sphere[0])
+]
+_PAIR_SPHERES, _PAIR_OBSTACLES = map(list, zip(*_PAIRS, strict=True))
 _FEET = [JOINT[f"{side}_{part}"] for side in SIDES for part in ("ankle", "foot")]
 IDENTITY = 6 + BODY_JOINTS
 
@@ -55,12 +59,12 @@ class ProxyPoints(NamedTuple):
     skin_heights: Float[Tensor, "B T P"]
     soles: Float[Tensor, "B T 3 4"]  # balls and heels, at height 0 when they stand on the floor
     mass: Float[Tensor, "B T 3 88"]
-    balls: Float[Tensor, "B T 3 22"]
+    spheres: Float[Tensor, "B T 3 22"]
     frames: Float[Tensor, "B T 3 67"]
 
 
 class ProxyBody(NamedTuple):
-    """From `joints` on, all but `shares`, `radii` and `ellipses` are riders."""
+    """From `joints` on, all but `mass_fractions`, `radii` and `ellipses` are coefficients."""
 
     size: Float[Tensor, "B 1"]
     identity: Float[Tensor, "B 28"]  # the sliders and the bones' lengths
@@ -69,34 +73,34 @@ class ProxyBody(NamedTuple):
     skin: Float[Tensor, "B 67 P"]
     soles: Float[Tensor, "B 67 4"]
     mass: Float[Tensor, "B 67 88"]
-    shares: Float[Tensor, "B 88"]
-    balls: Float[Tensor, "B 67 22"]
+    mass_fractions: Float[Tensor, "B 88"]
+    spheres: Float[Tensor, "B 67 22"]
     radii: Float[Tensor, "B 22"]
     stacks: Float[Tensor, "B 67 36"]
     ellipses: Float[Tensor, "B 90 4"]
 
     def points(self, motion: BoneMotion) -> ProxyPoints:
         frames = motion.frames
-        soles, mass, balls = (posed(frames, r) for r in (self.soles, self.mass, self.balls))
+        soles, mass, spheres = (posed(frames, r) for r in (self.soles, self.mass, self.spheres))
         heights = posed(frames[:, :, 2:], self.skin)[:, :, 0]
-        return ProxyPoints(heights, soles - self.clearances[:, None], mass, balls, frames)
+        return ProxyPoints(heights, soles - self.clearances[:, None], mass, spheres, frames)
 
     @torch.no_grad()
     def nearest_obstacles(self, points: ProxyPoints) -> Int[Tensor, "B T 22"]:
-        """The obstacle that each ball is deepest in, or else nearest to."""
+        """The obstacle that each sphere is deepest in, or else nearest to."""
         stacks = self._stacks(points)
-        pairs = torch.tensor([_PAIR_BALLS, _PAIR_OBSTACLES], device=stacks.device)
-        balls = points.balls.gather(-1, pairs[0].expand(*points.balls.shape[:-1], -1))
+        pairs = torch.tensor([_PAIR_SPHERES, _PAIR_OBSTACLES], device=stacks.device)
+        spheres = points.spheres.gather(-1, pairs[0].expand(*points.spheres.shape[:-1], -1))
         table = stacks.new_full((*stacks.shape[:2], SPHERES, len(OBSTACLES)), -2)
         obstacles = pairs[1].expand(*stacks.shape[:2], -1)
-        table[:, :, pairs[0], pairs[1]] = self._depths(balls, stacks, obstacles)
+        table[:, :, pairs[0], pairs[1]] = self._depths(spheres, stacks, obstacles)
         return table.max(-1).indices
 
     def overlaps(
         self, points: ProxyPoints, obstacles: Int[Tensor, "B T 22"]
     ) -> Float[Tensor, "B T 22"]:
-        """How deep each ball is in its obstacle; negative if it is clear of it."""
-        return self._depths(points.balls, self._stacks(points), obstacles) + self.radii[:, None]
+        """How deep each sphere is in its obstacle; negative if it is clear of it."""
+        return self._depths(points.spheres, self._stacks(points), obstacles) + self.radii[:, None]
 
     def _stacks(self, points: ProxyPoints) -> Float[Tensor, "B T 3 4 9"]:
         return posed(points.frames, self.stacks).unflatten(-1, (4, len(OBSTACLES)))
@@ -112,8 +116,8 @@ class ProxyBody(NamedTuple):
         return depths(points, stacks, self.ellipses.flatten(0, 1), SLICES * (bodies + obstacles))
 
 
-def proxy_body(figures: list[RestBody], device: torch.device) -> ProxyBody:
-    columns = zip(*map(_arrays, figures), strict=True)
+def proxy_body(bodies: list[RestBody], device: torch.device) -> ProxyBody:
+    columns = zip(*map(_arrays, bodies), strict=True)
     return ProxyBody(
         *(torch.tensor(np.array(c), dtype=torch.float32, device=device) for c in columns)
     )
@@ -121,34 +125,36 @@ def proxy_body(figures: list[RestBody], device: torch.device) -> ProxyBody:
 
 @cache
 def skin_parts() -> Int[np.ndarray, " P"]:
-    """The bone of each of a stand-in's skin points, in rising order."""
+    """The bone of each of a proxy body's skin points, in rising order."""
     return part_of_vertex()[_outermost()]
 
 
-def _arrays(figure: RestBody) -> tuple[np.ndarray, ...]:
-    joints, mass, bulk = figure.joints, mass_of(figure), collision_shapes(figure)
+def _arrays(body: RestBody) -> tuple[np.ndarray, ...]:
+    joints, mass, shapes = body.joints, mass_of(body), collision_shapes(body)
     bones = length(joints - joints[[0, *PARENTS[1:]]])[:BODY_JOINTS] / joints[0, 2]
-    identity = np.concatenate([2 * np.subtract(astuple(figure.shape), astuple(Shape())), 4 * bones])
+    identity = np.concatenate([2 * np.subtract(astuple(body.shape), astuple(Shape())), 4 * bones])
     soles = joints[CONTACT_JOINTS[:4]] + contact_offsets(joints)[:4]
-    centres, radii = map(np.array, zip(*(_ball(figure, *ball) for ball in _BALLS), strict=True))
+    centres, radii = map(
+        np.array, zip(*(_sphere(body, *sphere) for sphere in _SPHERES), strict=True)
+    )
     return (
         *(joints[0, 2:] / ADULT_HIPS, identity, soles.T * [[0], [0], [1]]),
-        figure.point_riders(list(range(BODY_JOINTS)), joints[:BODY_JOINTS]),
-        *(figure.skin_riders(_outermost()), figure.point_riders(CONTACT_JOINTS[:4], soles)),
-        *(mass.riders, mass.shares),
-        *(figure.point_riders([JOINT[ball[0]] for ball in _BALLS], centres), radii),
-        *bulk,
+        body.point_coefficients(list(range(BODY_JOINTS)), joints[:BODY_JOINTS]),
+        *(body.skin_coefficients(_outermost()), body.point_coefficients(CONTACT_JOINTS[:4], soles)),
+        *(mass.coefficients, mass.fractions),
+        *(body.point_coefficients([JOINT[sphere[0]] for sphere in _SPHERES], centres), radii),
+        *shapes,
     )
 
 
-def _ball(figure: RestBody, bone: str, end: str, share: float) -> tuple[np.ndarray, float]:
+def _sphere(body: RestBody, bone: str, end: str, fraction: float) -> tuple[np.ndarray, float]:
     """The middle of the limb's cross-section there, and its mean radius."""
-    start, end_at = figure.joints[[JOINT[bone], JOINT[end]]]
-    place, axis = start + share * (end_at - start), unit(end_at - start)
-    offsets = figure.vertices[in_parts(bone)] - place
+    start, end_at = body.joints[[JOINT[bone], JOINT[end]]]
+    position, axis = start + fraction * (end_at - start), unit(end_at - start)
+    offsets = body.vertices[in_parts(bone)] - position
     ring = perpendicular_part(offsets[np.argsort(np.abs(offsets @ axis))[:40]], axis)
     middle = (ring.min(0) + ring.max(0)) / 2
-    return place + middle, float(length(ring - middle).mean())
+    return position + middle, float(length(ring - middle).mean())
 
 
 @cache
@@ -156,12 +162,16 @@ def _outermost() -> Int[np.ndarray, " P"]:
     """The vertices of each part that lie furthest in some direction: those that meet a floor."""
     vertices = rest_body(Shape(), rest_joints(Shape())).vertices
     around = np.array(
-        [way for way in product((-1, 0, 1), repeat=3) if sum(map(abs, way)) in (1, 3)]
+        [
+            direction
+            for direction in product((-1, 0, 1), repeat=3)
+            if sum(map(abs, direction)) in (1, 3)
+        ]
     )
     downward = np.array([(x, y, -6) for x, y in product((-1, 0, 1), repeat=2)])
     chosen = []
     for part in np.unique(part_of_vertex()):
         own = np.flatnonzero(part_of_vertex() == part)
-        ways = np.concatenate([around, downward]) if part in _FEET else around
-        chosen.append(np.unique(own[(vertices[own] @ ways.T).argmax(0)]))
+        directions = np.concatenate([around, downward]) if part in _FEET else around
+        chosen.append(np.unique(own[(vertices[own] @ directions.T).argmax(0)]))
     return np.concatenate(chosen)

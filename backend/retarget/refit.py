@@ -12,8 +12,8 @@ from torch import Tensor
 from ..body.body_points import rest_body
 from ..body.kinematics import world_to_local
 from ..body.skeleton import BODY_JOINTS
+from ..models.blocks import nearest_rotation
 from ..models.humos import WINDOW, Humos
-from ..models.layers import nearest_rotation
 from ..models.store import load_network
 from ..models.windows import blend_windows
 from ..motion.balance import grounded_frames
@@ -48,11 +48,11 @@ class Refit:
         )
         points = self.source_body.points(self.source)
         bodies = self.source_body, self.body
-        self.goals = targets_of(points, *bodies, contacts, grounded > 0, ground, levels)
+        self.targets = targets_of(points, *bodies, contacts, grounded > 0, ground, levels)
 
     def with_contacts(self, take: Take) -> Take:
         """The take with the feet planted that the refit holds still."""
-        planted = self.goals.planted[0].cpu().numpy()
+        planted = self.targets.planted[0].cpu().numpy()
         feet = np.where(
             take.contacts[:, :4] > 0.5,
             take.contacts[:, :4],
@@ -62,31 +62,31 @@ class Refit:
 
     def by_network(self, take: Take) -> Take:
         humos, motion = load_network(Humos, self.device), self._motion(take)
-        poses = pose_features(self.source, self.source_body, self.goals)
-        faults = error_features(motion, self.body, self.goals)
+        poses = pose_features(self.source, self.source_body, self.targets)
+        errors = error_features(motion, self.body, self.targets)
 
         def window(span: slice) -> Tensor:
             latent, _ = humos.encode(poses[:, span], self.source_body.identity)
-            return humos.decode(latent, faults[:, span], self.body.identity)
+            return humos.decode(latent, errors[:, span], self.body.identity)
 
         correction = self._blended(window, WINDOW, _WINDOW_OVERLAP)
         return self._corrected(take, motion, heading_to_world(correction, motion))
 
-    def by_polish(self, take: Take, advanced: Callable[[float], None]) -> Take:
+    def by_polish(self, take: Take, on_progress: Callable[[float], None]) -> Take:
         motion, frames = self._motion(take), len(take.times)
 
         def part(span: slice) -> Tensor:
-            def stepped(done: float) -> None:
-                advanced((span.start + done * (span.stop - span.start)) / frames)
+            def on_step(done: float) -> None:
+                on_progress((span.start + done * (span.stop - span.start)) / frames)
 
-            return polish(_cut(motion, span), self.body, _cut(self.goals, span), stepped)
+            return polish(_cut(motion, span), self.body, _cut(self.targets, span), on_step)
 
         return self._corrected(take, motion, self._blended(part, _PART, _PART_OVERLAP))
 
     def _blended(
         self, correct: Callable[[slice], Tensor], size: int, overlap: int
     ) -> Float[Tensor, "1 T 34"]:
-        """Corrections of overlapping stretches, faded into one another."""
+        """Corrections of overlapping windows, cross-faded."""
         frames = self.source.root.shape[1]
         count = max(1, -(-(frames - overlap) // (size - overlap)))
         size = min(size, -(-(frames + (count - 1) * overlap) // count))
@@ -95,8 +95,8 @@ class Refit:
 
     def _corrected(self, take: Take, motion: BoneMotion, correction: Tensor) -> Take:
         corrected, _ = Corrector(motion, self.body)(correction)
-        turns = nearest_rotation(corrected.axes[0].movedim(-1, 1).cpu().double()).numpy()
-        rotations = np.concatenate([world_to_local(turns), take.rotations[:, BODY_JOINTS:]], 1)
+        world = nearest_rotation(corrected.axes[0].movedim(-1, 1).cpu().double()).numpy()
+        rotations = np.concatenate([world_to_local(world), take.rotations[:, BODY_JOINTS:]], 1)
         shift = (corrected.root - motion.root)[0].cpu().numpy()
         return replace(take, rotations=rotations, root=take.root + shift)
 

@@ -50,7 +50,7 @@ def targets_of(
     planted = (contacts[..., :4] > 0.5) | (grazing & (grounded & (lowest < _HOVERING))[..., None])
     supported = planted.any(-1) | (grounded & (lowest < _HOVERING * source.size))
     hands = hand_heights(points) - ground[..., None]
-    between = points.balls[..., PALMS[0]] - points.balls[..., PALMS[1]]
+    between = points.spheres[..., PALMS[0]] - points.spheres[..., PALMS[1]]
     hand_scale = target.radii[:, PALMS[:1]] / source.radii[:, PALMS[:1]]
     on_floor = torch.maximum(_fade(hands / size, _HAND_DOWN, _HAND_UP), contacts[..., 6:])
     return Targets(
@@ -76,8 +76,8 @@ def hand_heights(points: ProxyPoints) -> Float[Tensor, "B T 2"]:
 
 def sole_velocities(points: ProxyPoints) -> Float[Tensor, "B T 2 4"]:
     """Along the floor, since the frame before; none in the first."""
-    places = points.soles[:, :, :2]
-    return RATE * places.diff(dim=1, prepend=places[:, :1])
+    positions = points.soles[:, :, :2]
+    return RATE * positions.diff(dim=1, prepend=positions[:, :1])
 
 
 def sole_speeds(points: ProxyPoints) -> Float[Tensor, "B T 4"]:
