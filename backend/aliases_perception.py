@@ -12,7 +12,7 @@ from .perception.detections import VideoDetections
 from .perception.detector import Landmarks, refine_landmarks
 from .perception.detectors import DEFAULT_DETECTOR
 from .perception.observe import VERSION
-from .perception.people import Sighting, detect_in_region, detect_new_people
+from .perception.people import Detection, detect_in_region, detect_new_people
 from .perception.search import PersonSearch
 from .perception.tracking import track_people
 
@@ -29,11 +29,13 @@ def settle_landmarks(
     return refine_landmarks(DEFAULT_DETECTOR, image, region, tolerance, looks)
 
 
-def look_at(picture: Picture, region: Region, tolerance: float, looks: int) -> Sighting | None:
+def look_at(picture: Picture, region: Region, tolerance: float, looks: int) -> Detection | None:
     return detect_in_region(DEFAULT_DETECTOR, picture, region, tolerance, looks)
 
 
-def find_people(picture: Picture, view: Region | None, known: Sequence[Sighting]) -> list[Sighting]:
+def find_people(
+    picture: Picture, view: Region | None, known: Sequence[Detection]
+) -> list[Detection]:
     return detect_new_people(DEFAULT_DETECTOR, picture, view, known)
 
 

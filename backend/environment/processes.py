@@ -57,8 +57,8 @@ def run(command: Sequence[str | Path], watch: Callable[[str], None]) -> str:
 def cause(output: str) -> str:
     """The last line that speaks of an error, or else the last line."""
     lines = [line.strip() for line in output.splitlines() if line.strip()]
-    telling = [line for line in lines if "error" in line.lower()] or lines
-    return telling[-1].removeprefix("ERROR: ").rstrip(".")[:300] if telling else ""
+    errors = [line for line in lines if "error" in line.lower()] or lines
+    return errors[-1].removeprefix("ERROR: ").rstrip(".")[:300] if errors else ""
 
 
 def _forward(process: subprocess.Popen[str], arrived: queue.Queue[str | None]) -> None:

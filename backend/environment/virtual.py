@@ -21,11 +21,11 @@ _IMPORTS = "import ai_edge_litert.interpreter, av, cv2, roma, safetensors, scipy
 _VERSION_CHECK = "import sys; sys.version_info >= (3, 11) or sys.exit('Python 3.11 is the oldest')"
 
 
-def place_for(extension_folder: Path) -> Path:
+def environment_folder(extension_folder: Path) -> Path:
     """The environment of the extension that has this user folder.
 
-    Windows ends a path at 260 letters, and torch's own take 167. That leaves too few for a place in
-    Blender's profile, unless set-up has already finished there.
+    Windows ends a path at 260 letters, and torch's own take 167. That leaves too few for a folder
+    in Blender's profile, unless set-up has already finished there.
     """
     usual = extension_folder / "environment"
     if sys.platform != "win32" or _read_stamp(usual):

@@ -1,27 +1,24 @@
-"""What a person looks like: the colour of each part of them."""
+"""An appearance descriptor: the colour of each body part."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
+from jaxtyping import Float
 
 from ..body.skeleton import KEYPOINT
 from ..formats.video.picture import Picture
 from .detector import Landmarks
 
-if TYPE_CHECKING:
-    from jaxtyping import Float
-
-# Distances between looks. Two halves of one visit are 1 to 5 apart, and two people mostly over 11.
+# Distances in appearance. Two halves of a segment are 1 to 5 apart, two people mostly over 11.
 SAME = 8.0  # enough by itself, after any time
-ALIKE = 14.0  # enough where place and time agree as well
-DIFFERENT = 22.0  # more than a single frame strays from its person
+ALIKE = 14.0  # enough where position and time agree as well
+DIFFERENT = 22.0  # more than a single frame deviates from its person
 
-# Each part lies on the line between two keypoints of a side, over this share of it.
+# Each part lies on the line between two keypoints of a side, over this fraction of it.
 _PARTS = {
     "hair": ("shoulder", "ear", 1.1, 1.35),
     "nape": ("shoulder", "ear", 0.1, 0.6),
@@ -45,24 +42,26 @@ _LIGHTNESS = 0.6  # it changes with the light more than hue does
 
 
 @dataclass(frozen=True, eq=False)
-class Look:
+class Appearance:
     colours: Float[np.ndarray, "8 3"]  # CIELAB, with less weight on lightness
     weights: Float[np.ndarray, " 8"]  # how much of each part was seen; 0 for none
 
-    def distance(self, other: Look) -> float:
+    def distance(self, other: Appearance) -> float:
         """Over the parts that both show; 0 if there are none."""
         shared = np.minimum(self.weights, other.weights).clip(max=1)
         squares = ((self.colours - other.colours) ** 2).sum(1)
         return float(np.sqrt(shared @ squares / max(shared.sum(), 1e-9)))
 
-    def blended(self, later: Look, kept: float) -> Look:
-        """A running mean, in which the past keeps this share of its weight."""
-        weights = kept * self.weights + later.weights
-        share = later.weights / np.maximum(weights, 1e-9)
-        return Look(self.colours + share[:, None] * (later.colours - self.colours), weights)
+    def blended(self, later: Appearance, decay: float) -> Appearance:
+        """A running mean, in which the past keeps this fraction of its weight."""
+        weights = decay * self.weights + later.weights
+        fraction = later.weights / np.maximum(weights, 1e-9)
+        return Appearance(
+            self.colours + fraction[:, None] * (later.colours - self.colours), weights
+        )
 
 
-def look_of(picture: Picture, landmarks: Landmarks) -> Look:
+def appearance_of(picture: Picture, landmarks: Landmarks) -> Appearance:
     ends = landmarks.pixels[_ENDS]  # part, side, end, xy
     points = ends[:, :, :1] + _ALONG[:, None, :, None] * np.diff(ends, axis=2)
     points += _INWARDS[:, None, :, None] * (points[:, ::-1] - points)
@@ -71,14 +70,14 @@ def look_of(picture: Picture, landmarks: Landmarks) -> Look:
     seen = (landmarks.confidence[_ENDS].min(-1) > 0.5).astype(float)
     sides = np.median(lab, axis=2) * [_LIGHTNESS, 1, 1]
     colours = (sides * seen[..., None]).sum(1) / np.maximum(seen.sum(1), 1)[:, None]
-    return Look(colours, seen.mean(1))
+    return Appearance(colours, seen.mean(1))
 
 
-def usual_look(looks: Sequence[Look]) -> Look:
-    colours = np.array([look.colours for look in looks])
-    weights = np.array([look.weights for look in looks])
+def median_appearance(appearances: Sequence[Appearance]) -> Appearance:
+    colours = np.array([appearance.colours for appearance in appearances])
+    weights = np.array([appearance.weights for appearance in appearances])
     medians = [
         np.median(part[seen], axis=0) if seen.any() else np.zeros(3)
         for part, seen in zip(colours.swapaxes(0, 1), weights.T > 0, strict=True)
     ]
-    return Look(np.array(medians), weights.mean(0))
+    return Appearance(np.array(medians), weights.mean(0))

@@ -8,6 +8,7 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import expit
 
 from ..body.skeleton import KEYPOINT_NAMES
 from ..formats.video.picture import Picture, Region
@@ -28,7 +29,7 @@ REGION_MARGIN = 1.25
 NMS_IOU = 0.3  # face boxes that overlap more are merged
 HEATMAP_RADIUS = 3  # cells on each side of a landmark
 
-# BlazePose's index of each keypoint on the left. Its twin on the right follows it, but for the eye.
+# BlazePose's index of each keypoint on the left. The right one follows it, except for the eye.
 _LEFT = {"ear": 7, "shoulder": 11, "elbow": 13, "wrist": 15, "hip": 23, "knee": 25, "ankle": 27}
 _LEFT |= {"heel": 29, "big_toe": 31}
 _INDEX = {"nose": 0, "left_eye": 2, "right_eye": 5}
@@ -58,7 +59,7 @@ class BlazePose:
         within = within or Region(width / 2, height / 2, max(width, height))
         crop = picture.crop(within, PROPOSER_SIDE, black_border=True)
         raw, logits = infer(PROPOSER, crop * np.float32(2 / 255) - 1, (0, 1))
-        scores = _sigmoid(logits[:, 0])
+        scores = expit(logits[:, 0], dtype=float)
         order = np.flatnonzero(scores >= min_score)
         order = order[np.argsort(-scores[order], kind="stable")]
         # A face's centre and extent, the hips' centre, and a point on the circle around the body.
@@ -83,8 +84,8 @@ class BlazePose:
         pixels = points[LANDMARK_OF_KEYPOINT]
         inside = ((pixels >= 0) & (pixels <= picture.size)).all(-1)
         estimate_3d = world.reshape(-1, 3)[LANDMARK_OF_KEYPOINT].astype(np.float64)
-        estimate_3d[:, :2] = estimate_3d[:, :2] @ region.turn.T
-        confidence = _sigmoid(raw[LANDMARK_OF_KEYPOINT, 3]) * (inside & _HAS_LANDMARK)
+        estimate_3d[:, :2] = estimate_3d[:, :2] @ region.rotation.T
+        confidence = expit(raw[LANDMARK_OF_KEYPOINT, 3], dtype=float) * (inside & _HAS_LANDMARK)
         return Landmarks(
             pixels,
             confidence,
@@ -117,12 +118,12 @@ def _refine(
     valid = (cells >= 0) & (cells < side)
     columns, rows = cells.clip(0, side - 1).transpose(1, 0, 2)
     channels = np.arange(len(points))[:, None, None]
-    heat = _sigmoid(heatmaps[rows[:, :, None], columns[:, None], channels])
+    heat = expit(heatmaps[rows[:, :, None], columns[:, None], channels], dtype=float)
     heat *= valid[:, 1, :, None] & valid[:, 0, None]
     moments = np.stack([(heat.sum(1) * columns).sum(1), (heat.sum(2) * rows).sum(1)], -1)
     centres = moments / side / np.maximum(heat.sum((1, 2)), 1e-9)[:, None]
-    trusted = (heat.max((1, 2)) >= 0.5) & valid[..., HEATMAP_RADIUS].all(1)
-    return np.where(trusted[:, None], centres, points)
+    is_peak = (heat.max((1, 2)) >= 0.5) & valid[..., HEATMAP_RADIUS].all(1)
+    return np.where(is_peak[:, None], centres, points)
 
 
 def _iou_with_first(
@@ -130,9 +131,9 @@ def _iou_with_first(
 ) -> Float[np.ndarray, " N"]:
     """Intersection over union of boxes."""
     low, high = centres - extents / 2, centres + extents / 2
-    shared = (np.minimum(high, high[0]) - np.maximum(low, low[0])).clip(0).prod(1)
+    intersection = (np.minimum(high, high[0]) - np.maximum(low, low[0])).clip(0).prod(1)
     areas = extents.prod(1)
-    return shared / np.maximum(areas + areas[0] - shared, 1e-9)
+    return intersection / np.maximum(areas + areas[0] - intersection, 1e-9)
 
 
 @cache
@@ -142,7 +143,3 @@ def _anchors() -> Float[np.ndarray, "2254 2"]:
         steps = (np.arange(cells) + 0.5) / cells
         grids.append(np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2).repeat(per_cell, 0))
     return np.concatenate(grids)
-
-
-def _sigmoid(logits: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
-    return 0.5 + 0.5 * np.tanh(logits.astype(np.float64) / 2)

@@ -4,43 +4,40 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
 from ..body.skeleton import KEYPOINT_NAMES
-from .identity import Person
-
-if TYPE_CHECKING:
-    from jaxtyping import Bool, Float, Int
+from .identity import Identity
 
 _ROW = (len(KEYPOINT_NAMES), 6)
 
 
 @dataclass(frozen=True, eq=False)
 class VideoDetections:
-    """A row for each sighting, since most people of a long video are absent most of the time."""
+    """A row for each detection, since most people of a long video are absent most of the time."""
 
     times: Float[np.ndarray, " T"]
     cuts: Float[np.ndarray, " C"]
     people: Int[np.ndarray, " N"]  # from 0, the most prominent first
     frames: Int[np.ndarray, " N"]
-    values: Float[np.ndarray, "N 23 6"]  # pixels, confidence, hint
+    values: Float[np.ndarray, "N 23 6"]  # pixels, confidence, 3D estimate
     left_out: Bool[np.ndarray, ""]  # whether more people were seen
     tripod: Bool[np.ndarray, ""]  # whether the camera plainly stood still
 
     @staticmethod
     def of(
-        people: Sequence[Person],
+        people: Sequence[Identity],
         times: Sequence[float],
         cuts: Sequence[int],
         left_out: bool,
         tripod: bool,
     ) -> VideoDetections:
-        rows = [(n, *item) for n, person in enumerate(people) for item in person.sightings.items()]
+        rows = [(n, *item) for n, person in enumerate(people) for item in person.detections.items()]
         values = np.empty((len(rows), *_ROW), np.float32)
-        for row, (_, _, sighting) in zip(values, rows, strict=True):
-            found = sighting.landmarks
+        for row, (_, _, detection) in zip(values, rows, strict=True):
+            found = detection.landmarks
             row[:] = np.column_stack([found.pixels, found.confidence, found.estimate_3d])
         numbers, frames = (np.array([row[column] for row in rows], int) for column in (0, 1))
         all_times = np.array(times)

@@ -1,4 +1,4 @@
-"""Which trails are one person's, and who is the most prominent."""
+"""Which tracks are one person's, and who is the most prominent."""
 
 from __future__ import annotations
 
@@ -9,107 +9,129 @@ from functools import cached_property
 
 import numpy as np
 
-from .appearance import ALIKE, SAME, Look, usual_look
-from .cuts import Changes, Spikes
-from .people import Sighting
-from .search import CENSUS_SECONDS
+from .appearance import ALIKE, SAME, Appearance, median_appearance
+from .cuts import FrameDifferences, Spikes
+from .people import Detection
+from .search import SPARSE_SEARCH_SECONDS
 from .tracking import MEMORY_SECONDS
-from .tracks import Trail, within_reach
+from .tracks import Track, within_reach
 
-MIN_VISIT_SECONDS = 0.3  # anything briefer is taken for a false find
-BLINK_SECONDS = 0.5  # nobody takes another's place this quickly, however the light changes
-# Following somebody else doubles the time, so they must clearly outdo the first person found.
+MIN_SEGMENT_SECONDS = 0.3  # anything briefer is taken for a false positive
+BLINK_SECONDS = 0.5  # nobody replaces another this quickly, however the light changes
+# Tracking somebody else doubles the time, so they must clearly outdo the first person found.
 RIVAL_MARGIN = 1.2
 
 
 @dataclass(frozen=True, eq=False)
-class Person:
-    sightings: dict[int, Sighting]  # by frame, while they were followed
-    glimpses: dict[int, Sighting]
+class Identity:
+    detections: dict[int, Detection]  # by frame, while they were tracked
+    sparse: dict[int, Detection]
 
     @cached_property
-    def seen(self) -> dict[int, Sighting]:
+    def seen(self) -> dict[int, Detection]:
         """Both kinds, in the frames' order."""
-        return dict(sorted((self.sightings | self.glimpses).items()))
+        return dict(sorted((self.detections | self.sparse).items()))
 
     @cached_property
     def frames(self) -> list[int]:
         return list(self.seen)
 
     @cached_property
-    def look(self) -> Look:
-        sightings = list(self.seen.values())
-        return usual_look([sighting.look for sighting in sightings[:: 1 + len(sightings) // 200]])
+    def appearance(self) -> Appearance:
+        detections = list(self.seen.values())
+        return median_appearance(
+            [detection.appearance for detection in detections[:: 1 + len(detections) // 200]]
+        )
 
-    def meets(self, other: Person) -> bool:
+    def overlaps(self, other: Identity) -> bool:
         return not self.seen.keys().isdisjoint(other.seen.keys())
 
-    def joined(self, other: Person) -> Person:
-        return Person(self.sightings | other.sightings, self.glimpses | other.glimpses)
+    def joined(self, other: Identity) -> Identity:
+        return Identity(self.detections | other.detections, self.sparse | other.sparse)
 
     def prominence(self, times: Sequence[float]) -> float:
-        """Size times seconds. A glimpse counts until the next is due."""
+        """Size times seconds. A sparse detection counts until the next is due."""
         total = 0.0
         for index, following in zip(self.frames, [*self.frames[1:], len(times) - 1], strict=True):
-            until = following if index in self.glimpses else min(index + 1, following)
-            total += self.seen[index].prominence * min(times[until] - times[index], CENSUS_SECONDS)
+            until = following if index in self.sparse else min(index + 1, following)
+            total += self.seen[index].prominence * min(
+                times[until] - times[index], SPARSE_SEARCH_SECONDS
+            )
         return total
 
 
-def identify(trails: Sequence[Trail], changes: Changes) -> list[Person]:
-    """The most prominent first, without false finds."""
-    times, spikes = changes.times, changes.spikes()
-    pieces = [Person(trail.sightings, trail.glimpses) for trail in trails]
-    visits = [visit for visit in _visits(pieces, times, spikes) if _lasts(visit, times)]
-    people: list[Person] = []
-    for visit in sorted(visits, key=lambda visit: -visit.prominence(times)):
-        distances = {p: visit.look.distance(p.look) for p in people if not visit.meets(p)}
-        likest = min(distances, key=lambda person: distances[person], default=None)
-        if likest and distances[likest] < SAME:
-            people[people.index(likest)] = likest.joined(visit)
+def identify(tracks: Sequence[Track], differences: FrameDifferences) -> list[Identity]:
+    """The most prominent first, without false positives."""
+    times, spikes = differences.times, differences.spikes()
+    tracklets = [Identity(track.detections, track.sparse) for track in tracks]
+    segments = [
+        segment for segment in _segments(tracklets, times, spikes) if _lasts(segment, times)
+    ]
+    people: list[Identity] = []
+    for segment in sorted(segments, key=lambda segment: -segment.prominence(times)):
+        distances = {
+            p: segment.appearance.distance(p.appearance) for p in people if not segment.overlaps(p)
+        }
+        nearest = min(distances, key=lambda person: distances[person], default=None)
+        if nearest and distances[nearest] < SAME:
+            people[people.index(nearest)] = nearest.joined(segment)
         else:
-            people.append(visit)
+            people.append(segment)
     first = min(people, key=_arrival, default=None)
     return sorted(people, key=lambda p: -p.prominence(times) * (RIVAL_MARGIN if p is first else 1))
 
 
-def _arrival(person: Person) -> tuple[int, bool, float]:
-    """The order in which the tracker takes people up."""
+def _arrival(person: Identity) -> tuple[int, bool, float]:
+    """The order in which the tracker starts its tracks."""
     index = person.frames[0]
-    return index, index in person.glimpses, -person.seen[index].prominence
+    return index, index in person.sparse, -person.seen[index].prominence
 
 
-def _visits(pieces: list[Person], times: Sequence[float], spikes: Spikes) -> list[Person]:
-    """Pieces joined where one takes up what another left off."""
-    ended: list[Person] = []
-    current: list[Person] = []
-    for piece in sorted(pieces, key=lambda piece: piece.frames[0]):
-        began = times[piece.frames[0]]
-        ended += [visit for visit in current if began - times[visit.frames[-1]] > MEMORY_SECONDS]
-        current = [visit for visit in current if began - times[visit.frames[-1]] <= MEMORY_SECONDS]
-        earlier = [visit for visit in current if _goes_on(visit, piece, times, spikes)]
-        if likest := min(earlier, key=lambda visit: visit.look.distance(piece.look), default=None):
-            current[current.index(likest)] = likest.joined(piece)
+def _segments(tracklets: list[Identity], times: Sequence[float], spikes: Spikes) -> list[Identity]:
+    """Tracklets joined where one continues another."""
+    ended: list[Identity] = []
+    current: list[Identity] = []
+    for tracklet in sorted(tracklets, key=lambda tracklet: tracklet.frames[0]):
+        began = times[tracklet.frames[0]]
+        ended += [
+            segment for segment in current if began - times[segment.frames[-1]] > MEMORY_SECONDS
+        ]
+        current = [
+            segment for segment in current if began - times[segment.frames[-1]] <= MEMORY_SECONDS
+        ]
+        earlier = [segment for segment in current if _continues(segment, tracklet, times, spikes)]
+        if nearest := min(
+            earlier,
+            key=lambda segment: segment.appearance.distance(tracklet.appearance),
+            default=None,
+        ):
+            current[current.index(nearest)] = nearest.joined(tracklet)
         else:
-            current.append(piece)
+            current.append(tracklet)
     return ended + current
 
 
-def _goes_on(visit: Person, piece: Person, times: Sequence[float], spikes: Spikes) -> bool:
-    if visit.meets(piece):
+def _continues(
+    segment: Identity, tracklet: Identity, times: Sequence[float], spikes: Spikes
+) -> bool:
+    if segment.overlaps(tracklet):
         return False
-    after = piece.frames[0]
-    before = visit.frames[bisect_left(visit.frames, after) - 1]
+    after = tracklet.frames[0]
+    before = segment.frames[bisect_left(segment.frames, after) - 1]
     seconds = times[after] - times[before]
-    is_alike = seconds <= MEMORY_SECONDS and visit.look.distance(piece.look) < ALIKE
-    is_near = within_reach(visit.seen[before], piece.seen[after], seconds)
+    is_alike = (
+        seconds <= MEMORY_SECONDS and segment.appearance.distance(tracklet.appearance) < ALIKE
+    )
+    is_near = within_reach(segment.seen[before], tracklet.seen[after], seconds)
     cuts = [spikes[index] for index in range(before + 1, after + 1) if index in spikes]
     if is_alike:
         return is_near or bool(cuts)
     return is_near and seconds < BLINK_SECONDS and not any(cuts)
 
 
-def _lasts(visit: Person, times: Sequence[float]) -> bool:
-    sure = [times[index] for index, sighting in visit.seen.items() if sighting.is_sure]
-    least = min(MIN_VISIT_SECONDS, (times[-1] - times[0]) / 2)
-    return bool(sure) and float(np.ptp(sure)) >= least
+def _lasts(segment: Identity, times: Sequence[float]) -> bool:
+    confident = [
+        times[index] for index, detection in segment.seen.items() if detection.is_confident
+    ]
+    least = min(MIN_SEGMENT_SECONDS, (times[-1] - times[0]) / 2)
+    return bool(confident) and float(np.ptp(confident)) >= least

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections import defaultdict
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import flatbuffers
 import numpy as np
 from ai_edge_litert.interpreter import Interpreter
 from ai_edge_litert.schema_py_generated import ModelT
+from jaxtyping import Float
 
 from ..environment.detector_files import read_detector_model
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 # An interpreter serves one thread at a time, and stays warm for the next job.
 _idle: dict[tuple[str, tuple[int, ...]], list[Interpreter]] = defaultdict(list)

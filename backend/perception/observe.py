@@ -17,20 +17,20 @@ from ..formats.video.decode import Frame, check_span, probe, read_frames
 from ..observations import Keypoints, Observations
 from . import cache
 from .absences import without_entrances
-from .camera.tripod import Glances
-from .cuts import Changes, find_cuts
+from .camera.tripod import TripodCheck
+from .cuts import FrameDifferences, find_cuts
 from .detections import VideoDetections
 from .detector import Detector
 from .detectors import DEFAULT_DETECTOR
 from .identity import identify
-from .people import Sighting
+from .people import Detection
 from .tracking import track_people
-from .tracks import Trail
+from .tracks import Track
 
 VERSION = 3  # raise it with every change to what decoding, detection or tracking gives
 MAX_PEOPLE = 20
-MISSED_GLIMPSES = 2  # with so many, the main person is worth a second pass
-OTHERS_NOTE = "The video shows several people. The most prominent one was followed."
+MIN_SPARSE_DETECTIONS = 2  # with so many sparse detections, the main person is worth a second pass
+OTHERS_NOTE = "The video shows several people. The most prominent one was tracked."
 CROWD_NOTE = "The video shows a crowd. Only the most prominent people were kept."
 RATE_NOTE = f"The pictures state no frame rate: {RATE} a second was assumed."
 
@@ -45,7 +45,7 @@ def observe_video(
     progress: Progress = silent,
     detector: Detector = DEFAULT_DETECTOR,
 ) -> Observations:
-    """The most prominent person, at the cost of following one.
+    """The most prominent person, at the cost of tracking one.
 
     `start`, `end` and the result's times are seconds from the video's first frame.
     """
@@ -88,8 +88,8 @@ class _Footage:
         stage: str,
         *listeners: Callable[[Frame], None],
         everybody: bool = False,
-        guide: Mapping[int, Sighting] | None = None,
-    ) -> list[Trail]:
+        guide: Mapping[int, Detection] | None = None,
+    ) -> list[Track]:
         """One pass through the frames, each of which the listeners get too."""
         (first, last), done = self.span, 0.0
 
@@ -105,11 +105,11 @@ class _Footage:
                 yield frame
 
         with closing(read_frames(self.path, first, self._end, fps=self.fps, tick=tick)) as frames:
-            trails = track_people(
+            tracks = track_people(
                 announced(frames), tick, self.detector, everybody=everybody, guide=guide
             )
         self.progress(stage, 1.0)
-        return trails
+        return tracks
 
 
 def _observe(footage: _Footage, everybody: bool, use_cache: bool) -> list[Observations]:
@@ -137,24 +137,26 @@ def _observe(footage: _Footage, everybody: bool, use_cache: bool) -> list[Observ
 
 
 def _detect(footage: _Footage, everybody: bool) -> Arrays:
-    changes, glances = Changes(), Glances()
-    listeners = glances.add, lambda frame: changes.add(frame.time, frame.picture)
+    differences, tripod = FrameDifferences(), TripodCheck()
+    listeners = tripod.add, lambda frame: differences.add(frame.time, frame.picture)
     stage = "Finding the people" if everybody else "Finding the person"
-    trails = footage.track(stage, *listeners, everybody=everybody)
-    people = identify(trails, changes)
+    tracks = footage.track(stage, *listeners, everybody=everybody)
+    people = identify(tracks, differences)
     if everybody:
-        kept = [person for person in people if person.sightings][:MAX_PEOPLE]
+        kept = [person for person in people if person.detections][:MAX_PEOPLE]
         left_out = len(kept) < len(people)
     else:
         kept = people[:1]
-        left_out = len(people) > 1 or any(trail.is_bystander for trail in trails)
-        if kept and len(kept[0].glimpses) >= MISSED_GLIMPSES:
-            again = footage.track("Following a more prominent person", guide=kept[0].seen)
-            kept = [max(kept + identify(again, changes), key=lambda person: len(person.sightings))]
-    if not any(person.sightings for person in kept):
+        left_out = len(people) > 1 or any(track.is_bystander for track in tracks)
+        if kept and len(kept[0].sparse) >= MIN_SPARSE_DETECTIONS:
+            again = footage.track("Tracking a more prominent person", guide=kept[0].seen)
+            kept = [
+                max(kept + identify(again, differences), key=lambda person: len(person.detections))
+            ]
+    if not any(person.detections for person in kept):
         raise HumorError(
             f"{footage.path}: no person was found in it. "
             "Choose a video, or a range, in which somebody is clearly visible."
         )
-    cuts = find_cuts(changes, [person.sightings for person in kept])
-    return vars(VideoDetections.of(kept, changes.times, cuts, left_out, glances.show_a_tripod()))
+    cuts = find_cuts(differences, [person.detections for person in kept])
+    return vars(VideoDetections.of(kept, differences.times, cuts, left_out, tripod.is_still()))

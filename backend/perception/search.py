@@ -1,4 +1,4 @@
-"""Where and when to look for the people who are not being followed."""
+"""Where and when to search for the people who are not being tracked."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ import numpy as np
 from ..formats.video.decode import Frame
 from ..formats.video.picture import Picture, Region
 from .detector import Detector
-from .people import Sighting, detect_in_region, detect_new_people, is_known
-from .tracks import Trail
+from .people import Detection, detect_in_region, detect_new_people, is_known
+from .tracks import Track
 
-CENSUS_SECONDS = 1.0  # between looks for others, while the one who is wanted is followed
+SPARSE_SEARCH_SECONDS = 1.0  # between searches for others, while the target is tracked
 SEARCH_SECONDS = 0.25  # between searches otherwise
-EAGER_SECONDS = 0.6  # after a loss, its place is searched on every frame for this long
+EAGER_SECONDS = 0.6  # after a loss, its position is searched on every frame for this long
 TILES_PER_SEARCH = 2
 TILES_PER_THOROUGH_SEARCH = 3
 TILE_OVERLAP = 1 / 3
@@ -35,42 +35,46 @@ class PersonSearch:
         self._last_anywhere = self._last_around = -math.inf
         self._tiles: Iterator[Region] | None = None
 
-    def around(self, frame: Frame, lost: Sequence[Trail], known: list[Sighting]) -> list[Sighting]:
+    def around(
+        self, frame: Frame, lost: Sequence[Track], known: list[Detection]
+    ) -> list[Detection]:
         """Whoever is where these people should be by now."""
         if frame.time - self._last_around >= SEARCH_SECONDS:
             self._last_around = frame.time
         else:
-            lost = [trail for trail in lost if frame.time - trail.last_seen < EAGER_SECONDS]
-        found: list[Sighting] = []
-        for trail in lost:
-            place = trail.expected(frame.time)
-            view = Region(place.x, place.y, 1.3 * place.size)
-            people = self._in_views(frame.picture, [view], known + found)
+            lost = [track for track in lost if frame.time - track.last_seen < EAGER_SECONDS]
+        found: list[Detection] = []
+        for track in lost:
+            expected = track.expected(frame.time)
+            region = Region(expected.x, expected.y, 1.3 * expected.size)
+            people = self._in_regions(frame.picture, [region], known + found)
             if not people:  # the detector needs a face; without one, the landmarks may still hold
                 person = detect_in_region(
-                    self._detector, frame.picture, trail.next_region(frame.time)
+                    self._detector, frame.picture, track.next_region(frame.time)
                 )
-                if person and person.is_sure and not is_known(person, known + found):
+                if person and person.is_confident and not is_known(person, known + found):
                     people = [person]
             found += people
         return found
 
     def anywhere(
-        self, frame: Frame, known: list[Sighting], bystanders: Sequence[Trail]
-    ) -> list[Sighting]:
+        self, frame: Frame, known: list[Detection], bystanders: Sequence[Track]
+    ) -> list[Detection]:
         """The whole picture first. Then tiles: all at the clip's start, later a few in turn."""
 
-        def is_wanted(person: Sighting) -> bool:
-            return all(trail.mismatch(frame.time, person) == math.inf for trail in bystanders)
+        def is_wanted(person: Detection) -> bool:
+            return all(track.match_cost(frame.time, person) == math.inf for track in bystanders)
 
-        is_census = bool(known) and not self._thorough
-        if frame.time - self._last_anywhere < (CENSUS_SECONDS if is_census else SEARCH_SECONDS):
+        is_sparse = bool(known) and not self._thorough
+        if frame.time - self._last_anywhere < (
+            SPARSE_SEARCH_SECONDS if is_sparse else SEARCH_SECONDS
+        ):
             return []
         self._last_anywhere = frame.time
-        found = self._in_views(frame.picture, [None], known)
-        for views in [] if is_census else self._rounds(frame.picture.size):
+        found = self._in_regions(frame.picture, [None], known)
+        for regions in [] if is_sparse else self._rounds(frame.picture.size):
             if self._thorough or not any(map(is_wanted, found)):
-                found += self._in_views(frame.picture, views, known + found)
+                found += self._in_regions(frame.picture, regions, known + found)
         return found
 
     def _rounds(self, size: tuple[int, int]) -> list[list[Region]]:
@@ -81,20 +85,20 @@ class PersonSearch:
         count = TILES_PER_THOROUGH_SEARCH if self._thorough else TILES_PER_SEARCH
         return [list(islice(self._tiles, count))]
 
-    def _in_views(
-        self, picture: Picture, views: Sequence[Region | None], known: list[Sighting]
-    ) -> list[Sighting]:
-        found: list[Sighting] = []
+    def _in_regions(
+        self, picture: Picture, regions: Sequence[Region | None], known: list[Detection]
+    ) -> list[Detection]:
+        found: list[Detection] = []
         detect = partial(detect_new_people, self._detector, picture, known=known)
-        for people in self._pool.map(detect, views):
+        for people in self._pool.map(detect, regions):
             self._tick()
             found += [person for person in people if not is_known(person, found)]
         return found
 
 
-def tiles(size: tuple[int, int], share: float) -> list[Region]:
-    """Overlapping squares that cover a picture, each `share` of its longer side."""
-    side = share * max(size)
+def tiles(size: tuple[int, int], fraction: float) -> list[Region]:
+    """Overlapping squares that cover a picture, each this fraction of its longer side."""
+    side = fraction * max(size)
     if side < MIN_TILE_PIXELS:
         return []
 

@@ -28,7 +28,7 @@ _INPUTS = (
     "a video, keypoints as JSON, CSV or .npy, markers as TRC or C3D, "
     "or a folder of numbered JSON files, pictures or scans"
 )
-_OTHERS_NOTE = "The input shows several people. The most prominent one was followed."
+_OTHERS_NOTE = "The input shows several people. The most prominent one was tracked."
 
 
 def read_people(path: Path, options: Options, progress: Progress = silent) -> list[Observations]:
@@ -52,7 +52,7 @@ def read_people(path: Path, options: Options, progress: Progress = silent) -> li
 
 def read_observations(path: Path, options: Options, progress: Progress = silent) -> Observations:
     """The person that the options name, or else the most prominent one."""
-    if options.person is None and is_footage(path):  # which spares following the others
+    if options.person is None and is_footage(path):  # which spares tracking the others
         return observe_video(path, **_video_options(options), progress=progress)
     return pick_person(read_people(path, options, progress), path, options)
 

@@ -1,4 +1,4 @@
-"""Following people through a stream of frames."""
+"""Tracking people through a stream of frames."""
 
 from __future__ import annotations
 
@@ -14,20 +14,21 @@ from scipy.optimize import linear_sum_assignment
 from ..formats.video.decode import Frame
 from .appearance import SAME
 from .detector import Detector
-from .people import Sighting, detect_in_region, same_body
+from .people import Detection, detect_in_region, same_body
 from .search import PersonSearch
-from .tracks import Trail, within_reach
+from .tracks import Track, within_reach
 
 # Frames in flight. It is fixed, so that the result does not depend on the machine.
 LAG = 2
-MAX_FOLLOWED = 8  # at one time
+MAX_TRACKED = 8  # at one time
 MEMORY_SECONDS = 2.5  # for which a lost person is expected back; finding them takes a moment
-NEARBY_SECONDS = 1.0  # after a loss, no stranger elsewhere takes the lead for this long
-DOUBT_SECONDS = 1.0  # a person who is never sure for this long is given up
+NEARBY_SECONDS = 1.0  # after a loss, nobody elsewhere becomes the target for this long
+UNCONFIDENT_SECONDS = 1.0  # a track with no confident detection for this long ends
 BACKTRACK_FRAMES = 60
 BACKTRACK_BYTES = 200 * 2**20
 
-Seen = dict[Trail, Sighting]  # in one frame
+Assignment = dict[Track, Detection]  # in one frame
+_Futures = dict[Track, Future[Detection | None]]
 
 
 def track_people(
@@ -36,18 +37,15 @@ def track_people(
     detector: Detector,
     *,
     everybody: bool = False,
-    guide: Mapping[int, Sighting] | None = None,
-) -> list[Trail]:
-    """Unless `everybody` is wanted, one person is followed at a time and the rest only glimpsed.
+    guide: Mapping[int, Detection] | None = None,
+) -> list[Track]:
+    """Unless `everybody` is wanted, one person is tracked at a time, and the rest are sampled.
 
     That one is whoever `guide` shows on some of these frames, or else the most prominent at first.
     """
     pool = ThreadPoolExecutor(LAG + 1, "humor-detect")
     try:
-        tracker = _Tracker(detector, pool, tick, everybody, guide)
-        for index, frame in enumerate(frames):
-            tracker.add(index, frame)
-        return tracker.finish()
+        return _Tracker(detector, pool, tick, everybody, guide).run(frames)
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -61,154 +59,143 @@ class _Tracker:
         pool: ThreadPoolExecutor,
         tick: Callable[[], None],
         everybody: bool,
-        guide: Mapping[int, Sighting] | None,
+        guide: Mapping[int, Detection] | None,
     ) -> None:
         self._pool, self._tick, self._everybody, self._guide = pool, tick, everybody, guide
         self._search = PersonSearch(pool, tick, everybody, detector)
         self._detect = partial(detect_in_region, detector)
-        self._trails: list[Trail] = []
-        self._alive: list[Trail] = []  # seen within MEMORY_SECONDS
-        self._followed: list[Trail] = []  # seen on the last frame, and wanted
-        self._lead: Trail | None = None  # the one who is wanted, if not everybody is
-        self._pending: deque[tuple[int, Frame, dict[Trail, Future[Sighting | None]]]] = deque()
-        self._past: deque[tuple[int, Frame, Seen]] = deque(maxlen=BACKTRACK_FRAMES)
+        self._tracks: list[Track] = []
+        self._alive: list[Track] = []  # seen within MEMORY_SECONDS
+        self._active: list[Track] = []  # seen on the last frame, and wanted
+        self._target: Track | None = None  # the one who is wanted, if not everybody is
+        self._past: deque[tuple[int, Frame, Assignment]] = deque(maxlen=BACKTRACK_FRAMES)
 
-    def add(self, index: int, frame: Frame) -> None:
-        while self._pending and (len(self._pending) == LAG or not self._followed):
-            self._collect()
-        looks = {
-            trail: self._pool.submit(self._detect, frame.picture, trail.next_region(frame.time))
-            for trail in self._followed
-        }
-        self._pending.append((index, frame, looks))
+    def run(self, frames: Iterable[Frame]) -> list[Track]:
+        pending: deque[tuple[int, Frame, _Futures]] = deque()
+        for index, frame in enumerate(frames):
+            while pending and (len(pending) == LAG or not self._active):
+                self._update(*pending.popleft())
+            submit = partial(self._pool.submit, self._detect, frame.picture)
+            futures = {track: submit(track.next_region(frame.time)) for track in self._active}
+            pending.append((index, frame, futures))
+        for waiting in pending:
+            self._update(*waiting)
+        return self._tracks
 
-    def finish(self) -> list[Trail]:
-        while self._pending:
-            self._collect()
-        return self._trails
-
-    def _collect(self) -> None:
-        index, frame, looks = self._pending.popleft()
+    def _update(self, index: int, frame: Frame, futures: _Futures) -> None:
         time = frame.time
-        self._alive = [trail for trail in self._alive if time - trail.last_seen <= MEMORY_SECONDS]
-        self._followed = [trail for trail in self._followed if trail in self._alive]
-        seen = self._continued(frame, looks)
-        seen |= self._recognised(time, self._others(index, frame, seen), seen)
+        self._alive = [track for track in self._alive if time - track.last_seen <= MEMORY_SECONDS]
+        self._active = [track for track in self._active if track in self._alive]
+        seen = self._continued(frame, futures)
+        seen |= self._assigned(time, self._others(index, frame, seen), seen)
         wanted = self._wanted(index, time, seen)
-        for trail, sighting in seen.items():
-            if trail in wanted and trail not in self._followed:
-                self._backtrack(trail, time, sighting)
-            trail.add(index, time, sighting, followed=trail in wanted)
-        self._followed = wanted
+        for track, detection in seen.items():
+            if track in wanted and track not in self._active:
+                self._backtrack(track, time, detection)
+            track.add(index, time, detection, tracked=track in wanted)
+        self._active = wanted
         self._past.append((index, frame, seen))
         if wanted and not self._everybody:
             self._past.clear()
         while len(self._past) * frame.picture.rgb.nbytes > BACKTRACK_BYTES:
             self._past.popleft()
 
-    def _continued(self, frame: Frame, looks: dict[Trail, Future[Sighting | None]]) -> Seen:
-        """Those of the followed who are still where, and who, they were."""
-        found: Seen = {}
-        for trail in self._followed:
+    def _continued(self, frame: Frame, futures: _Futures) -> Assignment:
+        """The active tracks that still match in position and appearance."""
+        found: Assignment = {}
+        for track in self._active:
             self._tick()
-            sighting = looks[trail].result() if trail in looks else None
-            if not (sighting and _continues(trail, frame.time, sighting)):
-                sighting = self._detect(frame.picture, trail.last.region)
-            if sighting and _continues(trail, frame.time, sighting):
-                found[trail] = sighting
+            detection = futures[track].result() if track in futures else None
+            if not (detection and _continues(track, frame.time, detection)):
+                detection = self._detect(frame.picture, track.last.region)
+            if detection and _continues(track, frame.time, detection):
+                found[track] = detection
         # Where people cross, the network slips from the one behind to the one in front.
-        seen: Seen = {}
-        for trail in sorted(found, key=lambda trail: trail.mismatch(frame.time, found[trail])):
-            if not any(same_body(found[trail], other) for other in seen.values()):
-                seen[trail] = found[trail]
-        unseen = [trail for trail in self._alive if trail not in seen]
+        seen: Assignment = {}
+        for track in sorted(found, key=lambda track: track.match_cost(frame.time, found[track])):
+            if not any(same_body(found[track], other) for other in seen.values()):
+                seen[track] = found[track]
+        unseen = [track for track in self._alive if track not in seen]
         return {
-            trail: sighting
-            for trail, sighting in seen.items()
-            if not any(_is_rather(other, trail, frame.time, sighting) for other in unseen)
+            track: detection
+            for track, detection in seen.items()
+            if not any(_matches_better(other, track, frame.time, detection) for other in unseen)
         }
 
-    def _others(self, index: int, frame: Frame, seen: Seen) -> list[Sighting]:
+    def _others(self, index: int, frame: Frame, seen: Assignment) -> list[Detection]:
         known = list(seen.values())
-        lost = [trail for trail in self._alive if trail.sightings and trail not in seen]
-        found = self._search.around(frame, lost[-MAX_FOLLOWED:], known)
+        lost = [track for track in self._alive if track.detections and track not in seen]
+        found = self._search.around(frame, lost[-MAX_TRACKED:], known)
         if self._guide is None:
-            return found + self._search.anywhere(frame, known + found, self._bystanders(seen))
+            bystanders = [t for t in self._alive if t.is_bystander and t not in seen]
+            return found + self._search.anywhere(frame, known + found, bystanders)
         shown = self._guide.get(index)
         is_new = shown and not any(same_body(shown, other) for other in known + found)
         return [*found, shown] if shown and is_new else found
 
-    def _bystanders(self, seen: Seen) -> list[Trail]:
-        return [trail for trail in self._alive if trail.is_bystander and trail not in seen]
-
-    def _recognised(self, time: float, people: list[Sighting], seen: Seen) -> Seen:
-        """Each of the people on the trail that suits them, or on a new one."""
+    def _assigned(self, time: float, people: list[Detection], seen: Assignment) -> Assignment:
+        """Each of the people assigned to the cheapest track, or to a new one."""
         if not people:
             return {}
-        trails = [trail for trail in self._alive if trail not in seen]
-        costs = np.array([[trail.mismatch(time, person) for trail in trails] for person in people])
+        tracks = [track for track in self._alive if track not in seen]
+        costs = np.array([[track.match_cost(time, p) for track in tracks] for p in people])
         pairs = zip(*linear_sum_assignment(costs.clip(max=100)), strict=True)
-        matches = {row: trails[column] for row, column in pairs if costs[row, column] < math.inf}
+        matches = {row: tracks[column] for row, column in pairs if costs[row, column] < math.inf}
         for row, person in enumerate(people):
             if row not in matches:
-                matches[row] = trail = Trail(time, person)
-                self._trails.append(trail)
-                self._alive.append(trail)
-        return {trail: people[row] for row, trail in matches.items()}
+                matches[row] = track = Track(time, person)
+                self._tracks.append(track)
+                self._alive.append(track)
+        return {track: people[row] for row, track in matches.items()}
 
-    def _wanted(self, index: int, time: float, seen: Seen) -> list[Trail]:
-        ranked = sorted(seen, key=lambda trail: (-trail.prominence, -seen[trail].prominence))
+    def _wanted(self, index: int, time: float, seen: Assignment) -> list[Track]:
+        ranked = sorted(seen, key=lambda track: (-track.prominence, -seen[track].prominence))
         if self._everybody:
-            return ranked[:MAX_FOLLOWED]
+            return ranked[:MAX_TRACKED]
         if self._guide is None:
-            eligible = [trail for trail in ranked if self._may_lead(trail, time, seen[trail])]
+            eligible = [track for track in ranked if self._may_be_target(track, time, seen[track])]
         else:
             shown = self._guide.get(index)
-            eligible = [trail for trail in ranked if shown and same_body(shown, seen[trail])]
-        self._lead = next(iter(eligible), self._lead)
-        if self._lead is None or self._lead not in seen:
+            eligible = [track for track in ranked if shown and same_body(shown, seen[track])]
+        self._target = next(iter(eligible), self._target)
+        if self._target is None or self._target not in seen:
             return []
-        for trail in seen:
-            trail.is_bystander = trail is not self._lead and not trail.sightings
-        return [self._lead]
+        for track in seen:
+            track.is_bystander = track is not self._target and not track.detections
+        return [self._target]
 
-    def _may_lead(self, trail: Trail, time: float, sighting: Sighting) -> bool:
-        lead = self._lead
-        if trail.is_bystander:
+    def _may_be_target(self, track: Track, time: float, detection: Detection) -> bool:
+        target = self._target
+        if track.is_bystander:
             return False
-        if trail.sightings or lead is None or time - lead.last_seen >= NEARBY_SECONDS:
+        if track.detections or target is None or time - target.last_seen >= NEARBY_SECONDS:
             return True
-        return lead.can_reach(time, sighting) or lead.look.distance(sighting.look) < SAME
+        return target.can_reach(time, detection) or target.appearance_distance(detection) < SAME
 
-    def _backtrack(self, trail: Trail, time: float, later: Sighting) -> None:
-        """Follow a new find back through the frames in which they were missed."""
+    def _backtrack(self, track: Track, time: float, later: Detection) -> None:
+        """Track a new person back through the frames in which they were missed."""
         for index, frame, seen in reversed(self._past):
             self._tick()
-            if index in trail.sightings:
+            if index in track.detections:
                 return
             earlier = self._detect(frame.picture, later.region)
-            if not (
-                earlier and earlier.is_sure and within_reach(later, earlier, time - frame.time)
-            ):
+            if not (earlier and earlier.is_confident and track.resembles(earlier)):
                 return
-            is_taken = any(
-                same_body(earlier, s)
-                for other, s in seen.items()
-                if other.sightings and other is not trail
-            )
-            if is_taken or not trail.could_look_like(earlier):
+            others = [d for other, d in seen.items() if other.detections and other is not track]
+            is_taken = any(same_body(earlier, other) for other in others)
+            if is_taken or not within_reach(later, earlier, time - frame.time):
                 return
-            trail.glimpses.pop(index, None)
-            trail.sightings[index] = seen[trail] = later = earlier
+            track.sparse.pop(index, None)
+            track.detections[index] = seen[track] = later = earlier
             time = frame.time
 
 
-def _continues(trail: Trail, time: float, sighting: Sighting) -> bool:
-    trusted = sighting.is_sure or time - trail.last_sure < DOUBT_SECONDS
-    return trusted and trail.mismatch(time, sighting) < math.inf
+def _continues(track: Track, time: float, detection: Detection) -> bool:
+    is_reliable = detection.is_confident or time - track.last_confident < UNCONFIDENT_SECONDS
+    return is_reliable and track.match_cost(time, detection) < math.inf
 
 
-def _is_rather(other: Trail, own: Trail, time: float, sighting: Sighting) -> bool:
+def _matches_better(other: Track, own: Track, time: float, detection: Detection) -> bool:
     """Whether somebody else who could be there looks clearly more like this."""
-    gain = own.look.distance(sighting.look) - other.look.distance(sighting.look)
-    return gain > SAME / 2 and other.can_reach(time, sighting)
+    gain = own.appearance_distance(detection) - other.appearance_distance(detection)
+    return gain > SAME / 2 and other.can_reach(time, detection)

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
+from jaxtyping import Float, UInt8
 from scipy.ndimage import gaussian_filter1d
 
 from ..body.mesh import load_mesh, skin
@@ -24,10 +24,7 @@ from ..formats.video.encode import write_video
 from ..take import Take
 from .rasterise import render
 
-if TYPE_CHECKING:
-    from jaxtyping import Float, UInt8
-
-    Image = UInt8[np.ndarray, "H W 3"]
+Image = UInt8[np.ndarray, "H W 3"]
 
 HEIGHT = 480
 MAX_FOOTAGE_WIDTH = 1280
@@ -49,7 +46,7 @@ def write_preview(take: Take, path: Path, progress: Progress = silent) -> None:
 
     def pictures() -> Iterator[tuple[float, Image]]:
         origin = None
-        for time, frame in _moments(take, first, last):
+        for time, frame in _timed_frames(take, first, last):
             origin = time if origin is None else origin
             progress("Drawing the preview", min(max(time - first, 0) / max(last - first, 1e-9), 1))
             yield time - origin, painter.draw(time, frame)
@@ -57,7 +54,7 @@ def write_preview(take: Take, path: Path, progress: Progress = silent) -> None:
     write_video(pictures(), RATE, path)
 
 
-def _moments(take: Take, first: float, last: float) -> Iterator[tuple[float, Frame | None]]:
+def _timed_frames(take: Take, first: float, last: float) -> Iterator[tuple[float, Frame | None]]:
     """The footage's frames in a span; without footage, evenly spaced times."""
     margin = 0.25 / RATE
     frames = read_frames(
@@ -78,10 +75,8 @@ def _has_footage(take: Take) -> bool:
     """Whether the source is a video of the shape that the camera saw; a smaller copy will do."""
     if not (take.camera and take.source):
         return False
-    (width, height), (seen_width, seen_height) = (
-        probe(Path(take.source)).size,
-        take.camera.image_size,
-    )
+    width, height = probe(Path(take.source)).size
+    seen_width, seen_height = take.camera.image_size
     return abs(width * seen_height / (height * seen_width) - 1) < 0.02
 
 
@@ -92,7 +87,7 @@ class _Painter:
         tints = np.array([_SKIN.get(name.split("_")[0], _SKIN[""]) for name in JOINT_NAMES])
         self._colours = self._mesh.dense_weights @ tints
 
-        # The studio's cameras glide after the body, and rise only when it would leave the picture.
+        # The studio's cameras follow the body, and rise only when it would leave the picture.
         stature = 1.15 * take.rest_joints[JOINT["head"], 2]
         self._distance = 1.6 * stature * STUDIO_FOCAL_PX / HEIGHT
         rise = np.maximum(take.root[:, 2] - 0.15 * stature, 0.55 * stature)

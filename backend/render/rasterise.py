@@ -7,14 +7,11 @@ is left out whole, so a large floor needs small triangles.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Float, Int, UInt8
 
 from ..core.camera import Camera
-
-if TYPE_CHECKING:
-    from jaxtyping import Float, Int, UInt8
 
 NEAR = 0.02  # metres
 
@@ -34,7 +31,7 @@ class Fragments:
     columns: Int[np.ndarray, " N"]
     depth: Float[np.ndarray, " N"]  # metres along the camera's axis
     corners: Int[np.ndarray, "3 N"]  # the vertices of the triangle seen
-    weights: Float[np.ndarray, "3 N"]  # and their shares, corrected for perspective
+    weights: Float[np.ndarray, "3 N"]  # and their barycentric weights, corrected for perspective
 
     def interpolate(self, values: Float[np.ndarray, "V C"]) -> Float[np.ndarray, "N C"]:
         return np.einsum("kn,knc->nc", self.weights, values.take(self.corners, axis=0))
@@ -82,8 +79,8 @@ def render(
         paint = np.stack([np.bincount(owner, channel) for channel in paint.T], -1)
     image = background.copy()
     flat = image.reshape(-1, 3)
-    share = opacity / samples**2
-    mixed = flat.take(pixels, axis=0) * (1 - share * cover[:, None]) + share * paint
+    weight = opacity / samples**2
+    mixed = flat.take(pixels, axis=0) * (1 - weight * cover[:, None]) + weight * paint
     flat[pixels] = (mixed + 0.5).clip(0, 255)
     return image
 
@@ -104,10 +101,10 @@ def rasterise(
 ) -> Fragments:
     width, height = camera.image_size
     seen = camera.to_camera(vertices).T
-    nearness = 1 / np.where(seen[2] > NEAR, seen[2], np.nan)
+    inverse_depth = 1 / np.where(seen[2] > NEAR, seen[2], np.nan)
     # From here on, the centres of pixels lie at whole numbers.
-    across = camera.focal_px * seen[0] * nearness + (width - 1) / 2
-    down = camera.focal_px * seen[1] * nearness + (height - 1) / 2
+    across = camera.focal_px * seen[0] * inverse_depth + (width - 1) / 2
+    down = camera.focal_px * seen[1] * inverse_depth + (height - 1) / 2
 
     corners = np.ascontiguousarray(triangles.T)
     x, y = across.take(corners), down.take(corners)
@@ -117,31 +114,31 @@ def rasterise(
     drawn = np.flatnonzero((area < -1e-12) & (top < bottom) & (left < right))
     corners, x, y = corners.take(drawn, 1), x.take(drawn, 1), y.take(drawn, 1)
 
-    # Each corner's barycentric weight is slope_x * column + slope_y * row + offset.
+    # Each corner's barycentric weight is dx * column + dy * row + offset.
     x1, y1, x2, y2 = x[[1, 2, 0]], y[[1, 2, 0]], x[[2, 0, 1]], y[[2, 0, 1]]
-    slope_x, slope_y, offset = np.stack([y1 - y2, x2 - x1, x1 * y2 - x2 * y1]) / area[drawn]
+    dx, dy, offset = np.stack([y1 - y2, x2 - x1, x1 * y2 - x2 * y1]) / area[drawn]
 
     # A triangle crosses a row where all three weights are positive.
-    face, rows = _spread(top[drawn], bottom[drawn])
-    slope, at_zero = slope_x.take(face, 1), slope_y.take(face, 1) * rows + offset.take(face, 1)
-    crossing = -at_zero / np.where(slope == 0, 1, slope) - 1e-7  # leaves no crack between two
-    first = np.ceil(np.where(slope > 0, crossing, 0).max(0)).clip(0, width)
-    end = np.ceil(np.where(slope < 0, crossing, width).min(0)).clip(0, width)
-    span, columns = _spread(first, end)
+    face, rows = _expand_ranges(top[drawn], bottom[drawn])
+    gradient, at_zero = dx.take(face, 1), dy.take(face, 1) * rows + offset.take(face, 1)
+    crossing = -at_zero / np.where(gradient == 0, 1, gradient) - 1e-7  # leaves no crack between two
+    first = np.ceil(np.where(gradient > 0, crossing, 0).max(0)).clip(0, width)
+    end = np.ceil(np.where(gradient < 0, crossing, width).min(0)).clip(0, width)
+    span, columns = _expand_ranges(first, end)
 
     corners = corners.take(face, 1)
-    corner_nearness = nearness.take(corners)
-    slope, at_zero = slope * corner_nearness, at_zero * corner_nearness
-    near = slope.sum(0).take(span) * columns + at_zero.sum(0).take(span)
+    at_corners = inverse_depth.take(corners)
+    gradient, at_zero = gradient * at_corners, at_zero * at_corners
+    near = gradient.sum(0).take(span) * columns + at_zero.sum(0).take(span)
     front = _nearest(rows.take(span), columns, near)
     span, columns, depth = span.take(front), columns.take(front), 1 / near.take(front)
-    weights = (slope.take(span, 1) * columns + at_zero.take(span, 1)) * depth
+    weights = (gradient.take(span, 1) * columns + at_zero.take(span, 1)) * depth
     return Fragments(
         rows.take(span), columns, depth, corners.take(span, 1), weights.astype(np.float32)
     )
 
 
-def _spread(
+def _expand_ranges(
     first: Float[np.ndarray, " N"], end: Float[np.ndarray, " N"]
 ) -> tuple[Int[np.ndarray, " M"], Int[np.ndarray, " M"]]:
     """The whole numbers of many ranges: which range each is from, and the number."""
@@ -151,14 +148,18 @@ def _spread(
 
 
 def _nearest(
-    rows: Int[np.ndarray, " N"], columns: Int[np.ndarray, " N"], nearness: Float[np.ndarray, " N"]
+    rows: Int[np.ndarray, " N"],
+    columns: Int[np.ndarray, " N"],
+    inverse_depth: Float[np.ndarray, " N"],
 ) -> Int[np.ndarray, " M"]:
     """The index of the nearest fragment in each pixel."""
     if len(rows) == 0:
         return rows
     cells = (rows - rows.min()) * (np.ptp(columns) + 1) + columns - columns.min()
     # Positive floats order as their bits do, so one maximum finds both the depth and its owner.
-    keys = nearness.astype(np.float32).view(np.int32).astype(np.int64) << 32 | np.arange(len(rows))
+    keys = inverse_depth.astype(np.float32).view(np.int32).astype(np.int64) << 32 | np.arange(
+        len(rows)
+    )
     buffer = np.zeros(cells.max() + 1, np.int64)
     np.maximum.at(buffer, cells, keys)
     return buffer[buffer > 0] & 0xFFFFFFFF

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
+from jaxtyping import Float, UInt8
 
 from ..body.skeleton import KEYPOINT
 from ..core.errors import HumorError
 from ..formats.video.decode import read_frames
 from ..formats.video.picture import Region
 from ..observations import Observations
-
-if TYPE_CHECKING:
-    from jaxtyping import Float, UInt8
 
 SIDE = 128
 MARGIN = 1.35  # the keypoints stop short of the crown

@@ -36,8 +36,8 @@ def write_wheel(folder, name, version, files):
 
 
 def write_mediapipe(folder, models):
-    place = "mediapipe/modules/{}/{}.tflite".format
-    files = {place(name.removesuffix("_full"), name): model for name, model in models.items()}
+    member = "mediapipe/modules/{}/{}.tflite".format
+    files = {member(name.removesuffix("_full"), name): model for name, model in models.items()}
     write_wheel(folder, "mediapipe", "0.10.21", files)
 
 
@@ -186,15 +186,17 @@ def test_the_doctor_names_damaged_weights_and_the_last_error(monkeypatch, tmp_pa
 
 
 def test_on_windows_the_environment_leaves_room_for_torchs_long_names(monkeypatch, tmp_path):
-    assert virtual.place_for(tmp_path) == tmp_path / "environment" or sys.platform == "win32"
+    assert (
+        virtual.environment_folder(tmp_path) == tmp_path / "environment" or sys.platform == "win32"
+    )
     monkeypatch.setattr(sys, "platform", "win32")
     monkeypatch.setenv("LOCALAPPDATA", "C:/Users/Maria de los Angeles/AppData/Local")
-    first, second = (virtual.place_for(tmp_path / version) for version in ("4.2", "5.3"))
+    first, second = (virtual.environment_folder(tmp_path / version) for version in ("4.2", "5.3"))
     assert first != second
     assert len(f"{first}/Lib/site-packages/") + 167 < 260
     (tmp_path / "environment").mkdir()
     (tmp_path / "environment" / virtual._STAMP).write_text('{"format_version": 1}')
-    assert virtual.place_for(tmp_path) == tmp_path / "environment"
+    assert virtual.environment_folder(tmp_path) == tmp_path / "environment"
 
 
 def test_models_lie_in_the_cache_unless_placed(monkeypatch, tmp_path):

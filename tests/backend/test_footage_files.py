@@ -69,11 +69,11 @@ def test_kinds_of_video_give_their_pictures_and_times(tmp_path, name, settings):
 
 
 @pytest.mark.parametrize("suffix", [".png", ".JPG", ".tif", ".bmp", ".webp"])
-def test_a_sequence_is_read_in_its_numbers_order_among_strays(tmp_path, suffix):
+def test_a_sequence_is_read_in_its_numbers_order_among_other_files(tmp_path, suffix):
     for number in (8, 9, 10, 12):
         chosen = save(tmp_path / f"take2_{number}{suffix}", 10 * number)
-    for stray in ("cover.png", "other1.png", "other2.png", f"._take2_11{suffix}"):
-        save(tmp_path / stray, 255)
+    for other in ("cover.png", "other1.png", "other2.png", f"._take2_11{suffix}"):
+        save(tmp_path / other, 255)
     for path in (tmp_path, chosen):
         frames = list(read_frames(path, fps=10))
         np.testing.assert_allclose([frame.time for frame in frames], [0, 0.1, 0.2, 0.4])
@@ -133,7 +133,7 @@ def test_an_iphone_states_its_lens_in_the_track(tmp_path, kind, value):
     assert probe(path).focal_px == pytest.approx(27 / 36 * 64)
 
 
-def test_a_jpeg_states_its_lens_and_its_turn(tmp_path):
+def test_a_jpeg_states_its_lens_and_its_rotation(tmp_path):
     first = struct.pack(">HHHIHHHHIII", 2, 0x112, 3, 1, 6, 0, 0x8769, 4, 1, 38, 0)
     exif = b"Exif\0\0MM\0*\0\0\0\x08" + first + struct.pack(">HHHIHHI", 1, 0xA405, 3, 1, 27, 0, 0)
     for number in (1, 2):
@@ -152,8 +152,8 @@ def test_other_tags_give_no_lens(tag):
 @given(st.lists(st.tuples(st.integers(0, 220), st.integers(0, 255)), max_size=6))
 def test_damaged_track_tags_give_a_plausible_lens_or_none(tmp_path_factory, damage):
     data = bytearray(box(b"moov", box(b"trak", track_meta(1, b"27"))))
-    for place, value in damage:
-        data[place % len(data)] = value
+    for offset, value in damage:
+        data[offset % len(data)] = value
     (path := tmp_path_factory.getbasetemp() / "damaged.mov").write_bytes(data)
     assert 5 <= (stated_focal_mm(track_tags(path)) or 5) <= 1200
 

@@ -108,10 +108,10 @@ def main_person():
     return observe_video(Path("staged.mp4"), use_cache=False, detector=DETECTOR)
 
 
-def assert_follows(person, place, seen_at_least, pixels=0.01):
+def assert_tracks(person, position, seen_at_least, pixels=0.01):
     seen = person.keypoints.confidence.any(1)
     hips = person.keypoints.pixels[seen][:, [KEYPOINT["left_hip"], KEYPOINT["right_hip"]], 0]
-    np.testing.assert_allclose(hips.mean(1), [place(t) for t in person.times[seen]], atol=pixels)
+    np.testing.assert_allclose(hips.mean(1), [position(t) for t in person.times[seen]], atol=pixels)
     assert seen.sum() >= seen_at_least
 
 
@@ -124,7 +124,7 @@ def test_any_detector_tracks_a_person_and_has_its_own_cache_entry(stage, monkeyp
         monkeypatch.setattr(DETECTOR, "name", name)
         DETECTOR.inferences = 0
         person = observe_video(video, detector=DETECTOR)
-        assert_follows(person, lambda t: 200 + 100 * t, 20)
+        assert_tracks(person, lambda t: 200 + 100 * t, 20)
         assert person.keypoints.detector == name and (DETECTOR.inferences == 0) == is_cached
 
 
@@ -133,17 +133,17 @@ def test_nobody_swaps_where_they_cross(stage, other_colour):
     behind, in_front = (lambda t: 200 + 100 * t), (lambda t: 600 - 100 * t)
     stage(4, lambda t: [Box(other_colour, in_front(t), 140), Box(RED, behind(t), 190)])
     first, second = everybody()
-    assert_follows(first, behind, 36)
-    assert_follows(second, in_front, 39)
-    assert_follows(main_person(), behind, 36, pixels=21 if other_colour == RED else 0.01)
+    assert_tracks(first, behind, 36)
+    assert_tracks(second, in_front, 39)
+    assert_tracks(main_person(), behind, 36, pixels=21 if other_colour == RED else 0.01)
 
 
 def test_a_stranger_who_covers_the_person_does_not_become_them(stage):
     stage(6, lambda t: [Box(BLUE, 400 + 150 * (t - 3))] * int(2.5 < t < 4.5) + [Box(RED, 400)])
-    assert_follows(main_person(), lambda t: 400, 54)
+    assert_tracks(main_person(), lambda t: 400, 54)
 
 
-def test_two_who_change_places_while_hidden_for_two_seconds_stay_themselves(stage):
+def test_two_who_swap_positions_while_hidden_for_two_seconds_stay_themselves(stage):
     def cast(t):
         return (
             []
@@ -154,13 +154,13 @@ def test_two_who_change_places_while_hidden_for_two_seconds_stay_themselves(stag
     stage(5, cast)
     first, second = everybody()
     for person in (first, main_person()):
-        assert_follows(person, lambda t: 300 + 200 * (t > 2), 30)
-    assert_follows(second, lambda t: 500 - 200 * (t > 2), 30)
+        assert_tracks(person, lambda t: 300 + 200 * (t > 2), 30)
+    assert_tracks(second, lambda t: 500 - 200 * (t > 2), 30)
 
 
 def test_visitors_differ_unless_they_look_the_same(stage):
-    visits = {0: RED, 4: BLUE, 8: RED, 12: GREEN}
-    stage(14, lambda t: [Box(colour, 400) for at, colour in visits.items() if at <= t < at + 1])
+    entrances = {0: RED, 4: BLUE, 8: RED, 12: GREEN}
+    stage(14, lambda t: [Box(colour, 400) for at, colour in entrances.items() if at <= t < at + 1])
     found = everybody()
     seconds = [set(p.times[p.keypoints.confidence.any(1)].astype(int)) for p in found]
     assert seconds[0] == {0, 8} and sorted(map(list, seconds[1:])) == [[4], [12]]
@@ -172,7 +172,7 @@ def test_visitors_differ_unless_they_look_the_same(stage):
 def test_a_change_of_light_makes_no_second_person(stage):
     stage(3, lambda t: [Box((20, 20, 20) if t < 1.5 else (220, 220, 220), 200 + 50 * t)])
     (person,) = everybody()
-    assert_follows(person, lambda t: 200 + 50 * t, 30)
+    assert_tracks(person, lambda t: 200 + 50 * t, 30)
 
 
 def test_a_distant_figure_is_found_and_costs_the_default_job_nothing(stage):
@@ -182,23 +182,25 @@ def test_a_distant_figure_is_found_and_costs_the_default_job_nothing(stage):
     stage(3, lambda t: [Box(RED, 200), Box(GREEN, 450), Box(BLUE, 700, 40)])
     main_person()
     assert DETECTOR.inferences <= alone + 3  # one search a second
-    assert_follows(everybody()[2], lambda t: 700, 30)
+    assert_tracks(everybody()[2], lambda t: 700, 30)
 
 
 def test_a_latecomer_who_is_more_prominent_is_the_default(stage):
     stage(6, lambda t: [Box(BLUE, 150, 110)] + [Box(RED, 400 + 20 * t, 230)] * int(t >= 1.5))
     for person in (main_person(), everybody()[0]):
-        assert_follows(person, lambda t: 400 + 20 * t, 45)
+        assert_tracks(person, lambda t: 400 + 20 * t, 45)
 
 
 def test_cuts_are_found_and_the_person_is_kept_across_them(stage):
-    def place(t):
+    def position(t):
         return 200 + 60 * t + 300 * (t >= 1) - 150 * (t >= 2)
 
-    stage(3, lambda t: [Box(RED, place(t))], lambda t: (230, 230, 230) if t < 2 else (40, 90, 20))
+    stage(
+        3, lambda t: [Box(RED, position(t))], lambda t: (230, 230, 230) if t < 2 else (40, 90, 20)
+    )
     for person in (main_person(), *everybody()):
         assert person.cuts == (1, 2)
-        assert_follows(person, place, 30)
+        assert_tracks(person, position, 30)
 
 
 @pytest.mark.parametrize(

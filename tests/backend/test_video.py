@@ -110,7 +110,7 @@ def test_a_range_gives_just_its_frames(tmp_path, name):
 
 @pytest.mark.parametrize("flip", [False, True])
 @pytest.mark.parametrize("quarters", range(4))
-def test_frames_are_turned_as_a_player_shows_them(tmp_path, quarters, flip):
+def test_frames_are_rotated_as_a_player_shows_them(tmp_path, quarters, flip):
     stored = np.zeros((48, 64, 3), np.uint8)
     stored[:16, :24] = 255
     path = film(tmp_path / "a.mp4", [stored] * 2, rotation=90 * quarters, flip=flip)
@@ -121,12 +121,12 @@ def test_frames_are_turned_as_a_player_shows_them(tmp_path, quarters, flip):
 
 
 @given(st.floats(-20, 20), st.floats(-20, 20), st.floats(90, 400), st.floats(-4, 4))
-def test_a_spot_in_a_crop_maps_back_to_its_place(right, down, size, angle):
+def test_a_spot_in_a_crop_maps_back_to_its_position(right, down, size, angle):
     rows, columns = np.mgrid[:200, :200] + 0.5
     spot = 255 * np.exp(-((columns - 90) ** 2 + (rows - 110) ** 2) / 50)
     region = Region(90 + right, 110 + down, size, angle)
-    cut = Picture.of(spot.round().astype(np.uint8)).crop(region, 64)
-    centre = (np.mgrid[:64, :64][::-1] + 0.5).reshape(2, -1) @ cut.ravel() / cut.sum()
+    crop = Picture.of(spot.round().astype(np.uint8)).crop(region, 64)
+    centre = (np.mgrid[:64, :64][::-1] + 0.5).reshape(2, -1) @ crop.ravel() / crop.sum()
     np.testing.assert_allclose(region.to_image(centre / 64), [90, 110], atol=0.2)
 
 
@@ -189,15 +189,15 @@ def test_a_video_with_nobody_in_it(tmp_path, detector):
     assert not list(tmp_path.glob("cache/*/*"))
 
 
-def test_the_walker_is_tracked_alike_in_a_turned_film(tmp_path, detector, walker):
+def test_the_walker_is_tracked_alike_in_a_rotated_film(tmp_path, detector, walker):
     upright = observe_video(film(tmp_path / "a.mp4", walker[:8], 10))
     sideways = [np.ascontiguousarray(np.rot90(picture, -1)) for picture in walker[:8]]
-    turned = observe_video(film(tmp_path / "b.mp4", sideways, 10, rotation=90))
-    assert upright.keypoints.image_size == turned.keypoints.image_size == probe(SAMPLE).size
+    rotated = observe_video(film(tmp_path / "b.mp4", sideways, 10, rotation=90))
+    assert upright.keypoints.image_size == rotated.keypoints.image_size == probe(SAMPLE).size
     pixels = upright.keypoints.pixels
     column = [KEYPOINT[name] for name in ("nose", "left_hip", "left_knee", "left_heel")]
     assert (np.diff(pixels[:, column, 1]) > 0).all() and not upright.notes
-    gaps = np.linalg.norm(turned.keypoints.pixels - pixels, axis=-1)
+    gaps = np.linalg.norm(rotated.keypoints.pixels - pixels, axis=-1)
     assert np.median(gaps) < 0.02 * np.ptp(pixels[0, :, 1])
 
 
@@ -215,11 +215,11 @@ def test_the_larger_person_is_kept_through_an_absence(tmp_path, detector, walker
 
 
 def test_weak_frames_are_dropped_only_beside_an_absence():
-    visit = [0.4, 0.3, 0.8, 0.8, 0.4, 0.8, 0.8, 0.8, 0.4]
-    confidence = np.repeat([[*visit, *[0] * 15, *visit]], 23, 0).T
+    segment = [0.4, 0.3, 0.8, 0.8, 0.4, 0.8, 0.8, 0.8, 0.4]
+    confidence = np.repeat([[*segment, *[0] * 15, *segment]], 23, 0).T
     keypoints = Keypoints(np.ones((33, 23, 2)), confidence, (64, 48))
     found = without_entrances(Observations(np.arange(33) / 10, keypoints))
-    assert found.keypoints.confidence[:, 0].tolist() == [*visit[:-1], *[0] * 18, *visit[2:]]
+    assert found.keypoints.confidence[:, 0].tolist() == [*segment[:-1], *[0] * 18, *segment[2:]]
     assert found.notes == (RETURNS_NOTE,)
 
 

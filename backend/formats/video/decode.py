@@ -16,10 +16,7 @@ from .orientation import MAX_CONVERTED_SIDE
 from .picture import Picture
 from .sequence import find_sequence
 from .stills import Stills
-from .stream import (
-    Video,
-    open_video,
-)
+from .stream import Video, open_video
 
 
 @dataclass(frozen=True)
@@ -27,7 +24,7 @@ class VideoInfo:
     size: tuple[int, int]  # width, height of the upright image, in square pixels
     rate: float  # nominal frames a second
     duration: float  # seconds
-    rotation: int  # degrees clockwise that the stored image is turned for display
+    rotation: int  # degrees clockwise that the stored image is rotated for display
     mirrored: bool  # whether it is then flipped left to right
     focal_px: float | None = None  # if the file states it
     files: tuple[Path, ...] = ()  # the pictures, if it is an image sequence
@@ -95,7 +92,7 @@ def read_frames(
                 )
             if time >= first - TIME_TOLERANCE and time - taken >= gap:
                 taken = time
-                yield Frame(time, source.upright.picture(decoded(), longest_side, grey))
+                yield Frame(time, source.orientation.picture(decoded(), longest_side, grey))
         if taken == -math.inf:
             raise HumorError(f"{path}: has no frame in that range. Choose a longer range.")
 
@@ -110,14 +107,14 @@ def least_gap(rate: float) -> float:
 
 
 def _describe(source: Video | Stills) -> VideoInfo:
-    upright = source.upright
+    orientation = source.orientation
     return VideoInfo(
-        upright.size,
+        orientation.size,
         source.rate,
         source.duration,
-        upright.rotation,
-        upright.mirrored,
-        source.focal_mm and source.focal_mm / FULL_FRAME_MM * max(upright.size),
+        orientation.rotation,
+        orientation.mirrored,
+        source.focal_mm and source.focal_mm / FULL_FRAME_MM * max(orientation.size),
         tuple(source.files) if isinstance(source, Stills) else (),
     )
 

@@ -5,17 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import av
 import numpy as np
 from av.error import FFmpegError
+from jaxtyping import UInt8
 
 from ...core.atomic import atomic_write
 from ...core.errors import HumorError
-
-if TYPE_CHECKING:
-    from jaxtyping import UInt8
 
 _TICK = Fraction(1, 90_000)
 _SMPTE_170M = 6  # the colour matrix that PyAV converts with; untagged, players guess by size

@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import av
 import numpy as np
 from av.video.reformatter import VideoReformatter
+from jaxtyping import Float
 
 from ...core.errors import HumorError
 from .picture import Picture
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 MAX_SIDE = 8192
 MAX_PIXELS = 8192 * 4320
@@ -22,17 +19,17 @@ MAX_CONVERTED_SIDE = 4096  # larger frames are shrunk as they become RGB
 DECODER_OPTIONS = {"max_pixels": str(int(1.1 * MAX_PIXELS))}  # decoders pad a frame
 
 
-class Upright:
-    """How the frames of one source are turned and stretched, as its first one tells."""
+class Orientation:
+    """How the frames of one source are rotated and scaled, going by its first one."""
 
     def __init__(self, path: Path, frame: av.VideoFrame, pixel_aspect: float = 1.0) -> None:
-        self._upright_from_stored = turn = _display_turn(frame)
+        self._upright_from_stored = rotation = _display_matrix(frame)
         stored = (frame.width * pixel_aspect, frame.height)
-        width, height = (max(round(side), 1) for side in np.abs(turn) @ stored)
+        width, height = (max(round(side), 1) for side in np.abs(rotation) @ stored)
         check_size(path, width, height)
         self.size = (width, height)
-        self.mirrored = bool(np.linalg.det(turn) < 0)
-        right, down = turn[:, 0] * (-1 if self.mirrored else 1, 1)
+        self.mirrored = bool(np.linalg.det(rotation) < 0)
+        right, down = rotation[:, 0] * (-1 if self.mirrored else 1, 1)
         self.rotation = round(math.degrees(math.atan2(down, right))) % 360
         self._reformatter = VideoReformatter()
 
@@ -62,7 +59,7 @@ def check_size(path: Path, width: int, height: int) -> None:
         )
 
 
-def _display_turn(frame: av.VideoFrame) -> Float[np.ndarray, "2 2"]:
+def _display_matrix(frame: av.VideoFrame) -> Float[np.ndarray, "2 2"]:
     """The quarter turn or flip that the file asks a player for."""
     data = frame.side_data.get("DISPLAYMATRIX")
     if data is None:

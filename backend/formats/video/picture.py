@@ -1,4 +1,4 @@
-"""An RGB image, and square cuts from it.
+"""An RGB image, and square crops from it.
 
 Coordinates are continuous: (0, 0) is the top left corner of the upright image's first pixel.
 """
@@ -7,18 +7,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
-
-if TYPE_CHECKING:
-    from jaxtyping import Float, UInt8
+from jaxtyping import Float, UInt8
 
 
 @dataclass(frozen=True)
 class Region:
-    """A turned square in an image. Around a person, its centre lies between the hips."""
+    """A rotated square in an image. Around a person, its centre lies between the hips."""
 
     x: float
     y: float
@@ -30,16 +27,16 @@ class Region:
         return np.array([self.x, self.y])
 
     @property
-    def turn(self) -> Float[np.ndarray, "2 2"]:
+    def rotation(self) -> Float[np.ndarray, "2 2"]:
         cos, sin = math.cos(self.angle), math.sin(self.angle)
         return np.array([[cos, -sin], [sin, cos]])
 
     def to_image(self, points: Float[np.ndarray, "*batch 2"]) -> Float[np.ndarray, "*batch 2"]:
         """Image coordinates of points that run from 0 to 1 across the square."""
-        return (points - 0.5) @ self.turn.T * self.size + self.centre
+        return (points - 0.5) @ self.rotation.T * self.size + self.centre
 
     def distance(self, other: Region) -> float:
-        """Between the centres, as a share of the mean size."""
+        """Between the centres, as a fraction of the mean size."""
         return 2 * math.hypot(self.x - other.x, self.y - other.y) / (self.size + other.size)
 
     def size_change(self, other: Region) -> float:
@@ -53,7 +50,7 @@ class Region:
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """Pixels as they are stored. Only the part that is asked for is ever turned and stretched."""
+    """Pixels as they are stored. Only the part that is asked for is ever rotated and scaled."""
 
     rgb: UInt8[np.ndarray, "H W 3"]
     size: tuple[int, int]  # width, height of the upright image, in square pixels
@@ -69,11 +66,11 @@ class Picture:
         self, region: Region, side: int, *, black_border: bool = False
     ) -> UInt8[np.ndarray, "side side 3"]:
         """Beyond the image, its edge is repeated unless the border is to be black."""
-        upright_from_cut = np.eye(3)
-        upright_from_cut[:2, :2] = region.turn * region.size / side
-        upright_from_cut[:2, 2] = region.to_image(np.zeros(2))
+        upright_from_crop = np.eye(3)
+        upright_from_crop[:2, :2] = region.rotation * region.size / side
+        upright_from_crop[:2, 2] = region.to_image(np.zeros(2))
         border = cv2.BORDER_CONSTANT if black_border else cv2.BORDER_REPLICATE
-        return self._sample(upright_from_cut, (side, side), border)
+        return self._sample(upright_from_crop, (side, side), border)
 
     def colours_at(self, points: Float[np.ndarray, "*batch 2"]) -> UInt8[np.ndarray, "*batch 3"]:
         """Of the nearest pixels."""
@@ -89,15 +86,15 @@ class Picture:
         return self._sample(scale, size, cv2.BORDER_REPLICATE)
 
     def _sample(
-        self, upright_from_cut: Float[np.ndarray, "3 3"], size: tuple[int, int], border: int
+        self, upright_from_crop: Float[np.ndarray, "3 3"], size: tuple[int, int], border: int
     ) -> UInt8[np.ndarray, "h w 3"]:
-        matrix = (self.stored_from_upright @ upright_from_cut)[:2]
+        matrix = (self.stored_from_upright @ upright_from_crop)[:2]
         # Sampling finer and then averaging keeps a large person from aliasing.
         shrink = math.sqrt(abs(matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0]))
         halvings = 0 if shrink < 1.3 else 1 if shrink < 5 else 2
         matrix[:, :2] /= 2**halvings
         matrix[:, 2] += matrix[:, :2].sum(1) / 2 - 0.5  # OpenCV counts from pixels' centres
-        cut = cv2.warpAffine(
+        crop = cv2.warpAffine(
             self.rgb,
             matrix,
             (size[0] << halvings, size[1] << halvings),
@@ -105,5 +102,5 @@ class Picture:
             borderMode=border,
         )
         for _ in range(halvings):
-            cut = cv2.resize(cut, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-        return cut
+            crop = cv2.resize(crop, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+        return crop

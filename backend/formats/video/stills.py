@@ -11,7 +11,7 @@ from av.error import FFmpegError
 
 from ...core.errors import HumorError
 from .lens import stated_focal_mm
-from .orientation import DECODER_OPTIONS, Upright
+from .orientation import DECODER_OPTIONS, Orientation
 from .sequence import ImageSequence
 
 MAX_PICTURE_BYTES = 2**30
@@ -27,7 +27,7 @@ class Stills:
         self.duration = self._times[-1] + 1 / rate
         first = _decode(self.files[0])
         self._stored_size = (first.width, first.height)
-        self.upright = Upright(self.files[0], first)
+        self.orientation = Orientation(self.files[0], first)
         self.focal_mm = stated_focal_mm(first.metadata.items())
 
     def frames_from(self, start: float) -> Iterator[tuple[float, Callable[[], av.VideoFrame]]]:

@@ -16,7 +16,7 @@ from av.stream import Disposition
 from ...core.errors import HumorError
 from ...core.resampling import RATE
 from .lens import stated_focal_mm, track_tags
-from .orientation import DECODER_OPTIONS, Upright, check_size
+from .orientation import DECODER_OPTIONS, Orientation, check_size
 
 MAX_FILE_BYTES = 10**12  # an hour of 4K ProRes
 MAX_RATE = 500  # a header that states more gives its clock's ticks, not its frames
@@ -98,7 +98,7 @@ class Video:
         if len(self._head) == 1:
             raise HumorError(f"{path}: is a still picture. Choose a video.")
         self._origin, frame = self._head[0]
-        self.upright = Upright(path, frame, float(stream.sample_aspect_ratio or 1))
+        self.orientation = Orientation(path, frame, float(stream.sample_aspect_ratio or 1))
         self.duration = self._duration()
 
     def close(self) -> None:
@@ -163,7 +163,7 @@ class Video:
     def _decode(self) -> Generator[tuple[float, av.VideoFrame], None, None]:
         """Frames from the present position, with times on the file's own clock."""
         bad_packets, data_end, time = 0, 0.0, -1 / self.rate
-        # AVI stores no display times, and FFmpeg's guesses at them go wrong with B-frames.
+        # AVI stores no display times, and FFmpeg's estimates of them go wrong with B-frames.
         decode_times_only = self._container.format.name == "avi"
         for packet in self._container.demux():
             stamp = packet.dts if packet.pts is None else packet.pts

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Float
 
 from ...core.camera import USUAL_FOCAL
 from ...core.options import Options
@@ -18,29 +18,26 @@ from ...formats.span import TIME_TOLERANCE
 from ...formats.video.decode import read_frames
 from ...observations import CameraMotion, Keypoints, Observations
 from .. import cache
-from .features import SIDE, Stretch, View, follow_background, grey_view
-from .parallax import Move, focal_of_pans, is_disturbed_still, is_still, solve_move, without_sway
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
+from . import parallax
+from .features import SIDE, FeatureTracks, GreyFrame, grey_frame, track_background
 
 VERSION = 4  # raise it with every change to what is found
-STAGE = "Following the camera"
-_MARGIN = 0.13  # around a person's keypoints, as a share of their longer extent
+STAGE = "Tracking the camera"
+_MARGIN = 0.13  # around a person's keypoints, as a fraction of their longer extent
 _STORED = {"turns": (3, 3), "travels": (), "focal_px": (), "floor": (2, 3)}
 
 
 def find_camera_motion(
     video: Path, people: Sequence[Observations], options: Options, progress: Progress = silent
 ) -> CameraMotion:
-    """At the times of `people`, who share them. A still camera's turns are all the identity."""
+    """At the times of `people`, who share them. A still camera's rotations are the identity."""
     times, cuts, keypoints = people[0].times, people[0].cuts, people[0].keypoints
     assert keypoints
     side = max(keypoints.image_size)
     focal_px = options.focal_px or keypoints.focal_px
     forced = options.camera == "moving"
     if people[0].tripod and not forced:
-        return chained([], times, side, focal_px)
+        return chain_motions([], times, side, focal_px)
     boxes = np.stack([_boxes(person.keypoints) for person in people if person.keypoints], 1)
     entry = None
     if options.use_cache:
@@ -48,10 +45,9 @@ def find_camera_motion(
         entry = cache.entry_path("cameras", video, key, tick, inputs=(times, boxes))
 
     def estimate() -> Arrays:
-        stretches = list(
-            follow_background(_views(video, times, boxes, cuts, options.fps, progress))
-        )
-        motion = chained(stretches, times, side, focal_px, forced, progress)
+        images = _grey_frames(video, times, boxes, cuts, options.fps, progress)
+        intervals = list(track_background(images))
+        motion = chain_motions(intervals, times, side, focal_px, forced, progress)
         return {name: getattr(motion, name) for name in _STORED}
 
     def is_valid(arrays: Arrays) -> bool:
@@ -61,59 +57,55 @@ def find_camera_motion(
     return CameraMotion(times, **{name: arrays[name] for name in _STORED})
 
 
-def chained(
-    stretches: Sequence[Stretch],
+def chain_motions(
+    intervals: Sequence[FeatureTracks],
     times: Float[np.ndarray, " T"],
     side: int,
     focal_px: float | None,
     forced: bool = False,
     progress: Progress = silent,
 ) -> CameraMotion:
-    """Where the background says nothing, the camera rests or, if `forced` to move, may travel."""
-    moving = [stretch for stretch in stretches if not is_still(stretch)]
+    """Without feature tracks, the camera rests or, if `forced` to move, may translate."""
+    moving = [tracks for tracks in intervals if not parallax.is_still(tracks)]
     if not forced:
-        moving = [stretch for stretch in moving if not is_disturbed_still(stretch, USUAL_FOCAL)]
-    focal = focal_px / side if focal_px else focal_of_pans(moving, USUAL_FOCAL)
-    turns, travels = np.tile(np.eye(3), (len(times), 1, 1)), np.full(len(times), forced)
+        moving = [each for each in moving if not parallax.is_disturbed_still(each, USUAL_FOCAL)]
+    focal = focal_px / side if focal_px else parallax.focal_of_pans(moving, USUAL_FOCAL)
+    rotations, translates = np.tile(np.eye(3), (len(times), 1, 1)), np.full(len(times), forced)
     floor, latest, done = np.zeros((len(times), 2, 3)), np.eye(3), 0
-    for stretch in stretches:
-        travels[_frames(times, stretch.times)] = False
-    for stretch, move in zip(moving, _moves(moving, focal, progress), strict=True):
-        frames = _frames(times, stretch.times)
-        turns[done : frames[0]] = latest
-        turns[frames] = latest @ move.turns.mT
-        travels[frames[0] : frames[-1] + 1] |= move.travels
-        if move.floor:
-            up, places = move.floor
-            velocity = np.gradient(places, stretch.times, axis=0) / (1 + places @ up)[:, None]
-            floor[frames, 0], floor[frames, 1] = latest @ up, velocity @ latest.T
-        latest, done = turns[frames[-1]].copy(), frames[-1] + 1
-    turns[done:] = latest
-    return CameraMotion(times, turns, travels, np.full(len(times), focal * side), floor)
-
-
-def _moves(stretches: Sequence[Stretch], focal: float, progress: Progress) -> list[Move]:
-    moves, follows, end = [], [], None
-    for stretch in stretches:
+    for tracks in intervals:
+        translates[_frames(times, tracks.times)] = False
+    motions, follows, end = [], [], None
+    for tracks in moving:
         progress(STAGE, 1.0)
-        moves.append(solve_move(stretch, focal))
-        follows.append(stretch.times[0] == end)
-        end = stretch.times[-1]
-    return without_sway(moves, follows)
+        motions.append(parallax.solve_motion(tracks, focal))
+        follows.append(tracks.times[0] == end)
+        end = tracks.times[-1]
+    for tracks, relative in zip(moving, parallax.without_sway(motions, follows), strict=True):
+        frames = _frames(times, tracks.times)
+        rotations[done : frames[0]] = latest
+        rotations[frames] = latest @ relative.rotations.mT
+        translates[frames[0] : frames[-1] + 1] |= relative.translates
+        if relative.floor:
+            up, positions = relative.floor
+            velocity = np.gradient(positions, tracks.times, axis=0) / (1 + positions @ up)[:, None]
+            floor[frames, 0], floor[frames, 1] = latest @ up, velocity @ latest.T
+        latest, done = rotations[frames[-1]].copy(), frames[-1] + 1
+    rotations[done:] = latest
+    return CameraMotion(times, rotations, translates, np.full(len(times), focal * side), floor)
 
 
 def _frames(times: Float[np.ndarray, " T"], moments: Float[np.ndarray, " F"]) -> np.ndarray:
     return np.interp(moments, times, np.arange(len(times))).round().astype(int)
 
 
-def _views(
+def _grey_frames(
     video: Path,
     times: Float[np.ndarray, " T"],
     boxes: Float[np.ndarray, "T P 2 2"],
     cuts: tuple[float, ...],
     fps: float | None,
     progress: Progress,
-) -> Iterator[View]:
+) -> Iterator[GreyFrame]:
     first, last, shot = float(times[0]), float(times[-1]), 0
     frames = read_frames(video, first, last + TIME_TOLERANCE, fps=fps, longest_side=SIDE, grey=True)
     with closing(frames):
@@ -121,9 +113,9 @@ def _views(
             progress(STAGE, min(max(frame.time - first, 0) / max(last - first, 1e-9), 1))
             before, shot = shot, int(np.searchsorted(cuts, frame.time + TIME_TOLERANCE))
             people = boxes[_frames(times, np.array([frame.time]))[0]]
-            view = grey_view(frame)
-            people = people[people.any((1, 2))] * view.grey.shape[::-1]
-            yield view._replace(people=people, opens_shot=shot != before)
+            image = grey_frame(frame)
+            people = people[people.any((1, 2))] * image.grey.shape[::-1]
+            yield image._replace(people=people, opens_shot=shot != before)
 
 
 def _boxes(keypoints: Keypoints) -> Float[np.ndarray, "T 2 2"]:

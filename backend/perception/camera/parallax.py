@@ -1,4 +1,4 @@
-"""How a camera turned, from the corners that it saw, and whether it also travelled.
+"""A camera's rotation from its feature tracks, and whether it also translates.
 
 Focal lengths and errors are in units of the picture's longer side.
 """
@@ -6,217 +6,218 @@ Focal lengths and errors are in units of the picture's longer side.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 from scipy.signal import savgol_filter
 
-from ...body.kinematics import rotate
-from ...core.rotations import rotvec_to_matrix, unit
-from .features import SIDE, Stretch
+from ...core.rotations import rotate, rotvec_to_matrix, unit
+from .features import SIDE, FeatureTracks
 
-if TYPE_CHECKING:
-    from jaxtyping import Float
-
-    Turns = Float[np.ndarray, "F 3 3"]  # from the first frame's axes to each frame's
+Rotations = Float[np.ndarray, "F 3 3"]  # from the first frame's axes to each frame's
 
 PIXEL = 1 / SIDE
 STILL_WITHIN = 0.5 * PIXEL
-# What no turn explains of the nearer corners. A standing operator's sway stays under it.
-TRAVELS_FROM = 4 * PIXEL
+# What no rotation explains of the nearer corners. A standing operator's sway stays under it.
+MIN_PARALLAX = 4 * PIXEL
 FOCALS = np.geomspace(0.35, 5, 41)
-_NARROWEST = 0.08  # corners that huddle closer are a shadow or a thing, not the background
-_TELLING_SHIFT = 0.06  # a pan this wide shows the lens
+_MIN_EXTENT = 0.08  # corners that huddle closer are a shadow or a thing, not the background
+_MIN_PAN = 0.06  # a pan this wide determines the focal length
 _STEPS = 25
 _SMOOTH_FRAMES = 15
-_FLOOR_TRIES, _FEWEST_ON_FLOOR, _ON_FLOOR_WITHIN = 300, 10, 0.04
+_FLOOR_TRIES, _MIN_ON_FLOOR, _ON_FLOOR_WITHIN = 300, 10, 0.04
 
 
-class Move(NamedTuple):
-    turns: Turns
-    travels: bool = False
-    # If corners lie on a floor: its up, and the camera's places in units of its first height.
+class RelativeMotion(NamedTuple):
+    rotations: Rotations
+    translates: bool = False
+    # If corners lie on a floor: its up, and the camera's positions in units of its first height.
     floor: tuple[Float[np.ndarray, " 3"], Float[np.ndarray, "F 3"]] | None = None
-    doubtful: bool = False  # it travels so little that it may be an operator's sway
+    ambiguous: bool = False  # it translates so little that it may be an operator's sway
 
 
-def is_still(stretch: Stretch) -> bool:
+def is_still(tracks: FeatureTracks) -> bool:
     """Whether most corners stay put, or they are too close together to speak for the camera."""
-    return stays_put(stretch) or stretch.places[0].std(0).max() < _NARROWEST
+    return is_static(tracks) or tracks.positions[0].std(0).max() < _MIN_EXTENT
 
 
-def stays_put(stretch: Stretch) -> bool:
-    return _staying(stretch, STILL_WITHIN) > 0.5
+def is_static(tracks: FeatureTracks) -> bool:
+    return _static_fraction(tracks, STILL_WITHIN) > 0.5
 
 
-def is_disturbed_still(stretch: Stretch, focal: float) -> bool:
-    """Whether a good part of the corners stay put while others go ways that no turn explains.
+def is_disturbed_still(tracks: FeatureTracks, focal: float) -> bool:
+    """Whether a good part of the corners stay put while others move as no rotation explains.
 
     Those are on bystanders, shadows and reflections. Far scenery from a dolly looks the same.
     """
-    if _staying(stretch, 2 * STILL_WITHIN) < 0.25:
+    if _static_fraction(tracks, 2 * STILL_WITHIN) < 0.25:
         return False
-    return _unexplained(stretch, focal) > 2 * STILL_WITHIN
+    return _parallax(tracks, focal) > 2 * STILL_WITHIN
 
 
-def _staying(stretch: Stretch, within: float) -> float:
-    """The least share of the corners, in any frame, that are this near their first place."""
-    shifts = np.linalg.norm(stretch.places - stretch.places[0], axis=-1)
-    return float((((shifts < within) & stretch.seen).sum(1) / stretch.seen.sum(1)).min())
+def _static_fraction(tracks: FeatureTracks, within: float) -> float:
+    """The least fraction of the corners, in any frame, that are this near their first position."""
+    static = (tracks.displacements < within) & tracks.seen
+    return float((static.sum(1) / tracks.seen.sum(1)).min())
 
 
-def solve_move(stretch: Stretch, focal: float) -> Move:
-    turns = _turns(stretch, focal)
-    unexplained = _worst(_errors(stretch, focal, turns), stretch)
-    if unexplained > TRAVELS_FROM / 2:
-        bundle = _Bundle(stretch, focal, turns)
-        if _worst(bundle.adjust(), stretch) < unexplained / 3:
-            floor, turns = bundle.floor(), bundle.turns_on_a_smooth_path()
-            return Move(turns, True, floor, doubtful=unexplained <= TRAVELS_FROM)
-    return Move(turns)
+def solve_motion(tracks: FeatureTracks, focal: float) -> RelativeMotion:
+    rotations = _rotations(tracks, focal)
+    parallax = _worst(_errors(tracks, focal, rotations), tracks)
+    if parallax > MIN_PARALLAX / 2:
+        bundle = _BundleAdjustment(tracks, focal, rotations)
+        if _worst(bundle.adjust(), tracks) < parallax / 3:
+            floor, rotations = bundle.floor(), bundle.rotations_for_smooth_trajectory()
+            return RelativeMotion(rotations, True, floor, ambiguous=parallax <= MIN_PARALLAX)
+    return RelativeMotion(rotations)
 
 
-def without_sway(moves: Sequence[Move], follows: Sequence[bool]) -> list[Move]:
-    """Doubtful travel counts only as part of a way that is certain somewhere.
+def without_sway(
+    motions: Sequence[RelativeMotion], follows: Sequence[bool]
+) -> list[RelativeMotion]:
+    """An ambiguous translation counts only within a run of them that is certain somewhere.
 
-    `follows` tells for each move whether it begins where the one before it ends.
+    `follows` tells for each motion whether it begins where the one before it ends.
     """
-    ways = np.cumsum([not (move.travels and on) for move, on in zip(moves, follows, strict=True)])
-    certain = ways[[move.travels and not move.doubtful for move in moves]]
-    return [m if way in certain else Move(m.turns) for m, way in zip(moves, ways, strict=True)]
+    runs = np.cumsum([not (m.translates and on) for m, on in zip(motions, follows, strict=True)])
+    is_certain = np.isin(runs, runs[[m.translates and not m.ambiguous for m in motions]])
+    return [m if is_certain[n] else RelativeMotion(m.rotations) for n, m in enumerate(motions)]
 
 
-def focal_of_pans(stretches: Sequence[Stretch], usual: float) -> float:
-    """The focal length under which the wide pans are pure turns. `usual` if none tells better."""
+def focal_of_pans(intervals: Sequence[FeatureTracks], usual: float) -> float:
+    """The focal length under which the wide pans are pure rotations, or else `usual`."""
     totals = np.zeros(len(FOCALS))
-    for whole in stretches:
-        shifts = np.linalg.norm(whole.places - whole.places[0], axis=-1)
-        widest = int(np.argmax((shifts * whole.seen).sum(1) / whole.seen.sum(1)))
-        if np.median(shifts[widest, whole.seen[widest]]) > _TELLING_SHIFT:
-            pair = Stretch(*(part[[0, widest]] for part in whole))
-            if min(_unexplained(pair, f) for f in FOCALS[::5]) < 2 * TRAVELS_FROM:
-                errors = np.array([_unexplained(pair, f) for f in FOCALS])
-                totals += errors * (errors.min() < TRAVELS_FROM / 2)
+    for whole in intervals:
+        widest = int(np.argmax((whole.displacements * whole.seen).sum(1) / whole.seen.sum(1)))
+        if np.median(whole.displacements[widest, whole.seen[widest]]) > _MIN_PAN:
+            pair = FeatureTracks(*(part[[0, widest]] for part in whole))
+            if min(_parallax(pair, f) for f in FOCALS[::5]) < 2 * MIN_PARALLAX:
+                errors = np.array([_parallax(pair, f) for f in FOCALS])
+                totals += errors * (errors.min() < MIN_PARALLAX / 2)
     best = int(totals.argmin())
     if not 0 < best < len(FOCALS) - 1 or np.interp(usual, FOCALS, totals) < 1.3 * totals[best]:
         return usual
     return float(FOCALS[best])
 
 
-def _unexplained(stretch: Stretch, focal: float) -> float:
-    """The error that is left if the camera only turns."""
-    return _worst(_errors(stretch, focal, _turns(stretch, focal)), stretch)
+def _parallax(tracks: FeatureTracks, focal: float) -> float:
+    """The error that is left if the camera only rotates."""
+    return _worst(_errors(tracks, focal, _rotations(tracks, focal)), tracks)
 
 
-def _rays(stretch: Stretch, focal: float) -> Float[np.ndarray, "F N 3"]:
-    return np.concatenate([stretch.places / focal, np.ones_like(stretch.places[..., :1])], -1)
+def _rays(tracks: FeatureTracks, focal: float) -> Float[np.ndarray, "F N 3"]:
+    return np.concatenate([tracks.positions / focal, np.ones_like(tracks.positions[..., :1])], -1)
 
 
-def _turns(stretch: Stretch, focal: float) -> Turns:
-    """Kabsch's, with less and less say for the corners that disagree."""
-    rays, weights = unit(_rays(stretch, focal)), stretch.seen.astype(float)
-    turns = np.zeros((len(rays), 3, 3))
-    for doubt in (16, 8, 4, 2, 1, 1, 1):
+def _rotations(tracks: FeatureTracks, focal: float) -> Rotations:
+    """Kabsch's algorithm, reweighted by a Cauchy loss of shrinking scale."""
+    rays, weights = unit(_rays(tracks, focal)), tracks.seen.astype(float)
+    rotations = np.zeros((len(rays), 3, 3))
+    for scale in (16, 8, 4, 2, 1, 1, 1):
         u, _, vt = np.linalg.svd((rays * weights[..., None]).mT @ rays[0])
         u[..., 2] *= np.linalg.det(u @ vt)[:, None]
-        turns = u @ vt
-        errors = focal * np.linalg.norm(rays[0] @ turns.mT - rays, axis=-1)
-        weights = stretch.seen / (1 + (errors / (doubt * PIXEL)) ** 2)
-    return turns
+        rotations = u @ vt
+        errors = focal * np.linalg.norm(rays[0] @ rotations.mT - rays, axis=-1)
+        weights = tracks.seen / (1 + (errors / (scale * PIXEL)) ** 2)
+    return rotations
 
 
-def _errors(stretch: Stretch, focal: float, turns: Turns) -> Float[np.ndarray, "F N"]:
-    points = _rays(stretch, focal)[0] @ turns.mT
-    shown = focal * points[..., :2] / np.maximum(points[..., 2:], 0.05)
-    return np.linalg.norm(shown - stretch.places, axis=-1)
+def _errors(tracks: FeatureTracks, focal: float, rotations: Rotations) -> Float[np.ndarray, "F N"]:
+    points = _rays(tracks, focal)[0] @ rotations.mT
+    projected = focal * points[..., :2] / np.maximum(points[..., 2:], 0.05)
+    return np.linalg.norm(projected - tracks.positions, axis=-1)
 
 
-def _worst(errors: Float[np.ndarray, "F N"], stretch: Stretch) -> float:
+def _worst(errors: Float[np.ndarray, "F N"], tracks: FeatureTracks) -> float:
     """In the worst frame, the error that a quarter of the corners exceed."""
-    ranked = np.sort(np.where(stretch.seen, errors, np.inf), 1)
-    return float(ranked[np.arange(len(ranked)), 3 * stretch.seen.sum(1) // 4].max())
+    ranked = np.sort(np.where(tracks.seen, errors, np.inf), 1)
+    return float(ranked[np.arange(len(ranked)), 3 * tracks.seen.sum(1) // 4].max())
 
 
-class _Bundle:
-    """Each frame's turn and shift, and each corner's nearness (1 / depth), in any scale."""
+class _BundleAdjustment:
+    """Each frame's rotation and translation, and each corner's inverse depth, in any scale."""
 
-    def __init__(self, stretch: Stretch, focal: float, turns: Turns) -> None:
-        self._stretch, self._focal, self._rays = stretch, focal, _rays(stretch, focal)[0]
-        self._turns, self._shifts = turns, np.zeros((len(turns), 3))
+    def __init__(self, tracks: FeatureTracks, focal: float, rotations: Rotations) -> None:
+        self._tracks, self._focal, self._rays = tracks, focal, _rays(tracks, focal)[0]
+        self._rotations, self._translations = rotations, np.zeros((len(rotations), 3))
         # A flat scene has two solutions. Starting with the lower corners nearer picks the floor.
-        self._nearness = 1 + 2 * stretch.places[0, :, 1].clip(-0.4, 0.4)
+        self._inverse_depths = 1 + 2 * tracks.positions[0, :, 1].clip(-0.4, 0.4)
 
     def adjust(self) -> Float[np.ndarray, "F N"]:
-        """Gauss-Newton, with the frames eliminated first. Returns the errors that are left."""
-        for doubt in np.geomspace(20, 0.5, _STEPS) * PIXEL:
-            errors, by_frame, by_corner = self._linearised(doubt)
+        """Gauss-Newton, with the Schur complement of the frames. Returns the remaining errors."""
+        for scale in np.geomspace(20, 0.5, _STEPS) * PIXEL:
+            errors, by_frame, by_corner = self._linearised(scale)
             rows = by_frame.reshape(len(errors), -1, 6)
             inverses = np.linalg.inv(rows.mT @ rows + 1e-6 * np.eye(6))
-            pulls = rows.mT @ errors.reshape(len(errors), -1, 1)
-            links = np.einsum("fncp,fnc->fpn", by_frame, by_corner)
-            carried, count = inverses @ links, len(self._nearness)
-            stiffness = (by_corner**2).sum((0, 2))
-            reduced = np.diag(1.0001 * stiffness + doubt**2)
-            reduced -= links.reshape(-1, count).T @ carried.reshape(-1, count)
-            pull = (by_corner * errors).sum((0, 2)) - (carried * pulls).sum((0, 1))
-            nearer = np.maximum(-np.linalg.solve(reduced, pull), -self._nearness)
-            steps = -(inverses @ pulls)[..., 0] - carried @ nearer
-            self._turns = rotvec_to_matrix(steps[:, :3]) @ self._turns
-            self._shifts += steps[:, 3:]
-            self._nearness += nearer
-        return np.linalg.norm(self._shown()[0] - self._stretch.places, axis=-1)
+            gradients = rows.mT @ errors.reshape(len(errors), -1, 1)
+            coupling = np.einsum("fncp,fnc->fpn", by_frame, by_corner)
+            eliminated, count = inverses @ coupling, len(self._inverse_depths)
+            diagonal = (by_corner**2).sum((0, 2))
+            reduced = np.diag(1.0001 * diagonal + scale**2)
+            reduced -= coupling.reshape(-1, count).T @ eliminated.reshape(-1, count)
+            gradient = (by_corner * errors).sum((0, 2)) - (eliminated * gradients).sum((0, 1))
+            depth_steps = np.maximum(-np.linalg.solve(reduced, gradient), -self._inverse_depths)
+            steps = -(inverses @ gradients)[..., 0] - eliminated @ depth_steps
+            self._rotations = rotvec_to_matrix(steps[:, :3]) @ self._rotations
+            self._translations += steps[:, 3:]
+            self._inverse_depths += depth_steps
+        return self._errors()
 
     def floor(self) -> tuple[Float[np.ndarray, " 3"], Float[np.ndarray, "F 3"]] | None:
         """The plane below the camera on which most corners lie, with few beyond it (RANSAC)."""
-        errors = np.linalg.norm(self._shown()[0] - self._stretch.places, axis=-1)
-        seen = self._stretch.seen
-        sure = (seen.mean(0) > 0.3) & ((errors * seen).max(0) < 3 * PIXEL) & (self._nearness > 0)
-        if sure.sum() < _FEWEST_ON_FLOOR:
+        errors, seen = self._errors(), self._tracks.seen
+        reliable = (seen.mean(0) > 0.3) & ((errors * seen).max(0) < 3 * PIXEL)
+        reliable &= self._inverse_depths > 0
+        if reliable.sum() < _MIN_ON_FLOOR:
             return None
-        # On a plane, a corner's nearness is its ray times the normal over the camera's height.
-        rays, nearness = self._rays[sure], self._nearness[sure]
-        triples = np.random.default_rng(0).choice(
-            len(rays), (_FLOOR_TRIES, 3), p=nearness**2 / (nearness**2).sum()
-        )
-        planes = (np.linalg.pinv(rays[triples]) @ nearness[triples, None])[..., 0]
-        beyond = planes @ rays.T / nearness - 1
-        lying = (np.abs(beyond) < _ON_FLOOR_WITHIN) & (unit(planes)[:, 1:2] > 0.4)
-        best = lying[np.argmax(lying.sum(1) - (beyond > 0.2).sum(1) * lying.any(1))]
-        if best.sum() < _FEWEST_ON_FLOOR:
+        # On a plane, a corner's inverse depth is its ray times the normal over the camera's height.
+        rays, inverse = self._rays[reliable], self._inverse_depths[reliable]
+        odds = inverse**2 / (inverse**2).sum()
+        triples = np.random.default_rng(0).choice(len(rays), (_FLOOR_TRIES, 3), p=odds)
+        planes = (np.linalg.pinv(rays[triples]) @ inverse[triples, None])[..., 0]
+        beyond = planes @ rays.T / inverse - 1
+        inliers = (np.abs(beyond) < _ON_FLOOR_WITHIN) & (unit(planes)[:, 1:2] > 0.4)
+        best = inliers[np.argmax(inliers.sum(1) - (beyond > 0.2).sum(1) * inliers.any(1))]
+        if best.sum() < _MIN_ON_FLOOR:
             return None
-        plane = np.linalg.lstsq(rays[best], nearness[best])[0]
-        return -unit(plane), -rotate(self._turns.mT, self._shifts) * np.linalg.norm(plane)
+        plane = np.linalg.lstsq(rays[best], inverse[best])[0]
+        return -unit(plane), -rotate(self._rotations.mT, self._translations) * np.linalg.norm(plane)
 
-    def turns_on_a_smooth_path(self) -> Turns:
-        """The fit keeps a camera's path smooth, so all of the shake must be in its turns."""
-        if len(self._shifts) > _SMOOTH_FRAMES:
-            self._shifts = np.asarray(savgol_filter(self._shifts, _SMOOTH_FRAMES, 2, axis=0))
+    def rotations_for_smooth_trajectory(self) -> Rotations:
+        """The fit keeps a camera's trajectory smooth, so all of the shake must be rotation."""
+        if len(self._translations) > _SMOOTH_FRAMES:
+            smooth = savgol_filter(self._translations, _SMOOTH_FRAMES, 2, axis=0)
+            self._translations = np.asarray(smooth)
             for _ in range(3):
                 errors, by_frame, _ = self._linearised(2 * PIXEL)
                 rows = by_frame[..., :3].reshape(len(errors), -1, 3)
-                pulls = rows.mT @ errors.reshape(len(errors), -1, 1)
-                steps = -np.linalg.solve(rows.mT @ rows + 1e-6 * np.eye(3), pulls)[..., 0]
-                self._turns = rotvec_to_matrix(steps) @ self._turns
-        return self._turns
+                gradients = rows.mT @ errors.reshape(len(errors), -1, 1)
+                steps = -np.linalg.solve(rows.mT @ rows + 1e-6 * np.eye(3), gradients)[..., 0]
+                self._rotations = rotvec_to_matrix(steps) @ self._rotations
+        return self._rotations
 
-    def _shown(self) -> tuple[Float[np.ndarray, "F N 2"], Float[np.ndarray, "F N 1"]]:
-        points = self._rays @ self._turns.mT + self._nearness[:, None] * self._shifts[:, None]
+    def _errors(self) -> Float[np.ndarray, "F N"]:
+        return np.linalg.norm(self._project()[0] - self._tracks.positions, axis=-1)
+
+    def _project(self) -> tuple[Float[np.ndarray, "F N 2"], Float[np.ndarray, "F N 1"]]:
+        shifts = self._inverse_depths[:, None] * self._translations[:, None]
+        points = self._rays @ self._rotations.mT + shifts
         depths = np.maximum(points[..., 2:], 0.05)
         return self._focal * points[..., :2] / depths, depths
 
     def _linearised(
-        self, doubt: float
+        self, scale: float
     ) -> tuple[
         Float[np.ndarray, "F N 2"], Float[np.ndarray, "F N 2 6"], Float[np.ndarray, "F N 2"]
     ]:
-        """The errors and their slopes by each frame's and each corner's unknowns, weighted."""
-        shown, depths = self._shown()
-        errors = shown - self._stretch.places
-        weights = self._stretch.seen[..., None] / np.hypot(
-            1, np.linalg.norm(errors, axis=-1, keepdims=True) / doubt
-        )
-        by_point = self._focal * np.eye(2, 3) - shown[..., None] * [0, 0, 1]
+        """The weighted errors, and their Jacobians by each frame's and each corner's variables."""
+        projected, depths = self._project()
+        errors = projected - self._tracks.positions
+        lengths = np.linalg.norm(errors, axis=-1, keepdims=True)
+        weights = self._tracks.seen[..., None] / np.hypot(1, lengths / scale)
+        by_point = self._focal * np.eye(2, 3) - projected[..., None] * [0, 0, 1]
         by_point *= (weights / depths)[..., None]
-        by_turn = np.cross((self._rays @ self._turns.mT)[:, :, None], by_point)
-        by_frame = np.concatenate([by_turn, by_point * self._nearness[:, None, None]], -1)
-        return errors * weights, by_frame, np.einsum("fncx,fx->fnc", by_point, self._shifts)
+        by_rotation = np.cross((self._rays @ self._rotations.mT)[:, :, None], by_point)
+        by_frame = np.concatenate([by_rotation, by_point * self._inverse_depths[:, None, None]], -1)
+        return errors * weights, by_frame, np.einsum("fncx,fx->fnc", by_point, self._translations)

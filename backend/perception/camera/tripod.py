@@ -1,37 +1,37 @@
-"""Telling a tripod from a few frames of the detector's pass, to spare decoding a second time."""
+"""Recognising a tripod from a few frames of the detector's pass, to spare a second decoding."""
 
 from __future__ import annotations
 
 from ...formats.video.decode import Frame
-from .features import View, follow_background, grey_view
-from .parallax import stays_put
+from .features import GreyFrame, grey_frame, track_background
+from .parallax import is_static
 
 _FIRST_GAP_SECONDS = 0.3
-_MOST_VIEWS = 256
+_MAX_IMAGES = 256
 
 
-class Glances:
-    """Small pictures, evenly spread over however many frames come."""
+class TripodCheck:
+    """Small pictures, evenly spaced over however many frames come."""
 
     def __init__(self) -> None:
-        self._views: list[View] = []
+        self._images: list[GreyFrame] = []
         self._gap = _FIRST_GAP_SECONDS
         self._last: Frame | None = None
 
     def add(self, frame: Frame) -> None:
         self._last = frame
-        if not self._views or frame.time - self._views[-1].time >= self._gap:
-            self._views.append(grey_view(frame))
+        if not self._images or frame.time - self._images[-1].time >= self._gap:
+            self._images.append(grey_frame(frame))
             self._last = None
-        if len(self._views) > _MOST_VIEWS:
-            self._views, self._gap = self._views[::2], 2 * self._gap
+        if len(self._images) > _MAX_IMAGES:
+            self._images, self._gap = self._images[::2], 2 * self._gap
 
-    def show_a_tripod(self) -> bool:
-        """False in any doubt: at a cut, on a plain wall, or if people hide much."""
-        views = self._views + ([grey_view(self._last)] if self._last else [])
+    def is_still(self) -> bool:
+        """False if uncertain: at a cut, on a plain wall, or if people hide much."""
+        images = self._images + ([grey_frame(self._last)] if self._last else [])
         steps = 0
-        for stretch in follow_background(views):
-            if not stays_put(stretch):
+        for tracks in track_background(images):
+            if not is_static(tracks):
                 return False
-            steps += len(stretch.times) - 1
-        return steps == len(views) - 1
+            steps += len(tracks.times) - 1
+        return steps == len(images) - 1

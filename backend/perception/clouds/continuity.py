@@ -1,42 +1,42 @@
-"""Choosing one guess a frame, and its left and right, so that the clip hangs together."""
+"""Choosing one hypothesis a frame, and its left and right, for a temporally consistent clip."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+from jaxtyping import Float
 from scipy.ndimage import median_filter
 
-from ...body.ik import length
 from ...body.skeleton import KEYPOINT_NAMES, mirror_order
+from ...core.rotations import length
 from ...core.viterbi import viterbi
-from .lift import Lifted
+from .lift import LiftedPose
 
-if TYPE_CHECKING:
-    from jaxtyping import Float
-
-_OWN, _TWINS = np.arange(len(KEYPOINT_NAMES)), np.array(mirror_order(KEYPOINT_NAMES))
+_OWN, _MIRRORED = np.arange(len(KEYPOINT_NAMES)), np.array(mirror_order(KEYPOINT_NAMES))
 
 
 def _swapping(*parts: str) -> np.ndarray:
-    return np.where([name.endswith(parts) for name in KEYPOINT_NAMES], _TWINS, _OWN)
+    return np.where([name.endswith(parts) for name in KEYPOINT_NAMES], _MIRRORED, _OWN)
 
 
-# The ways in which BlazePose mistakes sides, and what it costs to overrule it, in metres of misfit.
-_ORDERS = np.array([_OWN, _TWINS, _swapping("knee", "ankle", "heel", "toe")])
-OVERRULING = np.array([0, 0.015, 0.015])
-JUMP = 0.4  # metres; a longer one between two looks counts no more
-SPIKE = 0.12  # a point this far from where its neighbours in time put it is half trusted
+# A detector's left-right confusions, and the cost of assuming each, in metres of fit error.
+_ORDERS = np.array([_OWN, _MIRRORED, _swapping("knee", "ankle", "heel", "toe")])
+SWAP_COSTS = np.array([0, 0.015, 0.015])
+JUMP = 0.4  # metres; a longer one between two frames counts no more
+SPIKE = 0.12  # a point this far from where its neighbours in time put it has half its confidence
 
 
-def consistent_path(
-    times: Float[np.ndarray, " K"], guesses: list[list[Lifted]]
+def consistent_sequence(
+    times: Float[np.ndarray, " K"], hypotheses: list[list[LiftedPose]]
 ) -> tuple[Float[np.ndarray, "K 23 3"], Float[np.ndarray, "K 23"], Float[np.ndarray, " K"]]:
-    """Positions, confidences and misfits along the cheapest path, by Viterbi's algorithm."""
-    positions = [np.concatenate([g.positions[_ORDERS] for g in frame]) for frame in guesses]
-    confidence = [np.concatenate([g.confidence[_ORDERS] for g in frame]) for frame in guesses]
-    misfits = [np.repeat([g.misfit for g in frame], len(_ORDERS)) for frame in guesses]
-    costs = [misfit + np.resize(OVERRULING, len(misfit)) for misfit in misfits]
+    """Positions, confidences and fit errors of the cheapest sequence, by Viterbi's algorithm."""
+    positions = [
+        np.concatenate([pose.positions[_ORDERS] for pose in frame]) for frame in hypotheses
+    ]
+    confidence = [
+        np.concatenate([pose.confidence[_ORDERS] for pose in frame]) for frame in hypotheses
+    ]
+    errors = [np.repeat([pose.error for pose in frame], len(_ORDERS)) for frame in hypotheses]
+    costs = [error + np.resize(SWAP_COSTS, len(error)) for error in errors]
 
     def transition_costs(now: int) -> Float[np.ndarray, "previous current"]:
         moves = positions[now] - positions[now - 1][:, None]
@@ -45,12 +45,12 @@ def consistent_path(
         jumps = (jumps * both).sum(-1) / np.maximum(both.sum(-1), 1)
         return jumps * min(0.1 / (times[now] - times[now - 1]), 1)
 
-    path = viterbi(costs, transition_costs)
-    chosen, trust, misfit = (
-        np.array([options[state] for options, state in zip(values, path, strict=True)])
-        for values in (positions, confidence, misfits)
+    states = viterbi(costs, transition_costs)
+    chosen, scores, error = (
+        np.array([options[state] for options, state in zip(values, states, strict=True)])
+        for values in (positions, confidence, errors)
     )
-    return chosen, trust / (1 + (_spikes(chosen) / SPIKE) ** 2), misfit
+    return chosen, scores / (1 + (_spikes(chosen) / SPIKE) ** 2), error
 
 
 def _spikes(positions: Float[np.ndarray, "K 23 3"]) -> Float[np.ndarray, "K 23"]:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from ...core.errors import HumorError
 from ...core.options import Options
@@ -21,15 +21,12 @@ from ...formats.ply import read_ply
 from ...formats.scan_files import folder_intrinsics, frame_numbers, is_ply, scan_series, scans_in
 from ...formats.span import frames_in_range
 from ...observations import Keypoints, Observations
-from .segmentation import coarse, survey
+from .segmentation import coarse, estimate_room
 
-if TYPE_CHECKING:
-    from jaxtyping import Float, Int
-
-    Reader = Callable[[Path], Float[np.ndarray, "N 3"]]
+Reader = Callable[[Path], Float[np.ndarray, "N 3"]]
 
 MAX_FRAMES = 20_000
-SURVEYED_FRAMES = 16
+ROOM_SAMPLES = 16
 # Each unit holds for clouds up to this many of it across.
 _UNITS = (("metres", 1.0, 40), ("centimetres", 0.01, 500), ("millimetres", 0.001, np.inf))
 
@@ -52,8 +49,8 @@ def read_clouds(folder: Path, options: Options, progress: Progress = silent) -> 
         raise HumorError(f"{folder}: holds over {MAX_FRAMES} scans, the limit. Choose a range.")
 
     # The whole recording shows best what is furniture, whatever range is wanted.
-    spread = np.unique(np.linspace(0, len(files) - 1, SURVEYED_FRAMES).astype(int))
-    samples = [files[index] for index in spread]
+    spaced = np.unique(np.linspace(0, len(files) - 1, ROOM_SAMPLES).astype(int))
+    samples = [files[index] for index in spaced]
     if is_ply(files[0]):
         read = _ply_reader(samples, notes)
     else:
@@ -63,7 +60,7 @@ def read_clouds(folder: Path, options: Options, progress: Progress = silent) -> 
     for done, file in enumerate(samples):
         progress("Surveying the room", done / len(samples))
         scans.append(coarse(read(file)))
-    room = survey(scans, lambda: progress("Surveying the room", 1.0))
+    room = estimate_room(scans, lambda: progress("Surveying the room", 1.0))
 
     clouds, last_seen = [], None
     for file in files[wanted]:

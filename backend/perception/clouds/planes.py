@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+from jaxtyping import Float
 from scipy.spatial import KDTree
 
 from ...core.rotations import unit
+from .neighbours import Cloud
 
-if TYPE_CHECKING:
-    from jaxtyping import Float
+Plane = Float[np.ndarray, " 4"]
 
 SPACING = 0.05  # metres between the points that planes are sought in
 THICKNESS = 0.03  # on each side of a plane
@@ -20,11 +19,11 @@ MAX_PLANES = 6
 TRIALS = 200
 
 
-def heights(points: Float[np.ndarray, "*batch 3"], plane: Float[np.ndarray, " 4"]) -> np.ndarray:
+def heights(points: Float[np.ndarray, "*batch 3"], plane: Plane) -> np.ndarray:
     return points @ plane[:3] + plane[3]
 
 
-def room_planes(points: Float[np.ndarray, "N 3"]) -> list[Float[np.ndarray, " 4"]]:
+def room_planes(points: Cloud) -> list[Plane]:
     """The large planes that bound one frame, by RANSAC, each facing the rest of it."""
     rng = np.random.default_rng(0)
     planes, left = [], points
@@ -43,16 +42,14 @@ def room_planes(points: Float[np.ndarray, "N 3"]) -> list[Float[np.ndarray, " 4"
     return planes
 
 
-def _largest_plane(
-    points: Float[np.ndarray, "N 3"], rng: np.random.Generator
-) -> Float[np.ndarray, " 4"]:
+def _largest_plane(points: Cloud, rng: np.random.Generator) -> Plane:
     # Three points from one neighbourhood are far likelier to share a surface than any three.
     seeds = points[rng.integers(len(points), size=TRIALS)]
     near = np.asarray(KDTree(points).query(seeds, 100)[1])
     first, second = (points[rng.choice(near[:, 50:], axis=1)] - seeds for _ in range(2))
     normals = unit(np.cross(first, second))
-    jury = points[rng.integers(len(points), size=3000)]
-    votes = (np.abs(jury @ normals.T - (normals * seeds).sum(1)) < THICKNESS).sum(0)
+    sample = points[rng.integers(len(points), size=3000)]
+    votes = (np.abs(sample @ normals.T - (normals * seeds).sum(1)) < THICKNESS).sum(0)
     best = np.argmax(votes * normals.any(1))
     plane = np.append(normals[best], -normals[best] @ seeds[best])
     for reach in (2 * THICKNESS, THICKNESS, THICKNESS, THICKNESS / 2):

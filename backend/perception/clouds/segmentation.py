@@ -1,29 +1,23 @@
-"""Cutting the person out of a fixed sensor's scans of a room."""
+"""Segmenting the person in a fixed sensor's scans of a room."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Bool, Float
 from scipy.spatial import KDTree
 
-from .neighbours import at_most, clusters, local_planes, thinned
-from .planes import SPACING, THICKNESS, heights, room_planes
-
-if TYPE_CHECKING:
-    from jaxtyping import Bool, Float
-
-    Cloud = Float[np.ndarray, "N 3"]
-    Plane = Float[np.ndarray, " 4"]
+from .neighbours import Cloud, at_most, clusters, local_planes, voxel_downsample
+from .planes import SPACING, THICKNESS, Plane, heights, room_planes
 
 MAX_POINTS = 3000  # of a person, in one frame
 MAX_ROOM_POINTS = 40_000
 FINE_SPACING = 0.015
 GAP = 0.12  # things further apart are different things
 REACH = 0.35  # but an arm may show this far from the body that hides its shoulder
-SAME_PLACE = 0.06
+SAME_POSITION = 0.06
 SIZE_RANGE = (0.5, 3.2)  # the diagonal of a person's box
 MIN_POINTS = 30
 SPECK_HEIGHT, SPECK_REACH = 0.08, 0.16
@@ -39,8 +33,10 @@ class Room:
 
     def person_in(self, scan: Cloud, last_seen: Cloud | None = None) -> Cloud:
         """The person's points, or none. Of several people, the one who was seen last."""
-        points = at_most(thinned(_clear_of(self.planes, scan), FINE_SPACING), 5 * MAX_ROOM_POINTS)
-        points = self._without_specks(points[~_near(points, self.furniture, SAME_PLACE)])
+        points = at_most(
+            voxel_downsample(_clear_of(self.planes, scan), FINE_SPACING), 5 * MAX_ROOM_POINTS
+        )
+        points = self._without_specks(points[~_near(points, self.furniture, SAME_POSITION)])
         weights = np.ones(len(points))
         if last_seen is not None:
             weights += 10 * _near(points, KDTree(last_seen), REACH)
@@ -53,11 +49,11 @@ class Room:
 
 
 def coarse(scan: Cloud) -> Cloud:
-    """As much of a scan as `survey` needs."""
-    return at_most(thinned(scan, SPACING), MAX_ROOM_POINTS)
+    """As much of a scan as `estimate_room` needs."""
+    return at_most(voxel_downsample(scan, SPACING), MAX_ROOM_POINTS)
 
 
-def survey(scans: list[Cloud], tick: Callable[[], None]) -> Room:
+def estimate_room(scans: list[Cloud], tick: Callable[[], None]) -> Room:
     """What is not the person, from a dozen or two coarse scans spread over the clip."""
     planes = room_planes(max(scans, key=len))
     scans = [_clear_of(planes, scan) for scan in scans]
@@ -65,7 +61,7 @@ def survey(scans: list[Cloud], tick: Callable[[], None]) -> Room:
     people, furniture = [], []
     for scan in scans:
         tick()
-        stillness = np.mean([_near(scan, tree, SAME_PLACE) for tree in trees], 0)
+        stillness = np.mean([_near(scan, tree, SAME_POSITION) for tree in trees], 0)
         # The person is what moves; if nothing does, the largest rounded thing of their size.
         person = scan[_person(scan, (1 - stillness) ** 2 + 0.05 * _rounded(scan))]
         people += [person] if len(person) else []
@@ -77,8 +73,8 @@ def survey(scans: list[Cloud], tick: Callable[[], None]) -> Room:
 
 def _mostly_apart(furniture: list[Cloud]) -> Cloud:
     """What several scans agree on: in one alone, the wrong thing may be taken for the person."""
-    points = thinned(np.concatenate(furniture), SPACING / 2)
-    votes = np.sum([_near(points, KDTree(cloud), SAME_PLACE) for cloud in furniture], 0)
+    points = voxel_downsample(np.concatenate(furniture), SPACING / 2)
+    votes = np.sum([_near(points, KDTree(cloud), SAME_POSITION) for cloud in furniture], 0)
     return points[votes >= len(furniture) / 4]
 
 
@@ -99,7 +95,7 @@ def _rounded(points: Cloud) -> Bool[np.ndarray, " N"]:
 
 
 def _person(points: Cloud, weights: Float[np.ndarray, " N"]) -> Bool[np.ndarray, " N"]:
-    """The weightiest cluster of a person's size, with the pieces that lie around it."""
+    """The heaviest cluster of a person's size, with the pieces that lie around it."""
     if len(points) < MIN_POINTS:
         return np.zeros(len(points), bool)
     labels = clusters(points, GAP)

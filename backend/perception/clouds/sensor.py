@@ -1,33 +1,30 @@
-"""Where the sensor stood, told from the clouds themselves."""
+"""Where the sensor stood, estimated from the clouds themselves."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Float
 
-from ...body.ik import X, Y, Z, length
-from ...body.kinematics import rotate
-from ...core.rotations import swing, unit
+from ...core.rotations import X, Y, Z, length, rotate, swing, unit
 from ...observations import Observations
-from .neighbours import at_most, local_planes
+from .neighbours import Cloud, at_most, local_planes
 from .planes import heights
 
-if TYPE_CHECKING:
-    from jaxtyping import Float
+Position = Float[np.ndarray, " 3"]
 
-    Cloud = Float[np.ndarray, "N 3"]
-    Place = Float[np.ndarray, " 3"]
-
-MIN_POINTS = 100  # in a frame that is worth a look
+MIN_POINTS = 100  # in a frame that is worth using
 USUAL_DISTANCE = 3.5
 NEAREST = 0.7  # metres from the person's middle
-SINGLE_LAYER = 0.008  # the share of points that may hide others at the true place
+SINGLE_LAYER = 0.008  # the fraction of points that may hide others at the true position
+# Occlusion alone hardly changes over a wide cone where no limb hides another. This weighs, against
+# it, the squared angle in radians from the surface's mean normal.
+NORMAL_PRIOR_WEIGHT = 0.1
 
 
-def from_the_sensor(observations: Observations) -> Observations:
+def centred_on_sensor(observations: Observations) -> Observations:
     """With clouds and floor shifted so that the sensor lies at the origin."""
     if not observations.clouds or observations.keypoints:
         return observations
@@ -43,8 +40,8 @@ def from_the_sensor(observations: Observations) -> Observations:
     )
 
 
-def find_sensor(clouds: Sequence[Cloud]) -> Place:
-    """The origin if the clouds look right from there, or else the place that they look best from.
+def find_sensor(clouds: Sequence[Cloud]) -> Position:
+    """The origin if the clouds look right from there, or else the position that suits them best.
 
     From the sensor, no point hides another, and the surface bulges towards it.
     """
@@ -53,34 +50,39 @@ def find_sensor(clouds: Sequence[Cloud]) -> Place:
     origin = np.zeros(3)
     if not sample:
         return origin
-    middles = np.array([cloud.mean(0) for cloud in sample])
-    bulges = np.array([_bulge(cloud) for cloud in sample])
-    in_front = (unit(-middles) * bulges).sum(1).mean() > 0.3 and length(middles).min() > NEAREST
-    if in_front and _overlap(sample, origin) < SINGLE_LAYER:
+    centroids = np.array([cloud.mean(0) for cloud in sample])
+    outward = np.array([_mean_normal(cloud) for cloud in sample])
+    in_front = (unit(-centroids) * outward).sum(1).mean() > 0.3 and length(
+        centroids
+    ).min() > NEAREST
+    if in_front and _occlusion(sample, origin) < SINGLE_LAYER:
         return origin
 
-    centre, towards = middles.mean(0), unit(bulges.mean(0))
-    distance = USUAL_DISTANCE + length(middles - centre).max()
+    centre, normal = centroids.mean(0), unit(outward.mean(0))
+    towards, distance = normal, USUAL_DISTANCE + length(centroids - centre).max()
     steps = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1], [1, 1], [-1, 1], [1, -1], [-1, -1]])
     for angle in (0.3, 0.3, 0.15, 0.15, 0.07, 0.07, 0.03):
         options = unit(rotate(swing(Z, towards), Z + angle * steps @ [X, Y]))
-        towards = min(options, key=lambda option: _overlap(sample, centre + distance * option))
+        costs = [_occlusion(sample, centre + distance * option) for option in options]
+        towards = options[np.argmin(costs + NORMAL_PRIOR_WEIGHT * length(options - normal) ** 2)]
         if angle < 0.1:
-            places = centre + np.outer([1, 0.8, 1.25], distance * towards)
-            distance = length(min(places, key=lambda place: _overlap(sample, place)) - centre)
+            positions = centre + np.outer([1, 0.8, 1.25], distance * towards)
+            distance = length(
+                min(positions, key=lambda position: _occlusion(sample, position)) - centre
+            )
     return centre + distance * towards
 
 
-def _bulge(cloud: Cloud) -> Place:
+def _mean_normal(cloud: Cloud) -> Position:
     """The mean outward direction: on a round body, a point stands out from its neighbours."""
     points = cloud[:: len(cloud) // 500 + 1]
-    middles, normals, _ = local_planes(cloud, points, max(len(cloud) // 80, 10))
-    return unit((normals * np.sign(((points - middles) * normals).sum(1))[:, None]).mean(0))
+    centroids, normals, _ = local_planes(cloud, points, max(len(cloud) // 80, 10))
+    return unit((normals * np.sign(((points - centroids) * normals).sum(1))[:, None]).mean(0))
 
 
-def _overlap(clouds: list[Cloud], sensor: Place) -> float:
-    """The share of points that lie well behind another one."""
-    shares = []
+def _occlusion(clouds: list[Cloud], sensor: Position) -> float:
+    """The fraction of points that lie well behind another one."""
+    fractions = []
     for cloud in clouds:
         ahead = cloud.mean(0) - sensor
         seen = (cloud - sensor) @ swing(Z, ahead)
@@ -88,5 +90,5 @@ def _overlap(clouds: list[Cloud], sensor: Place) -> float:
         cells = np.floor(rays * length(ahead) / 0.01) @ [1, 2**20]
         order = np.argsort(cells)
         same = np.diff(cells[order]) == 0
-        shares.append(np.mean(same & (np.abs(np.diff(seen[order, 2])) > 0.05)))
-    return float(np.mean(shares))
+        fractions.append(np.mean(same & (np.abs(np.diff(seen[order, 2])) > 0.05)))
+    return float(np.mean(fractions))

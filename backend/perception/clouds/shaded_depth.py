@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import cv2
 import numpy as np
+from jaxtyping import Float, UInt8
 from scipy.spatial import KDTree
 
-from ...body.ik import aim
 from ...core.camera import Camera
-from ...core.rotations import unit
-
-if TYPE_CHECKING:
-    from jaxtyping import Float, UInt8
+from ...core.rotations import aim, unit
+from .neighbours import Cloud
 
 SIDE = 256  # pixels
 SPAN = 1.45  # of the picture, in heights of the person
@@ -24,7 +21,7 @@ LAYER = 0.1  # metres; a point this far behind its neighbours in the picture is 
 
 
 @dataclass(frozen=True, eq=False)
-class Relief:
+class ShadedDepth:
     camera: Camera  # at the sensor, aimed at the person
     image: UInt8[np.ndarray, "side side 3"]
     pixels: Float[np.ndarray, "N 2"]  # of the cloud's points
@@ -39,12 +36,9 @@ class Relief:
         return (rays * depths[:, None]) @ pose[:3, :3].T + pose[:3, 3]
 
 
-def draw_relief(
-    cloud: Float[np.ndarray, "N 3"],
-    sensor: Float[np.ndarray, " 3"],
-    up: Float[np.ndarray, " 3"],
-    height: float,
-) -> Relief:
+def shade_cloud(
+    cloud: Cloud, sensor: Float[np.ndarray, " 3"], up: Float[np.ndarray, " 3"], height: float
+) -> ShadedDepth:
     ahead = cloud.mean(0) - sensor
     pose = np.eye(4)
     pose[:3, :3] = aim(np.array([0, 0, 1.0]), np.array([0, -1.0, 0]), ahead, up)
@@ -53,7 +47,7 @@ def draw_relief(
     camera = Camera((SIDE, SIDE), float(np.linalg.norm(ahead)) * scale, pose)
     cloud = cloud[camera.to_camera(cloud)[:, 2] > 0.05]
     pixels, depths = camera.project(cloud), camera.to_camera(cloud)[:, 2]
-    return Relief(camera, _shade(*_splat(pixels, depths), scale), pixels, depths)
+    return ShadedDepth(camera, _shade(*_splat(pixels, depths), scale), pixels, depths)
 
 
 def _splat(
@@ -62,15 +56,15 @@ def _splat(
     """A depth image without holes, and how much of each pixel the person covers."""
     # The third neighbour measures a grid and a random scatter about alike.
     spacing = np.median(np.asarray(KDTree(pixels).query(pixels[::8], 4)[0])[:, -1])
-    reach = int(np.clip(round(1.2 * spacing), 1, 8))
+    radius = int(np.clip(round(1.2 * spacing), 1, 8))
     columns, rows = pixels.clip(0, SIDE - 1).astype(int).T
     nearest = np.full((SIDE, SIDE), 1e3, np.float32)
     np.minimum.at(nearest, (rows, columns), depths - np.median(depths))
-    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * reach + 1,) * 2)
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * radius + 1,) * 2)
     hit = (nearest < 1e3).astype(np.float32)
     cover = _blur(cv2.morphologyEx(hit, cv2.MORPH_CLOSE, disc), 0.7)
     shown = hit * (nearest < cv2.morphologyEx(nearest, cv2.MORPH_OPEN, disc) + LAYER)
-    return _mean_of(nearest, shown, max(reach / 2, 1)), np.minimum(1.5 * cover, 1)
+    return _mean_of(nearest, shown, max(radius / 2, 1)), np.minimum(1.5 * cover, 1)
 
 
 def _shade(

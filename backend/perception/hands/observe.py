@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Float
 from scipy.ndimage import median_filter
 
 from ...body.skeleton import KEYPOINT, SIDES
@@ -19,16 +19,13 @@ from ...formats.video.decode import read_frames
 from ...observations import Hands, Keypoints, Observations
 from .. import cache
 from ..sources import is_footage
-from .landmarks import MODEL_NAME, spread
+from .landmarks import MODEL_NAME, rms_radius
 from .tracking import SMALLEST_HAND, Arm, HandTracker, same_hand
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 VERSION = 1  # raise it with every change to what this pass gives
 STAGE = "Finding the hands"
 MIN_WRIST_CONFIDENCE = 0.2
-_HAND_IN_HINT = 0.2  # metres: BlazePose's 3D guess gives everybody an adult's size
+_HAND_LENGTH = 0.2  # metres: BlazePose's 3D estimate gives everybody an adult's size
 _SAME_FRAME = 0.3 / RATE  # seconds
 _WRISTS, _ELBOWS = ([KEYPOINT[f"{side}_{part}"] for side in SIDES] for part in ("wrist", "elbow"))
 _VALUES = (2, 21, 6)  # for each side and keypoint: its pixel, its confidence and its point
@@ -59,35 +56,30 @@ def observe_hands(
 
 
 def arms_of(keypoints: Keypoints) -> list[list[Arm | None]]:
-    """For each frame and side, the arm if its hand is worth a look."""
+    """For each frame and side, the arm if its hand is worth detecting."""
+    lengths = _hand_lengths(keypoints)
     visible = keypoints.confidence[:, _WRISTS] >= MIN_WRIST_CONFIDENCE
-    return [
-        [
-            Arm(
-                side,
-                pixels[_ELBOWS[side]],
-                pixels[_WRISTS[side]],
-                pixels[_WRISTS[1 - side]] if seen[1 - side] else None,
-                length,
-            )
-            if seen[side] and length >= SMALLEST_HAND
-            else None
-            for side in range(2)
-        ]
-        for pixels, seen, length in zip(
-            keypoints.pixels, visible, _hand_lengths(keypoints), strict=True
-        )
-    ]
+
+    def arm(frame: int, side: int) -> Arm | None:
+        if not (visible[frame, side] and lengths[frame] >= SMALLEST_HAND):
+            return None
+        elbows, wrists = keypoints.pixels[frame, _ELBOWS], keypoints.pixels[frame, _WRISTS]
+        other_wrist = wrists[1 - side] if visible[frame, 1 - side] else None
+        return Arm(side, elbows[side], wrists[side], other_wrist, lengths[frame])
+
+    return [[arm(frame, 0), arm(frame, 1)] for frame in range(len(lengths))]
 
 
 def _hand_lengths(keypoints: Keypoints) -> Float[np.ndarray, " T"]:
     """In pixels, from the body's extent in the image against that in metres."""
     assert keypoints.hint is not None
     present = keypoints.confidence.any(1)
-    trunk = slice(KEYPOINT["right_hip"] + 1)  # legs out of view are only guessed
-    scales = spread(keypoints.pixels[present, trunk]) / spread(keypoints.hint[present, trunk, :2])
+    trunk = slice(KEYPOINT["right_hip"] + 1)  # legs out of view are only extrapolated
+    scales = rms_radius(keypoints.pixels[present, trunk]) / rms_radius(
+        keypoints.hint[present, trunk, :2]
+    )
     lengths = np.zeros(np.shape(present))
-    lengths[present] = _HAND_IN_HINT * median_filter(scales, 5, mode="nearest")
+    lengths[present] = _HAND_LENGTH * median_filter(scales, 5, mode="nearest")
     return lengths.clip(0, max(keypoints.image_size))
 
 
@@ -114,14 +106,14 @@ def _detect(
             if (now := np.searchsorted(observations.cuts, frame.time + _SAME_FRAME)) != shot:
                 trackers, shot = [HandTracker(), HandTracker()], now
             pair = arms[index]
-            sides = list(pool.map(HandTracker.follow, trackers, [frame.picture] * 2, pair))
-            (left, left_sure), (right, right_sure) = sides
+            sides = list(pool.map(HandTracker.track, trackers, [frame.picture] * 2, pair))
+            (left, left_score), (right, right_score) = sides
             if left and right and pair[0] and same_hand(left, right, pair[0].hand_length):
-                loser = int(right_sure < left_sure)
+                loser = int(right_score < left_score)
                 sides[loser] = None, 0.0
                 trackers[loser].forget()
-            for row, (found, sureness) in zip(values[index], sides, strict=True):
+            for row, (found, score) in zip(values[index], sides, strict=True):
                 if found:
-                    row[:] = np.column_stack([found.pixels, [sureness] * len(row), found.points])
+                    row[:] = np.column_stack([found.pixels, [score] * len(row), found.points])
     progress(STAGE, 1.0)
     return values
