@@ -1,7 +1,5 @@
 """What to make of a person who leaves the picture and comes back."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

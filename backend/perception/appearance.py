@@ -56,9 +56,8 @@ class Appearance:
         """A running mean, in which the past keeps this fraction of its weight."""
         weights = decay * self.weights + later.weights
         fraction = later.weights / np.maximum(weights, 1e-9)
-        return Appearance(
-            self.colours + fraction[:, None] * (later.colours - self.colours), weights
-        )
+        colours = self.colours + fraction[:, None] * (later.colours - self.colours)
+        return Appearance(colours, weights)
 
 
 def appearance_of(picture: Picture, landmarks: Landmarks) -> Appearance:

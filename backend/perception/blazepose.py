@@ -86,13 +86,8 @@ class BlazePose:
         estimate_3d = world.reshape(-1, 3)[LANDMARK_OF_KEYPOINT].astype(np.float64)
         estimate_3d[:, :2] = estimate_3d[:, :2] @ region.rotation.T
         confidence = expit(raw[LANDMARK_OF_KEYPOINT, 3], dtype=float) * (inside & _HAS_LANDMARK)
-        return Landmarks(
-            pixels,
-            confidence,
-            estimate_3d,
-            float(presence[0]),
-            region_around(points[33], points[34]),
-        )
+        next_region = region_around(points[33], points[34])
+        return Landmarks(pixels, confidence, estimate_3d, float(presence[0]), next_region)
 
     def error_model(self, device: torch.device | str) -> DetectorErrors:
         from ..models.detector_errors import DetectorErrors  # detection alone needs no torch

@@ -1,7 +1,5 @@
 """Arrays cached on disk by the content of their video. Any failure here is only a miss."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 import time

@@ -1,7 +1,5 @@
 """Finding the cuts in a video: frames that differ from the one before far more than is usual."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import cv2
@@ -45,10 +43,8 @@ class FrameDifferences:
         self._last = cells
 
     def spikes(self) -> Spikes:
-        differences, steps = (
-            np.array(self._differences),
-            np.diff(self.times, prepend=self.times[0] - 1),
-        )
+        differences = np.array(self._differences)
+        steps = np.diff(self.times, prepend=self.times[0] - 1)
         found = {}
         for index in np.flatnonzero(differences > MIN_CHANGE):
             near = np.r_[max(index - NEIGHBOURS, 1) : min(index + NEIGHBOURS + 1, len(differences))]

@@ -38,10 +38,11 @@ class Identity:
 
     @cached_property
     def appearance(self) -> Appearance:
-        detections = list(self.seen.values())
-        return median_appearance(
-            [detection.appearance for detection in detections[:: 1 + len(detections) // 200]]
-        )
+        appearances = [detection.appearance for detection in self.seen.values()]
+        return median_appearance(appearances[:: 1 + len(appearances) // 200])
+
+    def distance(self, other: Identity) -> float:
+        return self.appearance.distance(other.appearance)
 
     def overlaps(self, other: Identity) -> bool:
         return not self.seen.keys().isdisjoint(other.seen.keys())
@@ -54,9 +55,8 @@ class Identity:
         total = 0.0
         for index, following in zip(self.frames, [*self.frames[1:], len(times) - 1], strict=True):
             until = following if index in self.sparse else min(index + 1, following)
-            total += self.seen[index].prominence * min(
-                times[until] - times[index], SPARSE_SEARCH_SECONDS
-            )
+            seconds = min(times[until] - times[index], SPARSE_SEARCH_SECONDS)
+            total += self.seen[index].prominence * seconds
         return total
 
 
@@ -64,16 +64,12 @@ def identify(tracks: Sequence[Track], differences: FrameDifferences) -> list[Ide
     """The most prominent first, without false positives."""
     times, spikes = differences.times, differences.spikes()
     tracklets = [Identity(track.detections, track.sparse) for track in tracks]
-    segments = [
-        segment for segment in _segments(tracklets, times, spikes) if _lasts(segment, times)
-    ]
+    segments = [each for each in _segments(tracklets, times, spikes) if _lasts(each, times)]
     people: list[Identity] = []
     for segment in sorted(segments, key=lambda segment: -segment.prominence(times)):
-        distances = {
-            p: segment.appearance.distance(p.appearance) for p in people if not segment.overlaps(p)
-        }
-        nearest = min(distances, key=lambda person: distances[person], default=None)
-        if nearest and distances[nearest] < SAME:
+        candidates = [person for person in people if not segment.overlaps(person)]
+        nearest = min(candidates, key=segment.distance, default=None)
+        if nearest and segment.distance(nearest) < SAME:
             people[people.index(nearest)] = nearest.joined(segment)
         else:
             people.append(segment)
@@ -93,18 +89,10 @@ def _segments(tracklets: list[Identity], times: Sequence[float], spikes: Spikes)
     current: list[Identity] = []
     for tracklet in sorted(tracklets, key=lambda tracklet: tracklet.frames[0]):
         began = times[tracklet.frames[0]]
-        ended += [
-            segment for segment in current if began - times[segment.frames[-1]] > MEMORY_SECONDS
-        ]
-        current = [
-            segment for segment in current if began - times[segment.frames[-1]] <= MEMORY_SECONDS
-        ]
-        earlier = [segment for segment in current if _continues(segment, tracklet, times, spikes)]
-        if nearest := min(
-            earlier,
-            key=lambda segment: segment.appearance.distance(tracklet.appearance),
-            default=None,
-        ):
+        ended += [each for each in current if began - times[each.frames[-1]] > MEMORY_SECONDS]
+        current = [each for each in current if began - times[each.frames[-1]] <= MEMORY_SECONDS]
+        earlier = [each for each in current if _continues(each, tracklet, times, spikes)]
+        if nearest := min(earlier, key=tracklet.distance, default=None):
             current[current.index(nearest)] = nearest.joined(tracklet)
         else:
             current.append(tracklet)
@@ -119,19 +107,16 @@ def _continues(
     after = tracklet.frames[0]
     before = segment.frames[bisect_left(segment.frames, after) - 1]
     seconds = times[after] - times[before]
-    is_alike = (
-        seconds <= MEMORY_SECONDS and segment.appearance.distance(tracklet.appearance) < ALIKE
-    )
     is_near = within_reach(segment.seen[before], tracklet.seen[after], seconds)
     cuts = [spikes[index] for index in range(before + 1, after + 1) if index in spikes]
-    if is_alike:
+    if seconds <= MEMORY_SECONDS and segment.distance(tracklet) < ALIKE:
         return is_near or bool(cuts)
     return is_near and seconds < BLINK_SECONDS and not any(cuts)
 
 
 def _lasts(segment: Identity, times: Sequence[float]) -> bool:
     confident = [
-        times[index] for index, detection in segment.seen.items() if detection.is_confident
+        times[index] for index, found in segment.seen.items() if found.is_confident
     ]
     least = min(MIN_SEGMENT_SECONDS, (times[-1] - times[0]) / 2)
     return bool(confident) and float(np.ptp(confident)) >= least

@@ -1,7 +1,5 @@
 """Running the detector's networks on LiteRT, from any thread."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from functools import cache
 from typing import Any

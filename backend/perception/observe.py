@@ -1,7 +1,5 @@
 """From a video or an image sequence to the keypoints of the people in it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from functools import partial
@@ -29,7 +27,7 @@ from .tracks import Track
 
 VERSION = 3  # raise it with every change to what decoding, detection or tracking gives
 MAX_PEOPLE = 20
-MIN_SPARSE_DETECTIONS = 2  # with so many sparse detections, the main person is worth a second pass
+MIN_SPARSE_DETECTIONS = 2  # with so many, the main person is worth a second pass
 OTHERS_NOTE = "The video shows several people. The most prominent one was tracked."
 CROWD_NOTE = "The video shows a crowd. Only the most prominent people were kept."
 RATE_NOTE = f"The pictures state no frame rate: {RATE} a second was assumed."
@@ -105,9 +103,8 @@ class _Footage:
                 yield frame
 
         with closing(read_frames(self.path, first, self._end, fps=self.fps, tick=tick)) as frames:
-            tracks = track_people(
-                announced(frames), tick, self.detector, everybody=everybody, guide=guide
-            )
+            stream = announced(frames)
+            tracks = track_people(stream, tick, self.detector, everybody=everybody, guide=guide)
         self.progress(stage, 1.0)
         return tracks
 
@@ -119,9 +116,8 @@ def _observe(footage: _Footage, everybody: bool, use_cache: bool) -> list[Observ
         tick = partial(footage.progress, "Reading the video", 0)
         entry = cache.entry_path("detections", footage.path, key, tick, detector.model_files)
     detect = partial(_detect, footage, everybody)
-    found = VideoDetections(
-        **cache.cached(entry, detect, lambda a: VideoDetections(**a).is_consistent())
-    )
+    arrays = cache.cached(entry, detect, lambda stored: VideoDetections(**stored).is_consistent())
+    found = VideoDetections(**arrays)
     notes = (RATE_NOTE,) if info.files and not footage.fps else ()
     if found.left_out:
         notes += (CROWD_NOTE if everybody else OTHERS_NOTE,)
@@ -150,9 +146,7 @@ def _detect(footage: _Footage, everybody: bool) -> Arrays:
         left_out = len(people) > 1 or any(track.is_bystander for track in tracks)
         if kept and len(kept[0].sparse) >= MIN_SPARSE_DETECTIONS:
             again = footage.track("Tracking a more prominent person", guide=kept[0].seen)
-            kept = [
-                max(kept + identify(again, differences), key=lambda person: len(person.detections))
-            ]
+            kept = [max(kept + identify(again, differences), key=lambda p: len(p.detections))]
     if not any(person.detections for person in kept):
         raise HumorError(
             f"{footage.path}: no person was found in it. "

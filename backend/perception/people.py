@@ -1,7 +1,5 @@
 """Detecting the people in one picture."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

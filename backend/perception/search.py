@@ -1,7 +1,5 @@
 """Where and when to search for the people who are not being tracked."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -49,9 +47,8 @@ class PersonSearch:
             region = Region(expected.x, expected.y, 1.3 * expected.size)
             people = self._in_regions(frame.picture, [region], known + found)
             if not people:  # the detector needs a face; without one, the landmarks may still hold
-                person = detect_in_region(
-                    self._detector, frame.picture, track.next_region(frame.time)
-                )
+                region = track.next_region(frame.time)
+                person = detect_in_region(self._detector, frame.picture, region)
                 if person and person.is_confident and not is_known(person, known + found):
                     people = [person]
             found += people
@@ -66,9 +63,8 @@ class PersonSearch:
             return all(track.match_cost(frame.time, person) == math.inf for track in bystanders)
 
         is_sparse = bool(known) and not self._thorough
-        if frame.time - self._last_anywhere < (
-            SPARSE_SEARCH_SECONDS if is_sparse else SEARCH_SECONDS
-        ):
+        interval = SPARSE_SEARCH_SECONDS if is_sparse else SEARCH_SECONDS
+        if frame.time - self._last_anywhere < interval:
             return []
         self._last_anywhere = frame.time
         found = self._in_regions(frame.picture, [None], known)
@@ -104,8 +100,7 @@ def tiles(size: tuple[int, int], fraction: float) -> list[Region]:
 
     def centres(length: int) -> list[float]:
         count = 1 + math.ceil((length - side) / (side * (1 - TILE_OVERLAP)))
-        return (
-            np.linspace(side / 2, length - side / 2, count).tolist() if count > 1 else [length / 2]
-        )
+        half = side / 2
+        return np.linspace(half, length - half, count).tolist() if count > 1 else [length / 2]
 
     return [Region(x, y, side) for y in centres(size[1]) for x in centres(size[0])]

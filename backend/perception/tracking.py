@@ -1,7 +1,5 @@
 """Tracking people through a stream of frames."""
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping

@@ -1,7 +1,5 @@
 """One person's track through a video, as the online tracker builds it."""
 
-from __future__ import annotations
-
 import math
 from collections import deque
 

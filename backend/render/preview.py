@@ -1,7 +1,5 @@
 """A take as a picture or a short video: the body over its footage, beside a side view."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import replace

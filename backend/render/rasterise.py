@@ -4,8 +4,6 @@ Only triangles that run anticlockwise for the camera are drawn. One that reaches
 is left out whole, so a large floor needs small triangles.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -157,9 +155,8 @@ def _nearest(
         return rows
     cells = (rows - rows.min()) * (np.ptp(columns) + 1) + columns - columns.min()
     # Positive floats order as their bits do, so one maximum finds both the depth and its owner.
-    keys = inverse_depth.astype(np.float32).view(np.int32).astype(np.int64) << 32 | np.arange(
-        len(rows)
-    )
+    bits = inverse_depth.astype(np.float32).view(np.int32).astype(np.int64)
+    keys = bits << 32 | np.arange(len(rows))
     buffer = np.zeros(cells.max() + 1, np.int64)
     np.maximum.at(buffer, cells, keys)
     return buffer[buffer > 0] & 0xFFFFFFFF

@@ -1,7 +1,5 @@
 """A small picture of a person, to choose them by."""
 
-from __future__ import annotations
-
 from contextlib import closing, suppress
 from pathlib import Path
 

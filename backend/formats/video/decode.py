@@ -1,7 +1,5 @@
 """Reading a video or an image sequence: its facts, and its frames with their true times."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Generator
 from contextlib import AbstractContextManager, nullcontext

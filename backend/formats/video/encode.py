@@ -1,7 +1,5 @@
 """Writing pictures as an H.264 MP4."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from fractions import Fraction
 from pathlib import Path

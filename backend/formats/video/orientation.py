@@ -1,7 +1,5 @@
 """From a decoded frame to the picture that a player would show."""
 
-from __future__ import annotations
-
 import math
 from pathlib import Path
 

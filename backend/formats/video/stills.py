@@ -1,7 +1,5 @@
 """An image sequence, read as if it were a video."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path

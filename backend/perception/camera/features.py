@@ -1,7 +1,5 @@
 """Corners of the background, tracked from frame to frame. People are masked."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -61,11 +59,8 @@ def track_background(images: Iterable[GreyFrame]) -> Iterator[FeatureTracks]:
 class _FeatureTracker:
     def __init__(self, image: GreyFrame) -> None:
         corners = _corners(image)
-        self.times, self._positions, self._seen = (
-            [image.time],
-            [corners],
-            [np.ones(len(corners), bool)],
-        )
+        self.times, self._positions = [image.time], [corners]
+        self._seen = [np.ones(len(corners), bool)]
         self._reference, self._anchors = image.grey, corners
 
     @property
@@ -84,9 +79,8 @@ class _FeatureTracker:
             flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
         )
         seen[seen] = (found.ravel() == 1) & (error.ravel() < _MAX_PATCH_ERROR)
-        inside = (positions[:, None] > image.people[:, 0]) & (
-            positions[:, None] < image.people[:, 1]
-        )
+        low, high = image.people.swapaxes(0, 1)
+        inside = (positions[:, None] > low) & (positions[:, None] < high)
         seen &= ~inside.all(2).any(1)  # pyright: ignore
         seen &= ((positions > 3) & (positions < np.subtract(image.grey.shape[::-1], 4))).all(1)
         if seen.sum() < MIN_CORNERS:

@@ -1,7 +1,5 @@
 """A video's camera motion, read from its background and cached."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from functools import partial

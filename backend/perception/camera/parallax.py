@@ -3,8 +3,6 @@
 Focal lengths and errors are in units of the picture's longer side.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

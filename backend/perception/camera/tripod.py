@@ -1,7 +1,5 @@
 """Recognising a tripod from a few frames of the detector's pass, to spare a second decoding."""
 
-from __future__ import annotations
-
 from ...formats.video.decode import Frame
 from .features import GreyFrame, grey_frame, track_background
 from .parallax import is_static

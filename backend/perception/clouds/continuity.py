@@ -1,7 +1,5 @@
 """Choosing one hypothesis a frame, and its left and right, for a temporally consistent clip."""
 
-from __future__ import annotations
-
 import numpy as np
 from jaxtyping import Float
 from scipy.ndimage import median_filter

@@ -92,10 +92,8 @@ def apparent_size(shaded: ShadedDepth, pose: ImagePose) -> float:
 def lift(shaded: ShadedDepth, pose: ImagePose, size: float) -> LiftedPose:
     skin, beside = _skin(shaded, pose)
     depths = skin[:, None] + size * _BEHIND
-    beliefs = _propagate(
-        _unary(pose, beside, _overlapped(shaded, pose, size)),
-        _pairwise(shaded, pose, depths, size),
-    )
+    unary = _unary(pose, beside, _overlapped(shaded, pose, size))
+    beliefs = _propagate(unary, _pairwise(shaded, pose, depths, size))
     depth = np.take_along_axis(depths, (beliefs.cumsum(1) < 0.5).sum(1)[:, None], 1)[:, 0]
     deviation = (beliefs * np.abs(depths - depth[:, None])).sum(1)
     positions = shaded.lift(pose.pixels, depth)

@@ -1,7 +1,5 @@
 """Rough joints from point clouds alone, for the fit to start from."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -160,7 +158,7 @@ def _search(
 
 
 def _given(keypoints: Keypoints, frame: int, shaded: ShadedDepth, best: _Hypothesis) -> ImagePose:
-    """The sensor's own keypoints in the shaded image, with the best hypothesis's depths if sound."""
+    """The sensor's own keypoints in the shaded image, with `best`'s depths if it fits."""
     rays = (keypoints.pixels[frame] - np.divide(keypoints.image_size, 2)) / keypoints.focal_px
     pixels = shaded.camera.project(np.column_stack([rays, np.ones(len(rays))]))
     depths = best.pose.depths if best.lifted.error < LOST_ERROR else None

@@ -1,7 +1,5 @@
 """Points and their neighbours: downsampling, local planes and clusters."""
 
-from __future__ import annotations
-
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.sparse import coo_array

@@ -1,7 +1,5 @@
 """A folder of scans, one file a frame: PLY point clouds, or 16-bit depth PNGs."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path

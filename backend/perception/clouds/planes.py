@@ -1,7 +1,5 @@
 """The floor and the walls of a scan. A plane is a unit normal n and an offset d: n·p + d = 0."""
 
-from __future__ import annotations
-
 import numpy as np
 from jaxtyping import Float
 from scipy.spatial import KDTree

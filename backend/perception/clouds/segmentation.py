@@ -1,7 +1,5 @@
 """Segmenting the person in a fixed sensor's scans of a room."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -33,9 +31,8 @@ class Room:
 
     def person_in(self, scan: Cloud, last_seen: Cloud | None = None) -> Cloud:
         """The person's points, or none. Of several people, the one who was seen last."""
-        points = at_most(
-            voxel_downsample(_clear_of(self.planes, scan), FINE_SPACING), 5 * MAX_ROOM_POINTS
-        )
+        points = voxel_downsample(_clear_of(self.planes, scan), FINE_SPACING)
+        points = at_most(points, 5 * MAX_ROOM_POINTS)
         points = self._without_specks(points[~_near(points, self.furniture, SAME_POSITION)])
         weights = np.ones(len(points))
         if last_seen is not None:

@@ -1,9 +1,8 @@
 """Where the sensor stood, estimated from the clouds themselves."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from jaxtyping import Float
@@ -31,13 +30,11 @@ def centred_on_sensor(observations: Observations) -> Observations:
     sensor, floor = find_sensor(observations.clouds), observations.floor
     if not sensor.any():
         return observations
-    return replace(
-        observations,
-        clouds=tuple(cloud - sensor.astype(cloud.dtype) for cloud in observations.clouds),
-        floor=None if floor is None else np.append(floor[:3], heights(sensor, floor)),
-        markers=observations.markers
-        and replace(observations.markers, positions=observations.markers.positions - sensor),
-    )
+    clouds = tuple(cloud - sensor.astype(cloud.dtype) for cloud in observations.clouds)
+    floor = None if floor is None else np.append(floor[:3], heights(sensor, floor))
+    if markers := observations.markers:
+        markers = replace(markers, positions=markers.positions - sensor)
+    return replace(observations, clouds=clouds, floor=floor, markers=markers)
 
 
 def find_sensor(clouds: Sequence[Cloud]) -> Position:
@@ -52,10 +49,9 @@ def find_sensor(clouds: Sequence[Cloud]) -> Position:
         return origin
     centroids = np.array([cloud.mean(0) for cloud in sample])
     outward = np.array([_mean_normal(cloud) for cloud in sample])
-    in_front = (unit(-centroids) * outward).sum(1).mean() > 0.3 and length(
-        centroids
-    ).min() > NEAREST
-    if in_front and _occlusion(sample, origin) < SINGLE_LAYER:
+    in_front = (unit(-centroids) * outward).sum(1).mean() > 0.3
+    is_clear = length(centroids).min() > NEAREST
+    if in_front and is_clear and _occlusion(sample, origin, cell=0.01, gap=0.05) < SINGLE_LAYER:
         return origin
 
     centre, normal = centroids.mean(0), unit(outward.mean(0))
@@ -67,9 +63,7 @@ def find_sensor(clouds: Sequence[Cloud]) -> Position:
         towards = options[np.argmin(costs + NORMAL_PRIOR_WEIGHT * length(options - normal) ** 2)]
         if angle < 0.1:
             positions = centre + np.outer([1, 0.8, 1.25], distance * towards)
-            distance = length(
-                min(positions, key=lambda position: _occlusion(sample, position)) - centre
-            )
+            distance = length(min(positions, key=partial(_occlusion, sample)) - centre)
     return centre + distance * towards
 
 
@@ -80,15 +74,15 @@ def _mean_normal(cloud: Cloud) -> Position:
     return unit((normals * np.sign(((points - centroids) * normals).sum(1))[:, None]).mean(0))
 
 
-def _occlusion(clouds: list[Cloud], sensor: Position) -> float:
-    """The fraction of points that lie well behind another one."""
+def _occlusion(clouds: list[Cloud], sensor: Position, cell: float = 0.007, gap: float = 0.012) -> float:
+    """The fraction of points that lie `gap` metres behind another one in their cell of the view."""
     fractions = []
     for cloud in clouds:
         ahead = cloud.mean(0) - sensor
         seen = (cloud - sensor) @ swing(Z, ahead)
         rays = seen[:, :2] / np.maximum(seen[:, 2:], 0.1)
-        cells = np.floor(rays * length(ahead) / 0.01) @ [1, 2**20]
+        cells = np.floor(rays * length(ahead) / cell) @ [1, 2**20]
         order = np.argsort(cells)
         same = np.diff(cells[order]) == 0
-        fractions.append(np.mean(same & (np.abs(np.diff(seen[order, 2])) > 0.05)))
+        fractions.append(np.mean(same & (np.abs(np.diff(seen[order, 2])) > gap)))
     return float(np.mean(fractions))

@@ -1,7 +1,5 @@
 """A person's cloud as a shaded picture, which a detector made for photographs can read."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import cv2

@@ -1,7 +1,5 @@
 """Google's hand model on one crop of an image."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

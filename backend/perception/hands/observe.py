@@ -1,7 +1,5 @@
 """The pass over a video that finds the hand keypoints of a person who was already found in it."""
 
-from __future__ import annotations
-
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
@@ -75,9 +73,8 @@ def _hand_lengths(keypoints: Keypoints) -> Float[np.ndarray, " T"]:
     assert keypoints.hint is not None
     present = keypoints.confidence.any(1)
     trunk = slice(KEYPOINT["right_hip"] + 1)  # legs out of view are only extrapolated
-    scales = rms_radius(keypoints.pixels[present, trunk]) / rms_radius(
-        keypoints.hint[present, trunk, :2]
-    )
+    pixels, metres = keypoints.pixels[present, trunk], keypoints.hint[present, trunk, :2]
+    scales = rms_radius(pixels) / rms_radius(metres)
     lengths = np.zeros(np.shape(present))
     lengths[present] = _HAND_LENGTH * median_filter(scales, 5, mode="nearest")
     return lengths.clip(0, max(keypoints.image_size))

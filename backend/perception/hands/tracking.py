@@ -1,7 +1,5 @@
 """Tracking one person's two hands from frame to frame, by the ends of their arms."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 
