@@ -115,8 +115,6 @@ def _continues(
 
 
 def _lasts(segment: Identity, times: Sequence[float]) -> bool:
-    confident = [
-        times[index] for index, found in segment.seen.items() if found.is_confident
-    ]
+    confident = [times[index] for index, found in segment.seen.items() if found.is_confident]
     least = min(MIN_SEGMENT_SECONDS, (times[-1] - times[0]) / 2)
     return bool(confident) and float(np.ptp(confident)) >= least

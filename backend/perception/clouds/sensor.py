@@ -74,7 +74,9 @@ def _mean_normal(cloud: Cloud) -> Position:
     return unit((normals * np.sign(((points - centroids) * normals).sum(1))[:, None]).mean(0))
 
 
-def _occlusion(clouds: list[Cloud], sensor: Position, cell: float = 0.007, gap: float = 0.012) -> float:
+def _occlusion(
+    clouds: list[Cloud], sensor: Position, cell: float = 0.007, gap: float = 0.012
+) -> float:
     """The fraction of points that lie `gap` metres behind another one in their cell of the view."""
     fractions = []
     for cloud in clouds:
