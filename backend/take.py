@@ -69,12 +69,13 @@ class Take:
         returns = (np.flatnonzero(np.diff(self.times) > longest) + 1).tolist()
         return [slice(*ends) for ends in pairwise([0, *returns, len(self.times)])]
 
+    @property
+    def _bounds(self) -> Float[np.ndarray, "S 2"]:
+        return self.times[np.array([(span.start, span.stop - 1) for span in self.segments])]
+
     def present(self, times: Float[np.ndarray, " N"]) -> Bool[np.ndarray, " N"]:
         """Which of these times lie within a segment."""
-        ends = [
-            (self.times[v.start] - _SLACK, self.times[v.stop - 1] + _SLACK) for v in self.segments
-        ]
-        return np.searchsorted(np.ravel(ends), times) % 2 == 1
+        return np.searchsorted(np.ravel(np.add(self._bounds, [-_SLACK, _SLACK])), times) % 2 == 1
 
     def select(self, frames: slice | Int[np.ndarray, " N"]) -> Take:
         values = {name: getattr(self, name) for name in _PER_FRAME}
@@ -88,8 +89,7 @@ class Take:
 
     def resampled(self, times: Float[np.ndarray, " N"]) -> Take:
         """Through an absence the last pose is held, unobserved and without contacts."""
-        starts = self.times[[segment.start for segment in self.segments]]
-        ends = self.times[[segment.stop - 1 for segment in self.segments]]
+        starts, ends = self._bounds.T
         segment = np.searchsorted(starts[1:] - _SLACK, times)
         held = times.clip(starts[segment], ends[segment])
         present = (times - held <= _SLACK) | (segment == len(starts) - 1)
@@ -114,13 +114,9 @@ def concatenated(takes: Sequence[Take]) -> Take:
 def smpl_of(take: Take) -> SmplBody | None:
     """None once the take has been given another shape or skeleton."""
     body = take.smpl
-    if (
-        body
-        and body.shape == take.shape
-        and np.allclose(body.rest_joints, take.rest_joints, 0, 1e-5)
-    ):
-        return body
-    return None
+    if not body or body.shape != take.shape:
+        return None
+    return body if np.allclose(body.rest_joints, take.rest_joints, 0, 1e-5) else None
 
 
 def body_mesh(take: Take) -> BodyMesh:

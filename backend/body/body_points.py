@@ -15,7 +15,7 @@ import numpy as np
 from ..core.rotations import Array
 from .kinematics import array_library, forward_kinematics
 from .mesh import load_mesh, skin, with_relaxed_hands
-from .proportions import ancestors
+from .proportions import ancestors, bone_vectors
 from .shape import Shape, rest_vertices
 from .skeleton import BODY_JOINTS, JOINT, JOINT_NAMES, PARENTS
 
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
     # What `bone_frames` is multiplied by.
     Coefficients = Float[np.ndarray, "67 P"]
+    Vectors = Float[np.ndarray, "P 3"]
 
 
 def bone_frames(
@@ -53,44 +54,31 @@ class RestBody:
         pose = forward_kinematics(relaxed, self.joints[0], self.joints)
         return skin(rest_vertices(self.shape, self.joints), self.joints, *pose)
 
-    def skin_coefficients(
-        self, vertices: Int[np.ndarray, " P"] | slice = slice(None)
-    ) -> Coefficients:
-        return self._coefficients(self.vertices[vertices], _body_weights()[vertices], 1)
+    def skin_coefficients(self, index: Int[np.ndarray, " P"] | slice = slice(None)) -> Coefficients:
+        return self._coefficients(self.vertices[index], _body_weights()[index], 1)
 
-    def point_coefficients(
-        self, bones: list[int], points: Float[np.ndarray, "P 3"]
-    ) -> Coefficients:
+    def point_coefficients(self, bones: list[int], points: Vectors) -> Coefficients:
         """For points of the resting body that each follow one bone."""
         return self._coefficients(points, np.eye(BODY_JOINTS)[bones], 1)
 
-    def vector_coefficients(
-        self, bones: list[int], vectors: Float[np.ndarray, "P 3"]
-    ) -> Coefficients:
+    def vector_coefficients(self, bones: list[int], vectors: Vectors) -> Coefficients:
         return self._coefficients(vectors, np.eye(BODY_JOINTS)[bones], 0)
 
-    def _coefficients(
-        self, values: Float[np.ndarray, "P 3"], weights: Float[np.ndarray, "P 22"], homogeneous: int
-    ) -> Coefficients:
+    def _coefficients(self, xyz: Vectors, weights: np.ndarray, w: int) -> Coefficients:
+        """`w` is the homogeneous coordinate: 1 for points and 0 for vectors."""
         joints = self.joints[:BODY_JOINTS].T.astype(np.float32)
         weights = weights.T.astype(np.float32)
-        coefficients = (
-            values.T[:, None].astype(np.float32) - homogeneous * joints[..., None]
-        ) * weights
-        if homogeneous:
-            coefficients += self._chains @ weights
-        return np.concatenate(
-            [coefficients.reshape(-1, len(values)), np.full_like(weights[:1], homogeneous)]
-        )
+        axes = (xyz.T[:, None].astype(np.float32) - w * joints[..., None]) * weights
+        if w:
+            axes += self._chains @ weights
+        return np.concatenate([axes.reshape(-1, len(xyz)), np.full_like(weights[:1], w)])
 
     @cached_property
     def _chains(self) -> Float[np.ndarray, "3 22 22"]:
         """Each joint's offset from the pelvis, as a distance along each axis of each bone."""
-        parents = [0, *PARENTS[1:BODY_JOINTS]]
-        probes = np.eye(3 * BODY_JOINTS).reshape(-1, 3, BODY_JOINTS).swapaxes(1, 2)
-        lengths = (probes[:, parents] * (self.joints[:BODY_JOINTS] - self.joints[parents])).sum(-1)
-        chains = lengths @ ancestors()[:BODY_JOINTS, :BODY_JOINTS].T
-        return chains.reshape(3, BODY_JOINTS, BODY_JOINTS).astype(np.float32)
+        of_parent = np.eye(BODY_JOINTS)[:, [0, *PARENTS[1:BODY_JOINTS]]]
+        bones = bone_vectors(self.joints)[:BODY_JOINTS].T[:, None] * of_parent
+        return (bones @ ancestors()[:BODY_JOINTS, :BODY_JOINTS].T).astype(np.float32)
 
 
 def rest_body(shape: Shape, joints: Float[np.ndarray, "52 3"]) -> RestBody:

@@ -1,4 +1,4 @@
-"""Where COCO's keypoints sit on our body."""
+"""Where COCO's keypoints and the points of MARKER_NAMES sit on our body."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .kinematics import array_library
 from .mesh import baked
 from .shape import Shape, rest_joints, rest_vertices
-from .skeleton import JOINT, KEYPOINT_NAMES
+from .skeleton import BODY_JOINTS, JOINT, KEYPOINT, KEYPOINT_NAMES, MARKER, MARKER_NAMES
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -30,6 +31,10 @@ _NEAREST_JOINTS = [_joint(name, _NEAREST) for name in KEYPOINT_NAMES]
 KEYPOINT_JOINTS = [
     _joint(name, _NEAREST | {"hip": "pelvis", "shoulder": "collar"}) for name in KEYPOINT_NAMES
 ]
+_ON_SKIN = [KEYPOINT[name] for name in MARKER_NAMES[BODY_JOINTS:]]
+MARKER_JOINTS = [*range(BODY_JOINTS), *(KEYPOINT_JOINTS[keypoint] for keypoint in _ON_SKIN)]
+# The marker that MotioNet reads for each keypoint. More sources have the ball than the toe.
+KEYPOINT_MARKERS = [MARKER[name.replace("big_toe", "foot")] for name in KEYPOINT_NAMES]
 
 
 def keypoint_offsets(joints: Float[Array, "*batch J 3"]) -> Float[Array, "*batch 23 3"]:
@@ -37,6 +42,12 @@ def keypoint_offsets(joints: Float[Array, "*batch J 3"]) -> Float[Array, "*batch
     gaps = _gaps() if isinstance(joints, np.ndarray) else joints.new_tensor(_gaps())
     offsets: Any = joints[..., _NEAREST_JOINTS, :] + gaps - joints[..., KEYPOINT_JOINTS, :]
     return offsets
+
+
+def marker_offsets(joints: Float[Array, "*batch J 3"]) -> Float[Array, "*batch 33 3"]:
+    """Each marker's offset from its entry in MARKER_JOINTS."""
+    parts = [0 * joints[..., :BODY_JOINTS, :], keypoint_offsets(joints)[..., _ON_SKIN, :]]
+    return array_library(joints).concatenate(parts, -2)
 
 
 @cache

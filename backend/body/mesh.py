@@ -61,10 +61,8 @@ class Mesh:
 
 @cache
 def load_mesh() -> Mesh:
-    arrays = baked()
-    return Mesh(
-        arrays["quads"].astype(int), arrays["skin_joints"].astype(int), arrays["skin_weights"]
-    )
+    quads, joints = (baked()[key].astype(int) for key in ("quads", "skin_joints"))
+    return Mesh(quads, joints, baked()["skin_weights"])
 
 
 def skin(

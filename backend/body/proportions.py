@@ -29,10 +29,14 @@ _SEGMENTS = {
 SEGMENTS = tuple(_SEGMENTS)
 
 
+def bone_vectors(joints: Float[np.ndarray, "52 3"]) -> Float[np.ndarray, "52 3"]:
+    """Each joint's offset from its parent; none for the pelvis."""
+    return joints - joints[[0, *PARENTS[1:]]]
+
+
 def stretch_basis(rest_joints: Float[np.ndarray, "52 3"]) -> Float[np.ndarray, "9 52 3"]:
     """How the joints move when each segment doubles. The soles stay on the floor."""
-    offsets = rest_joints - rest_joints[list(PARENTS)]
-    moves = ancestors() @ (_segment_masks() * offsets)
+    moves = ancestors() @ (_segment_masks() * bone_vectors(rest_joints))
     moves[..., 2] -= moves[:, JOINT["left_ankle"], None, 2].copy()
     return moves
 

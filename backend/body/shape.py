@@ -10,13 +10,17 @@ import numpy as np
 from ..core.options import HEIGHT_RANGE, check_range
 from ..core.rotations import rotate, swing
 from .mesh import baked, skin
-from .skeleton import JOINT, PARENTS
+from .skeleton import JOINT, PARENTS, SIDES
 
 if TYPE_CHECKING:
     from jaxtyping import Float
 
 # How many evenly spaced values of each slider are baked. This height is Anny's, from 0 to 1.
 ANCHORS = {"gender": 2, "age": 4, "weight": 3, "muscle": 3, "proportions": 2, "height": 2}
+# The joint that each bone points at; the tips of the chains have none.
+_FORKS = {"pelvis": "spine1", "spine3": "neck"} | {f"{s}_wrist": f"{s}_middle1" for s in SIDES}
+_NEXT = {parent: joint for joint, parent in enumerate(PARENTS) if parent >= 0}
+_NEXT |= {JOINT[fork]: JOINT[child] for fork, child in _FORKS.items()}
 
 
 @dataclass(frozen=True)
@@ -67,17 +71,6 @@ def standing_height(shape: Shape, joints: Float[np.ndarray, "52 3"]) -> float:
     return float(shape.height + joints[head, 2] - rest_joints(shape)[head, 2])
 
 
-def _next_joints() -> dict[int, int]:
-    """The joint that each bone points at; the tips of the chains have none."""
-    following = {parent: joint for joint, parent in enumerate(PARENTS) if parent >= 0}
-    forks = {"pelvis": "spine1", "spine3": "neck"}
-    forks |= {f"{side}_wrist": f"{side}_middle1" for side in ("left", "right")}
-    return following | {JOINT[fork]: JOINT[child] for fork, child in forks.items()}
-
-
-_NEXT = _next_joints()
-
-
 def _stretches(
     own: Float[np.ndarray, "52 3"], joints: Float[np.ndarray, "52 3"]
 ) -> Float[np.ndarray, "52 3 3"]:
@@ -89,7 +82,7 @@ def _stretches(
     gain = np.linalg.norm(new, axis=-1)[:, None, None] / length - 1
     maps[heads] = swing(old, new) @ (np.eye(3) + gain * old[:, :, None] * old[:, None] / length**2)
     # A foot grows along the floor, so that its sole stays flat.
-    for side in ("left", "right"):
+    for side in SIDES:
         ankle, ball = JOINT[f"{side}_ankle"], JOINT[f"{side}_foot"]
         reach = (joints[ball, 1] - joints[ankle, 1]) / (own[ball, 1] - own[ankle, 1])
         maps[ankle] = np.diag([1, reach, joints[ankle, 2] / own[ankle, 2]])

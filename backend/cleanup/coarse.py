@@ -24,9 +24,7 @@ DRIFT_SIGMA_FRAMES = 6.0
 
 def coarse_take(take: Take, *, device: str | None = None, progress: Progress = silent) -> Take:
     """On the take's own frames, with its fingers and contacts. `with_detail` locks the feet."""
-    return on_device(
-        device, lambda where: take.per_segment(lambda segment: _coarse(segment, where, progress))
-    )
+    return on_device(device, lambda where: take.per_segment(lambda v: _coarse(v, where, progress)))
 
 
 @torch.no_grad()
@@ -49,9 +47,8 @@ def _coarse(take: Take, device: torch.device, progress: Progress) -> Take:
         blend.add(index, inside, vae(MotionWindow(*(part[index] for part in inputs))))
     body, velocity = (part.cpu().double() for part in blend.means())
     trajectory = scale * (velocity.cumsum(0) - velocity / 2).numpy() / RATE
-    trajectory = resample(
-        times, trajectory + gaussian_smooth(root - trajectory, DRIFT_SIGMA_FRAMES), take.times
-    )
+    trajectory += gaussian_smooth(root - trajectory, DRIFT_SIGMA_FRAMES)
+    trajectory = resample(times, trajectory, take.times)
     body = resample_rotations(times, nearest_rotation(body).numpy(), take.times)
     if (ratio := frame_rate(take.times) / RATE) > 1.1:
         # Rounds the corners that interpolation leaves at a higher rate.

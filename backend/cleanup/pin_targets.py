@@ -13,6 +13,7 @@ from ..core.filters import ease_gaps
 from ..core.resampling import runs
 from ..core.rotations import inverse, length, matrix_to_rotvec, rotvec_to_matrix
 from ..motion.delta import apply_delta
+from ..motion.foot_lock import leg_joints
 from ..take import Take
 from .edits import Pin
 
@@ -54,10 +55,8 @@ def pin_error(take: Take, pin: Pin) -> float:
 
 def warped(take: Take, pins: Sequence[Pin]) -> Take:
     """The take in each pin's pose at its frame, easing into that and out of it."""
-    frames = len(take.times)
-    changes = np.zeros(
-        (frames, BODY_JOINTS + 1, 3)
-    )  # the joints' rotations, then the root's offset
+    # The joints' rotations, then the root's offset.
+    changes = np.zeros((len(take.times), BODY_JOINTS + 1, 3))
     known = np.zeros(changes.shape[:2], bool)
     for pin in pins:
         frame = pin.frame(take.times)
@@ -75,7 +74,7 @@ def with_swings_restored(locked: Take, fitted: Take, pins: Sequence[Pin]) -> Tak
     """The foot lock bends a swing to meet its stances. This bends it back through its pins."""
     rotations, times = locked.rotations.copy(), locked.times
     for toe, side in enumerate(SIDES):
-        leg = [JOINT[f"{side}_{part}"] for part in ("hip", "knee", "ankle")]
+        leg = leg_joints(side)
         planted = locked.contacts[:, [toe, toe + 2]].max(1) > 0.5
         frames = [pin.frame(times) for pin in pins if f"{side}_ankle" in pin.joints]
         pinned = np.isin(np.arange(len(times)), frames) & ~planted

@@ -11,21 +11,22 @@ from .rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
 
+    Times = Float[np.ndarray, " T"]
+    Signal = Float[np.ndarray, "T *rest"]
+
 
 def smoothstep(values: np.ndarray, zero_at: float, one_at: float) -> np.ndarray:
     fraction = np.clip((values - zero_at) / (one_at - zero_at), 0, 1)
     return fraction * fraction * (3 - 2 * fraction)
 
 
-def windows(values: Float[np.ndarray, "T *rest"], radius: int) -> Float[np.ndarray, "T *rest W"]:
+def windows(values: Signal, radius: int) -> Float[np.ndarray, "T *rest W"]:
     """Each frame's neighbourhood, with the ends held."""
     padded = values[np.clip(np.arange(-radius, len(values) + radius), 0, len(values) - 1)]
     return np.lib.stride_tricks.sliding_window_view(padded, 2 * radius + 1, axis=0)
 
 
-def gaussian_smooth(
-    values: Float[np.ndarray, "T *rest"], sigma: float
-) -> Float[np.ndarray, "T *rest"]:
+def gaussian_smooth(values: Signal, sigma: float) -> Signal:
     """A Gaussian along time; `sigma` is in frames."""
     radius = int(np.ceil(3 * sigma))
     kernel = np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(sigma, 1e-6)) ** 2)
@@ -38,14 +39,12 @@ def gaussian_smooth_rotations(
     return quaternion_to_matrix(gaussian_smooth(continuous(matrix_to_quaternion(rotations)), sigma))
 
 
-def frame_rate(times: Float[np.ndarray, " T"]) -> float:
+def frame_rate(times: Times) -> float:
     """The median number of frames a second; 30 for a single frame."""
     return 1 / float(np.median(np.diff(times))) if len(times) > 1 else 30.0
 
 
-def speeds(
-    points: Float[np.ndarray, "T *rest 3"], times: Float[np.ndarray, " T"]
-) -> Float[np.ndarray, "T *rest"]:
+def speeds(points: Float[np.ndarray, "T *rest 3"], times: Times) -> Signal:
     """Metres a second, over the 1/30 s up to each frame; at the start, over the first 1/30 s."""
     lag = min(max(1, round(frame_rate(times) / 30)), len(times) - 1)
     if lag == 0:
@@ -57,15 +56,14 @@ def speeds(
 
 def envelope(minimum: Float[np.ndarray, " T"], sigma: float) -> Float[np.ndarray, " T"]:
     """A smooth curve that is nowhere under `minimum`; `sigma` is in frames."""
-    return np.maximum(
-        gaussian_smooth(windows(minimum, int(np.ceil(2 * sigma))).max(-1), sigma), minimum
-    )
+    dilated = windows(minimum, int(np.ceil(2 * sigma))).max(-1)
+    return np.maximum(gaussian_smooth(dilated, sigma), minimum)
 
 
 def ease_gaps(
     values: Float[np.ndarray, "T N"],
     known: Bool[np.ndarray, " T"],
-    times: Float[np.ndarray, " T"],
+    times: Times,
     seconds: float,
     inertia_seconds: float = 0.0,
 ) -> Float[np.ndarray, "T N"]:

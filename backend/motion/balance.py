@@ -52,9 +52,8 @@ def _segment_balance(take: Take) -> Balance:
     body, rate = rest_body(take.shape, take.rest_joints), frame_rate(take.times)
     frames, mass = bone_frames(take.world_rotations, take.root), mass_of(body)
     ground = take_support(take)[1]
-    centre, point = zero_moment_point(
-        posed(frames, mass.coefficients), mass.fractions, ground, rate
-    )
+    masses = posed(frames, mass.coefficients)
+    centre, point = zero_moment_point(masses, mass.fractions, ground, rate)
     lowest, corners = _underside(frames.astype(np.float32), body.skin_coefficients(), ground, rate)
     sides, to_point = np.roll(corners, -1, 1) - corners, point[:, None] - corners
     winding = sides[..., 0] * to_point[..., 1] - sides[..., 1] * to_point[..., 0]
@@ -113,14 +112,12 @@ def zero_moment_point(
     xp, fractions = array_library(mass_points), fractions[..., None, None, :]
     forces = accelerations(mass_points, rate) * fractions
     centre = (mass_points[..., :BODY_JOINTS] * fractions[..., :BODY_JOINTS]).sum(-1)
-    net_force = forces[..., :BODY_JOINTS].sum(-1)
+    force = forces[..., :BODY_JOINTS].sum(-1)
     # Moments about the origin's vertical, with heights counted from the ground.
     moments = (mass_points[..., :2, :] * forces[..., 2:, :]).sum(-1)
     moments = moments - (mass_points[..., 2:, :] * forces[..., :2, :]).sum(-1)
-    moments = (
-        moments + ground[..., None] * net_force[..., :2] - centre[..., :2] * net_force[..., 2:]
-    )
-    load = xp.clip(net_force[..., 2:] + GRAVITY, 0.1 * GRAVITY, None)
+    moments = moments + ground[..., None] * force[..., :2] - centre[..., :2] * force[..., 2:]
+    load = xp.clip(force[..., 2:] + GRAVITY, 0.1 * GRAVITY, None)
     return centre, centre[..., :2] + moments / load
 
 
@@ -129,10 +126,9 @@ def weight_bearing(
 ) -> Bool[Array, "*batch T P"]:
     """Which points of the skin can bear weight."""
     last = points.shape[-3] - 1
-    before = [max(min(frame, last - 1), 0) for frame in range(last + 1)]
-    steps = (
-        points[..., [min(frame + 1, last) for frame in before], :, :] - points[..., before, :, :]
-    )
+    before = np.arange(last + 1).clip(0, max(last - 1, 0))
+    after = np.minimum(before + 1, last)
+    steps = points[..., after.tolist(), :, :] - points[..., before.tolist(), :, :]
     slow = (steps * steps).sum(-2) < (BEARING_SPEED / rate) ** 2
     return slow & (points[..., 2, :] - ground[..., None] < BEARING_HEIGHT)
 

@@ -79,10 +79,8 @@ def lock_feet(take: Take) -> Take:
         line = foot.ankle - leg.hip - offset
         line -= unit(line) * _in_swing(length(line) - leg.reach, foot, times)
         thigh, shin = two_bone_ik(leg.upper, leg.lower, leg.thigh @ X, line)
-        chain = np.stack(
-            [take.rotations[:, 0], thigh @ leg.thigh, shin @ leg.shin, foot.rotations], 1
-        )
-        rotations[:, _leg_joints(leg.side)] = inverse(chain[:, :-1]) @ chain[:, 1:]
+        chain = np.stack([rotations[:, 0], thigh @ leg.thigh, shin @ leg.shin, foot.rotations], 1)
+        rotations[:, leg_joints(leg.side)] = inverse(chain[:, :-1]) @ chain[:, 1:]
     ground = np.column_stack([_ground(foot, times) for foot in feet])
     return bend_toes(replace(take, rotations=rotations, root=take.root + offset), ground)
 
@@ -122,12 +120,12 @@ def _toe_bend(
     return bend * (smoothstep(pitch, 2.1, 1.6) * smoothstep(np.abs(foot[:, 2, 0]), 0.9, 0.6))
 
 
-def _leg_joints(side: str) -> list[int]:
+def leg_joints(side: str) -> list[int]:
     return [JOINT[f"{side}_{part}"] for part in ("hip", "knee", "ankle")]
 
 
 def _leg(take: Take, side: str) -> _Leg:
-    joints = _leg_joints(side)
+    joints = leg_joints(side)
     hip, knee, ankle = (take.joints[:, joint] for joint in joints)
     thigh, shin = (take.world_rotations[:, joint] for joint in joints[:2])
     upper, lower, hinge = knee - hip, ankle - knee, thigh @ X
@@ -146,12 +144,8 @@ def _root_offset(legs: list[_Leg], feet: list[Footprints], times: np.ndarray) ->
     count = np.sum([foot.planted for foot in feet], 0)
     total = np.sum([(foot.ankle - leg.ankle) * foot.planted[:, None] for leg, foot in pairs], 0)
     mean = ease_gaps(total / np.maximum(count, 1)[:, None], count > 0, times, _FLIGHT_SECONDS)
-    offset = np.column_stack(
-        [
-            gaussian_smooth(mean[:, :2], _FOLLOW_SECONDS * rate),
-            gaussian_smooth(mean[:, 2], _FOLLOW_HEIGHT_SECONDS * rate),
-        ]
-    )
+    offset = gaussian_smooth(mean, _FOLLOW_SECONDS * rate)
+    offset[:, 2] = gaussian_smooth(mean[:, 2], _FOLLOW_HEIGHT_SECONDS * rate)
     # With no foot planted, a foot under the floor lifts the whole body.
     lowest = np.min([foot.sole_heights(leg.ankle + offset) for leg, foot in pairs], (0, 2))
     return offset + _envelope(-lowest * (1 - _proximity(count > 0, times)), times)[:, None] * Z
@@ -160,25 +154,22 @@ def _root_offset(legs: list[_Leg], feet: list[Footprints], times: np.ndarray) ->
 def _eased(leg: _Leg, foot: Footprints, offset: Trajectory, times: np.ndarray) -> Footprints:
     """The whole trajectory: the footprints, and between them the swings, kept above the floor."""
     foot, carried = _heel_raised(leg, foot, offset, times), leg.ankle + offset
-    ankle = carried + ease_gaps(
-        foot.ankle - carried, foot.planted, times, EASE_SECONDS, INERTIA_SECONDS
-    )
+    eased = ease_gaps(foot.ankle - carried, foot.planted, times, EASE_SECONDS, INERTIA_SECONDS)
+    ankle = carried + eased
     return replace(foot, ankle=ankle + _in_swing(-foot.sole_heights(ankle).min(1), foot, times) * Z)
 
 
 def _heel_raised(leg: _Leg, foot: Footprints, offset: Trajectory, times: np.ndarray) -> Footprints:
     """A foot on its ball raises its heel rather than stretch the leg."""
     line = foot.ankle - leg.hip - offset
-    ball, heel = (rotate(foot.rotations, pivot) for pivot in foot.pivots)
+    ball, heel = (foot.rotations @ pivot for pivot in foot.pivots)
     axis = unit(np.cross(heel - ball, Z))
     lever = np.maximum(dot(np.cross(axis, ball), unit(line))[:, 0], 0)
     angle = (length(line) - leg.span) * lever / (lever**2 + _WEAK_LEVER**2)
     angle = angle.clip(0, _HEEL_RAISE_LIMIT) * (1 - _proximity(foot.heel, times))
     angle = ease_gaps(angle[:, None], foot.planted, times, EASE_SECONDS / 2)
     rotations = rotvec_to_matrix(axis * angle) @ foot.rotations
-    return replace(
-        foot, ankle=foot.ankle + ball - rotate(rotations, foot.pivots[0]), rotations=rotations
-    )
+    return replace(foot, ankle=foot.ankle + ball - rotations @ foot.pivots[0], rotations=rotations)
 
 
 def _ground(foot: Footprints, times: np.ndarray) -> Float[np.ndarray, " T"]:

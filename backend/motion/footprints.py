@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,11 +13,9 @@ from ..core.filters import ease_gaps, frame_rate, speeds
 from ..core.resampling import runs
 from ..core.rotations import (
     Z,
-    inverse,
     length,
     matrix_to_rotvec,
     mean_rotation,
-    rotate,
     rotvec_to_matrix,
     swing,
     unit,
@@ -71,27 +69,25 @@ def footprints(take: Take, side: str) -> Footprints:
     pivots = np.array([ball - rest[joint], contact_offsets(rest)[columns[1]]])
     ankle, rotations = take.joints[:, joint], take.world_rotations[:, joint]
     toe, heel = take.contacts[:, columns].T > 0.5
-    raw = Footprints(toe, heel, ankle, rotations, pivots, np.array([ball[2], 0]))
-    heights = raw.sole_heights(ankle)
+    foot = Footprints(toe, heel, ankle, rotations, pivots, np.array([ball[2], 0]))
+    foot = _consistent_contacts(foot, times, size)
 
-    toe, heel = _consistent_contacts(raw, times, size)
-    planted, on_floor = toe | heel, np.zeros_like(toe)
-    support = np.where(np.column_stack([toe, heel]), heights, np.inf).min(1)
-    for first, end in runs(planted):
-        on_floor[first:end] = support[first:end].mean() < _SNAP_HEIGHT * size
+    on_floor = np.zeros_like(toe)
+    support = np.where(np.column_stack([foot.toe, foot.heel]), foot.sole_heights(ankle), np.inf)
+    for first, end in runs(foot.planted):
+        on_floor[first:end] = support[first:end].min(1).mean() < _SNAP_HEIGHT * size
 
-    rotations = _held_flat(rotations, toe & heel, on_floor, times)
-    rotations = _rolled_clear(rotations, pivots[1] - pivots[0], toe, heel, on_floor, times)
-    pinned = _rolling_trajectory(rotations, pivots, toe, heel)
-    for first, end in runs(planted):
+    foot = replace(foot, rotations=_held_flat(foot, on_floor, times))
+    foot = replace(foot, rotations=_rolled_clear(foot, on_floor, times))
+    pinned = _rolling_trajectory(foot)
+    for first, end in runs(foot.planted):
         pinned[first:end] += (ankle[first:end] - pinned[first:end]).mean(0)
-    prints = Footprints(toe, heel, pinned, rotations, pivots, raw.clearances)
-    pinned[on_floor, 2] -= prints.sole_heights(pinned)[on_floor].min(1)
-    return prints
+    pinned[on_floor, 2] -= foot.sole_heights(pinned)[on_floor].min(1)
+    return replace(foot, ankle=pinned)
 
 
-def _consistent_contacts(raw: Footprints, times: np.ndarray, size: float) -> tuple[Frames, Frames]:
-    """When the toe and the heel are planted, without the frames that the motion contradicts."""
+def _consistent_contacts(raw: Footprints, times: np.ndarray, size: float) -> Footprints:
+    """Without the contacts that the motion contradicts."""
     shortest = _FLICKER_SECONDS * frame_rate(times)
     toe, heel = (debounced(down, shortest) for down in (raw.toe, raw.heel))
     heights = raw.sole_heights(raw.ankle)
@@ -101,9 +97,9 @@ def _consistent_contacts(raw: Footprints, times: np.ndarray, size: float) -> tup
     heel &= ~(toe & _heel_off(heel, pitch, times))
     # A flat foot that twists far pivots on its ball.
     heel &= ~_sliding(raw.rotations[:, :, 1], toe & heel, times, _TWIST_LIMIT)
-    drift = raw.ankle - _rolling_trajectory(raw.rotations, raw.pivots, toe, heel)
+    drift = raw.ankle - _rolling_trajectory(replace(raw, toe=toe, heel=heel))
     held = ~_sliding(drift, toe | heel, times, _SLIDE_LIMIT * size)
-    return toe & held, heel & held
+    return replace(raw, toe=toe & held, heel=heel & held)
 
 
 def _heel_off(heel: Frames, pitch: Float[np.ndarray, " T"], times: np.ndarray) -> Frames:
@@ -139,41 +135,31 @@ def _sliding(trajectory: Trajectory, held: Frames, times: np.ndarray, limit: flo
     return released
 
 
-def _held_flat(
-    rotations: Rotations, flat: Frames, on_floor: Frames, times: np.ndarray
-) -> Rotations:
+def _held_flat(foot: Footprints, on_floor: Frames, times: np.ndarray) -> Rotations:
     """While toe and heel are both down the foot cannot rotate, and on the floor it is level."""
-    held = rotations.copy()
+    held, flat = foot.rotations.copy(), foot.toe & foot.heel
     for first, end in runs(flat):
-        mean = mean_rotation(rotations[first:end])
+        mean = mean_rotation(held[first:end])
         held[first:end] = swing(mean @ Z, Z) @ mean if on_floor[first] else mean
-    change = matrix_to_rotvec(held @ inverse(rotations))
+    change = matrix_to_rotvec(held @ foot.rotations.swapaxes(1, 2))
+    change = ease_gaps(change, flat, times, EASE_SECONDS / 2, INERTIA_SECONDS / 2)
+    return rotvec_to_matrix(change) @ foot.rotations
+
+
+def _rolled_clear(foot: Footprints, on_floor: Frames, times: np.ndarray) -> Rotations:
+    """Pitches a foot that stands on one end, so that its other end is not under the floor."""
+    ball_to_heel = unit(foot.pivots[1] - foot.pivots[0])
+    back = foot.rotations @ ball_to_heel
+    pitch = np.arcsin(back[:, 2].clip(-1, 1)) - np.arcsin(ball_to_heel[2])
+    excess = np.where(foot.toe, np.minimum(pitch, 0), np.maximum(pitch, 0)) * on_floor
+    change = unit(np.cross(Z, back)) * excess[:, None]
     return (
-        rotvec_to_matrix(ease_gaps(change, flat, times, EASE_SECONDS / 2, INERTIA_SECONDS / 2))
-        @ rotations
+        rotvec_to_matrix(ease_gaps(change, foot.planted, times, EASE_SECONDS / 2)) @ foot.rotations
     )
 
 
-def _rolled_clear(
-    rotations: Rotations,
-    ball_to_heel: Float[np.ndarray, " 3"],
-    toe: Frames,
-    heel: Frames,
-    on_floor: Frames,
-    times: np.ndarray,
-) -> Rotations:
-    """Pitches a foot that stands on one end, so that its other end is not under the floor."""
-    back = rotate(rotations, unit(ball_to_heel))
-    pitch = np.arcsin(back[:, 2].clip(-1, 1)) - np.arcsin(unit(ball_to_heel)[2])
-    excess = np.where(toe, np.minimum(pitch, 0), np.maximum(pitch, 0)) * on_floor
-    change = unit(np.cross(Z, back)) * excess[:, None]
-    return rotvec_to_matrix(ease_gaps(change, toe | heel, times, EASE_SECONDS / 2)) @ rotations
-
-
-def _rolling_trajectory(
-    rotations: Rotations, pivots: Float[np.ndarray, "2 3"], toe: Frames, heel: Frames
-) -> Trajectory:
+def _rolling_trajectory(foot: Footprints) -> Trajectory:
     """The ankle's trajectory, up to an offset for each stance, if the foot only rolls."""
-    on_heel = heel[1:] & heel[:-1] & ~(toe[1:] & toe[:-1])
-    steps = rotate(rotations[:-1] - rotations[1:], pivots[on_heel.astype(int)])
-    return np.concatenate([np.zeros((1, 3)), steps.cumsum(0)])
+    on_heel = foot.heel[1:] & foot.heel[:-1] & ~(foot.toe[1:] & foot.toe[:-1])
+    steps = np.diff(foot.rotations, axis=0) @ foot.pivots[on_heel.astype(int), :, None]
+    return np.concatenate([np.zeros((1, 3)), -steps[..., 0].cumsum(0)])

@@ -51,17 +51,15 @@ METRICS = {
 
 
 def measure(take: Take) -> Quality:
-    balance, segments = balance_of(take), [take.select(segment) for segment in take.segments]
-    skates = [
-        skating(v, balance.ground[span]) for v, span in zip(segments, take.segments, strict=True)
-    ]
+    balance = balance_of(take)
+    skates = [skating(take.select(span), balance.ground[span]) for span in take.segments]
     return Quality(
         penetration_cm=100 * _mean(np.maximum(-balance.lowest, 0)),
         float_cm=100 * _mean(np.maximum(balance.lowest[balance.grounded], 0)),
         skate_percent=100 * _mean(np.concatenate(skates)),
         stability_percent=100 * (1 - _mean(~balance.stable[balance.grounded])),
         self_penetration_cm=100 * _mean(self_penetration(take)),
-        jitter=_mean(np.concatenate([_jerks(segment) for segment in segments])),
+        jitter=_mean(np.concatenate([_jerks(take.select(span)) for span in take.segments])),
     )
 
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.proportions import ancestors
+from ..body.proportions import ancestors, bone_vectors
 from ..body.shape import Shape, rest_joints, standing_height
-from ..body.skeleton import JOINT, PARENTS
+from ..body.skeleton import JOINT
 from ..core.rotations import length
 from .support import sole_heights
 
@@ -31,8 +31,8 @@ def reshaped_joints(take: Take, shape: Shape) -> Float[np.ndarray, "52 3"]:
     if shape == take.shape:
         return take.rest_joints
     old, new = rest_joints(take.shape), rest_joints(shape)
-    gain = (length(_bones(new)) / np.maximum(length(_bones(old)), 1e-9))[:, None]
-    bones = _bones(new) + gain * (_bones(take.rest_joints) - _bones(old))
+    gain = (length(bone_vectors(new)) / np.maximum(length(bone_vectors(old)), 1e-9))[:, None]
+    bones = bone_vectors(new) + gain * (bone_vectors(take.rest_joints) - bone_vectors(old))
     joints = new[0] + ancestors() @ bones
     # The balls of the feet stay as high as the mesh has them.
     joints[:, 2] += new[_BALL, 2] - joints[_BALL, 2]
@@ -64,9 +64,4 @@ def copied(take: Take, shape: Shape, joints: Float[np.ndarray, "52 3"] | None = 
 
 
 def leg_length(joints: Float[np.ndarray, "52 3"]) -> float:
-    return float(length(_bones(joints)[_LEG]).sum())
-
-
-def _bones(joints: Float[np.ndarray, "52 3"]) -> Float[np.ndarray, "52 3"]:
-    """Each joint's offset from its parent; none for the pelvis."""
-    return joints - joints[[0, *PARENTS[1:]]]
+    return float(length(bone_vectors(joints)[_LEG]).sum())

@@ -66,7 +66,6 @@ def support_heights(
     heights: Float[np.ndarray, "T P"], contacts: Float[np.ndarray, "T 8"]
 ) -> tuple[Float[np.ndarray, "T 8"], Float[np.ndarray, " T"]]:
     """The height of what each contact point rests on, and of the ground under each frame."""
-    frames = np.arange(len(heights))
     levels = np.full((len(heights), 2), np.inf)
     for side in range(2):
         points = [side, side + 2]
@@ -74,13 +73,10 @@ def support_heights(
         for first, end in runs(touching.max(1)):
             level = np.median(heights[first:end, points][touching[first:end]])
             levels[first:end, side] = level if abs(level) > STEP_HEIGHT else 0
-    lowest = levels.min(1)
-    standing = np.isfinite(lowest)
-    ground = np.zeros(len(frames))
-    if standing.any():
-        # Between two stances the lower one counts: a jump's flight is not underground.
-        before = np.maximum.accumulate(np.where(standing, frames, frames[standing][0]))
-        after = np.minimum.accumulate(np.where(standing, frames, frames[standing][-1])[::-1])[::-1]
-        ground = np.minimum(lowest[before], lowest[after])
+    ground = levels.min(1)
+    # Between two stances the lower one counts: a jump's flight is not underground.
+    for first, end in runs(np.isinf(ground)):
+        beside = [ground[frame] for frame in (first - 1, end) if 0 <= frame < len(ground)]
+        ground[first:end] = min(beside, default=0)
     feet = np.where(np.isfinite(levels), levels, ground[:, None])
     return np.hstack([feet, feet, np.tile(ground[:, None], 4)]), ground

@@ -67,21 +67,14 @@ class Corrector:
         frames = correction.shape[1]
         spectrum = torch.fft.rfft(torch.cat([correction, correction.flip(1)], 1).mT)
         smooth = torch.fft.irfft(spectrum * self.response, 2 * frames)[..., :frames].mT
-        sway, shift, ankles, pelvis, spine, shoulders, feet, elbows, knees = smooth.split(
-            _COUNTS, -1
-        )
+        parts = smooth.split(_COUNTS, -1)
+        sway, shift, ankles, pelvis, spine, shoulders, feet, elbows, knees = parts
         shift = (sway + shift) * self.size
         hips_move = shift[:, :, None] + cross(pelvis[:, :, None], self.hips)
         reach = (ankles * self.size).unflatten(-1, (2, 3)) - hips_move
-        thighs, shins = self._legs(reach, knees[..., None])
+        legs = self._legs(reach, knees[..., None])
         forearms = self.elbow_hinges * elbows[..., None]
-        controls = [
-            pelvis,
-            spine,
-            shoulders,
-            feet,
-            *(v.flatten(2) for v in (forearms, thighs, shins)),
-        ]
+        controls = [pelvis, spine, shoulders, feet, *(v.flatten(2) for v in (forearms, *legs))]
         rotvecs = torch.cat(controls, -1).unflatten(-1, (-1, 3)).mT.contiguous() @ self.bone_weights
         return BoneMotion(_rotated(self.motion.axes, rotvecs), self.motion.root + shift), rotvecs
 
@@ -104,10 +97,8 @@ class Corrector:
 
 def headings(motion: BoneMotion) -> Float[Tensor, "B T 3 3"]:
     """The pelvis's rotation about Z alone."""
-    pelvis = motion.axes[..., 0]
-    angle = torch.atan2(
-        pelvis[..., 1, 0] - pelvis[..., 0, 1], pelvis[..., 0, 0] + pelvis[..., 1, 1]
-    )
+    x, y, _ = motion.axes[..., 0].unbind(-1)
+    angle = torch.atan2(x[..., 1] - y[..., 0], x[..., 0] + y[..., 1])
     return roma.rotvec_to_rotmat(angle[..., None] * angle.new_tensor([0, 0, 1]))
 
 

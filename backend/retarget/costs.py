@@ -17,7 +17,7 @@ _CLEARANCE = 0.011  # metres between a free foot and the ground
 _PRESSURE_FALLOFF = 30  # a metre, as in HUMOS
 _SUPPORT_MARGIN = 0.015
 _GEMAN_MCCLURE_SCALE = 0.15  # metres; the Geman-McClure penalty gives up on larger errors
-_DIRECTIONS = 12
+_DIRECTIONS = unit_directions(12)
 _SKIN_GAP = 0.004
 
 
@@ -29,19 +29,16 @@ class SupportPolygon(NamedTuple):
 
 @torch.no_grad()
 def support_polygon(points: ProxyPoints, body: ProxyBody, targets: Targets) -> SupportPolygon:
-    low = points.skin_heights - targets.ground[..., None] < BEARING_HEIGHT
-    low = low.flatten(0, 1).any(0)
+    ground = targets.ground[..., None]
+    low = (points.skin_heights - ground < BEARING_HEIGHT).flatten(0, 1).any(0)
     low[0] = True  # so that there is one
     skin = posed(points.frames, body.skin[..., low])
     bears = weight_bearing(skin, targets.ground, RATE)
-    pressure = (
-        torch.exp(-_PRESSURE_FALLOFF * (skin[:, :, 2] - targets.ground[..., None]).relu()) * bears
-    )
-    centre = (skin[:, :, :2] * pressure[:, :, None]).sum(-1) / (
-        pressure.sum(-1, keepdim=True) + 1e-9
-    )
+    pressure = bears * (-_PRESSURE_FALLOFF * (skin[:, :, 2] - ground).relu()).exp()
+    total = pressure.sum(-1, keepdim=True) + 1e-9
+    centre = (skin[:, :, :2] * pressure[:, :, None]).sum(-1) / total
     offsets = (skin[:, :, :2] - centre[..., None]) * bears[:, :, None]
-    reach = (offsets.mT.contiguous() @ skin.new_tensor(unit_directions(_DIRECTIONS)).T).amax(-2)
+    reach = (offsets.mT.contiguous() @ skin.new_tensor(_DIRECTIONS).T).amax(-2)
     return SupportPolygon(centre, reach, bears.any(-1) * targets.supported)
 
 
@@ -52,9 +49,7 @@ def imbalance(
     point = zero_moment_point(points.mass, body.mass_fractions, targets.ground, RATE)[1]
     offset = (point - support.pressure_centre) * support.present[..., None]
     safe = (support.reach - _SUPPORT_MARGIN).maximum(support.reach / 3)
-    return offset, (offset @ offset.new_tensor(unit_directions(_DIRECTIONS)).T - safe).amax(
-        -1
-    ).relu()
+    return offset, (offset @ offset.new_tensor(_DIRECTIONS).T - safe).amax(-1).relu()
 
 
 def physical_costs(

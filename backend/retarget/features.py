@@ -16,11 +16,9 @@ def pose_features(
 ) -> Float[Tensor, "B T 141"]:
     to_body, size = headings(motion).mT, body.size[..., None]
     steps = motion.root.diff(dim=1, prepend=motion.root[:, :1]) * RATE
+    axes = (to_body @ motion.axes[:, :, :, :2].flatten(3)).unflatten(-1, (2, -1))
     parts = [
-        (to_body @ motion.axes[:, :, :, :2].flatten(3))
-        .unflatten(-1, (2, -1))
-        .movedim(-1, 2)
-        .flatten(2),
+        axes.movedim(-1, 2).flatten(2),
         (to_body @ steps[..., None])[..., 0] / size,
         (motion.root[..., 2:] - targets.ground[..., None]) / size,
         targets.planted,
@@ -39,9 +37,8 @@ def error_features(
     support = support_polygon(points, body, targets)
     offset, outside = imbalance(points, body, targets, support)
     offset = (along_floor @ offset[..., None])[..., 0]
-    heights = points.soles[:, :, 2] - torch.where(
-        targets.planted > 0, targets.levels, targets.ground[..., None]
-    )
+    levels = torch.where(targets.planted > 0, targets.levels, targets.ground[..., None])
+    heights = points.soles[:, :, 2] - levels
     velocities = (along_floor @ sole_velocities(points)).flatten(2)
     feet = along_floor @ (points.soles[:, :, :2] - motion.root[..., :2, None])
     apart = points.spheres[..., PALMS[0]] - points.spheres[..., PALMS[1]] - targets.between_hands

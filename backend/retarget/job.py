@@ -85,9 +85,8 @@ def _stages(
 
 def _with_delta(take: Take, before: Take, after: Take, weight: float) -> Take:
     """The take with a weighted delta that was made at another rate, so its detail stays."""
-    rotations = resample_rotations(
-        after.times, inverse(before.rotations) @ after.rotations, take.times
-    )
+    delta = inverse(before.rotations) @ after.rotations
+    rotations = resample_rotations(after.times, delta, take.times)
     translation = resample(after.times, after.root - before.root, take.times)
     planted = resample(after.times, after.contacts - before.contacts, take.times)
     contacts = (take.contacts + weight * planted).clip(0, 1)

@@ -14,8 +14,9 @@ from ..body.body_points import RestBody, bone_frames, in_parts, part_of_vertex, 
 from ..body.collision import OBSTACLES, SLICES, collision_shapes, depths, obstacles_of
 from ..body.kinematics import CONTACT_JOINTS, contact_offsets
 from ..body.mass import mass_of
+from ..body.proportions import bone_vectors
 from ..body.shape import Shape, rest_joints
-from ..body.skeleton import BODY_JOINTS, JOINT, PARENTS, SIDES
+from ..body.skeleton import BODY_JOINTS, JOINT, SIDES
 from ..core.rotations import length, perpendicular_part, unit
 from ..motion.support import ADULT_HIPS
 
@@ -117,10 +118,8 @@ class ProxyBody(NamedTuple):
 
 
 def proxy_body(bodies: list[RestBody], device: torch.device) -> ProxyBody:
-    columns = zip(*map(_arrays, bodies), strict=True)
-    return ProxyBody(
-        *(torch.tensor(np.array(c), dtype=torch.float32, device=device) for c in columns)
-    )
+    columns = (np.array(column, np.float32) for column in zip(*map(_arrays, bodies), strict=True))
+    return ProxyBody(*(torch.tensor(column, device=device) for column in columns))
 
 
 @cache
@@ -131,12 +130,11 @@ def skin_parts() -> Int[np.ndarray, " P"]:
 
 def _arrays(body: RestBody) -> tuple[np.ndarray, ...]:
     joints, mass, shapes = body.joints, mass_of(body), collision_shapes(body)
-    bones = length(joints - joints[[0, *PARENTS[1:]]])[:BODY_JOINTS] / joints[0, 2]
+    bones = length(bone_vectors(joints))[:BODY_JOINTS] / joints[0, 2]
     identity = np.concatenate([2 * np.subtract(astuple(body.shape), astuple(Shape())), 4 * bones])
     soles = joints[CONTACT_JOINTS[:4]] + contact_offsets(joints)[:4]
-    centres, radii = map(
-        np.array, zip(*(_sphere(body, *sphere) for sphere in _SPHERES), strict=True)
-    )
+    spheres = np.array([_sphere(body, *sphere) for sphere in _SPHERES])
+    centres, radii = spheres[:, :3], spheres[:, 3]
     return (
         *(joints[0, 2:] / ADULT_HIPS, identity, soles.T * [[0], [0], [1]]),
         body.point_coefficients(list(range(BODY_JOINTS)), joints[:BODY_JOINTS]),
@@ -147,27 +145,22 @@ def _arrays(body: RestBody) -> tuple[np.ndarray, ...]:
     )
 
 
-def _sphere(body: RestBody, bone: str, end: str, fraction: float) -> tuple[np.ndarray, float]:
+def _sphere(body: RestBody, bone: str, end: str, fraction: float) -> Float[np.ndarray, " 4"]:
     """The middle of the limb's cross-section there, and its mean radius."""
     start, end_at = body.joints[[JOINT[bone], JOINT[end]]]
     position, axis = start + fraction * (end_at - start), unit(end_at - start)
     offsets = body.vertices[in_parts(bone)] - position
     ring = perpendicular_part(offsets[np.argsort(np.abs(offsets @ axis))[:40]], axis)
     middle = (ring.min(0) + ring.max(0)) / 2
-    return position + middle, float(length(ring - middle).mean())
+    return np.append(position + middle, length(ring - middle).mean())
 
 
 @cache
 def _outermost() -> Int[np.ndarray, " P"]:
     """The vertices of each part that lie furthest in some direction: those that meet a floor."""
     vertices = rest_body(Shape(), rest_joints(Shape())).vertices
-    around = np.array(
-        [
-            direction
-            for direction in product((-1, 0, 1), repeat=3)
-            if sum(map(abs, direction)) in (1, 3)
-        ]
-    )
+    cube = np.array(list(product((-1, 0, 1), repeat=3)))
+    around = cube[np.abs(cube).sum(1) % 2 == 1]  # towards its faces and corners
     downward = np.array([(x, y, -6) for x, y in product((-1, 0, 1), repeat=2)])
     chosen = []
     for part in np.unique(part_of_vertex()):

@@ -42,11 +42,9 @@ def targets_of(
 ) -> Targets:
     """`points`, `ground` and `levels` are the source's."""
     size, scale = source.size[..., None], target.size / source.size
-    heights, speeds = points.soles[:, :, 2] - ground[..., None], sole_speeds(points)
+    heights, slow = points.soles[:, :, 2] - ground[..., None], sole_speeds(points) < BEARING_SPEED
     lowest = points.skin_heights.amin(-1) - ground
-    grazing = (heights < _GRAZING * size + lowest.clamp(0, _HOVERING)[..., None]) & (
-        speeds < BEARING_SPEED
-    )
+    grazing = (heights < _GRAZING * size + lowest.clamp(0, _HOVERING)[..., None]) & slow
     planted = (contacts[..., :4] > 0.5) | (grazing & (grounded & (lowest < _HOVERING))[..., None])
     supported = planted.any(-1) | (grounded & (lowest < _HOVERING * source.size))
     hands = hand_heights(points) - ground[..., None]
@@ -69,9 +67,8 @@ def targets_of(
 
 def hand_heights(points: ProxyPoints) -> Float[Tensor, "B T 2"]:
     hands = [(skin_parts() == JOINT[f"{side}_wrist"]).nonzero()[0].tolist() for side in SIDES]
-    return torch.stack(
-        [points.skin_heights[..., hand[0] : hand[-1] + 1].min(-1).values for hand in hands], -1
-    )
+    skins = [points.skin_heights[..., hand[0] : hand[-1] + 1] for hand in hands]
+    return torch.stack([skin.min(-1).values for skin in skins], -1)
 
 
 def sole_velocities(points: ProxyPoints) -> Float[Tensor, "B T 2 4"]:
