@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from humor_backend.body.ik import X, Z, length
 from humor_backend.body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
 from humor_backend.body.kinematics import contact_points, forward_kinematics, world_to_local
 from humor_backend.body.mesh import load_mesh, skin, with_relaxed_hands
@@ -19,7 +18,8 @@ from humor_backend.body.skeleton import (
     mirror_order,
 )
 from humor_backend.core.errors import HumorError
-from humor_backend.motion.contacts import label_contacts, without_flicker
+from humor_backend.core.rotations import X, Z, length
+from humor_backend.motion.contacts import debounced, label_contacts
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from make_sample import walk
@@ -54,11 +54,11 @@ def test_kinematics_equals_a_naive_version_in_numpy_and_torch(seed):
     contacts = []
     for convert in (np.asarray, torch.as_tensor):
         batch = (convert(np.tile(rotations, (2, 3, 1, 1, 1))), convert(np.tile(root, (2, 3, 1))))
-        positions, turns = forward_kinematics(*batch, convert(REST))
+        positions, world = forward_kinematics(*batch, convert(REST))
         assert np.allclose(positions, expected[:, :3, 3])
-        assert np.allclose(turns, expected[:, :3, :3])
-        assert np.allclose(world_to_local(turns), rotations)
-        contacts.append(contact_points(positions, turns, convert(REST)))
+        assert np.allclose(world, expected[:, :3, :3])
+        assert np.allclose(world_to_local(world), rotations)
+        contacts.append(contact_points(positions, world, convert(REST)))
     assert np.allclose(*contacts)
 
 
@@ -93,7 +93,7 @@ def test_a_slider_out_of_range_is_named(name, value):
 
 @few
 @seeds
-def test_stretches_are_measured_back_and_the_mesh_follows_them(seed):
+def test_bone_scales_are_measured_back_and_the_mesh_follows_them(seed):
     log_scales = np.random.default_rng(seed).uniform(-0.25, 0.25, len(SEGMENTS))
     joints = stretched_joints(REST, log_scales)
     assert np.allclose(stretched_joints(REST, torch.tensor(log_scales)), joints)
@@ -151,4 +151,4 @@ def test_a_gliding_body_has_no_contacts():
 
 def test_flicker_is_removed_except_at_the_ends():
     mask = np.array([c == "#" for c in "#..###.###...#..."])
-    assert "".join(".#"[int(v)] for v in without_flicker(mask, 2)) == "#..#######......."
+    assert "".join(".#"[int(v)] for v in debounced(mask, 2)) == "#..#######......."

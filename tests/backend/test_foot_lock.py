@@ -2,10 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from humor_backend.body.ik import X, Z, length
 from humor_backend.body.skeleton import JOINT
-from humor_backend.core.filters import blur
-from humor_backend.core.rotations import matrix_to_rotvec, rotvec_to_matrix
+from humor_backend.core.filters import gaussian_smooth
+from humor_backend.core.rotations import X, Z, length, matrix_to_rotvec, rotvec_to_matrix
 from humor_backend.motion.foot_lock import lock_feet
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -130,7 +129,7 @@ def test_a_foot_pivots_on_its_ball():
 
 
 @pytest.mark.parametrize("speed", [0.1, 0.3, 1.5])
-def test_a_long_creep_keeps_its_travel_and_its_pose(speed):
+def test_a_long_slide_keeps_its_distance_and_its_pose(speed):
     take = standing(10)
     take = replace(take, root=take.root + speed * take.times[:, None] * X)
     locked = lock_feet(take)
@@ -163,6 +162,6 @@ def test_any_motion_and_labels_give_rotations_with_no_foot_under_the_floor(seed,
     random = np.random.default_rng(seed)
     times = np.cumsum(random.uniform(0.01, 0.08, frames))
     take = disturbed(walk().resampled(times), seed, amount)
-    locked = lock_feet(replace(take, contacts=blur(random.uniform(size=(frames, 8)), 2)))
+    locked = lock_feet(replace(take, contacts=gaussian_smooth(random.uniform(size=(frames, 8)), 2)))
     assert np.allclose(locked.rotations @ locked.rotations.swapaxes(-1, -2), np.eye(3))
     assert sole_heights(locked).min() > -1e-4

@@ -1,10 +1,10 @@
-"""The quality figures, against motions whose answers are known."""
+"""The quality metrics, against motions whose answers are known."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from humor_backend.body.body_points import bone_frames, figure_of, posed
+from humor_backend.body.body_points import bone_frames, posed, rest_body
 from humor_backend.body.mass import mass_of
 from humor_backend.body.mesh import load_mesh, skin, with_relaxed_hands
 from humor_backend.body.shape import Shape, rest_joints, rest_vertices
@@ -32,21 +32,21 @@ def standing(frames=31, shape=None, rate=30, shift=0, planted=1.0):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_riders_go_where_skinning_puts_the_mesh(seed):
+def test_posed_points_go_where_skinning_puts_the_mesh(seed):
     take = swaying_take("humor_backend", [0.3, 1], seed=seed)
     take = replace(take, rotations=with_relaxed_hands(take.rotations))
-    riders = figure_of(take.shape, take.rest_joints).skin_riders()
-    points = posed(bone_frames(take.world_rotations, take.root), riders).swapaxes(1, 2)
+    coefficients = rest_body(take.shape, take.rest_joints).skin_coefficients()
+    points = posed(bone_frames(take.world_rotations, take.root), coefficients).swapaxes(1, 2)
     truth = skin(rest_vertices(take.shape), take.rest_joints, take.joints, take.world_rotations)
     assert np.abs(points - truth).max() < 5e-4
 
 
 @pytest.mark.parametrize("shape", [Shape(), HEAVY, Shape(1.2, age=0.3)])
 def test_the_parts_add_up_to_the_body(shape):
-    figure = figure_of(shape, rest_joints(shape))
-    corners = figure.vertices[load_mesh().triangles].astype(float)
+    body = rest_body(shape, rest_joints(shape))
+    corners = body.vertices[load_mesh().triangles].astype(float)
     volumes = np.linalg.det(corners) / 6
-    assert mass_of(figure).volumes.sum() == pytest.approx(volumes.sum(), rel=1e-4)
+    assert mass_of(body).volumes.sum() == pytest.approx(volumes.sum(), rel=1e-4)
     centre = volumes @ corners.sum(1) / 4 / volumes.sum()
     assert balance_of(standing(1, shape)).centre_of_mass[0] == pytest.approx(centre, abs=0.005)
 
@@ -85,11 +85,11 @@ def test_the_zero_moment_point_counts_spin():
     """A body that is spun up about its centre of mass, against the sum over its solid parts."""
     take = standing(9)
     centre = balance_of(take).centre_of_mass[0]
-    turns = rotvec_to_matrix((take.times - take.times[4])[:, None] ** 2 * [0, 1, 0])
+    spin = rotvec_to_matrix((take.times - take.times[4])[:, None] ** 2 * [0, 1, 0])
     rotations = take.rotations.copy()
-    rotations[:, 0] = turns
-    spun = replace(take, rotations=rotations, root=centre + turns @ (take.root[0] - centre))
-    corners = figure_of(take.shape, take.rest_joints).vertices[load_mesh().triangles] - centre
+    rotations[:, 0] = spin
+    spun = replace(take, rotations=rotations, root=centre + spin @ (take.root[0] - centre))
+    corners = rest_body(take.shape, take.rest_joints).vertices[load_mesh().triangles] - centre
     volumes = np.linalg.det(corners)
     squares = ((corners**2).sum(1) + corners.sum(1) ** 2) / 20
     inertia = volumes @ (squares[:, 0] + squares[:, 2]) / volumes.sum()

@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 import torch
 from humor_backend import cli
-from humor_backend.body.body_points import figure_of
-from humor_backend.body.ik import angle_between, length
+from humor_backend.body.body_points import rest_body
 from humor_backend.body.shape import Shape, rest_vertices
 from humor_backend.body.skeleton import JOINT
 from humor_backend.commands.retarget import parse_sliders
 from humor_backend.core.errors import HumorError
-from humor_backend.core.rotations import rotvec_to_matrix
+from humor_backend.core.rotations import angle_between, length, rotvec_to_matrix
 from humor_backend.formats.bvh_writer import write_bvh
 from humor_backend.formats.npz import read_take, write_take
 from humor_backend.motion.balance import GRAVITY, balance_of
@@ -21,7 +20,7 @@ from humor_backend.motion.metrics import measure
 from humor_backend.motion.rescale import copied, reshaped_joints
 from humor_backend.retarget import refit
 from humor_backend.retarget.job import retarget
-from humor_backend.retarget.proxy_body import PALMS, Motion, stand_in
+from humor_backend.retarget.proxy_body import PALMS, BoneMotion, proxy_body
 from humor_backend.retarget.targets import hand_heights
 from humor_backend.take import concatenated
 from humor_backend.training import humos
@@ -43,11 +42,11 @@ def limb_degrees(first, second):
     return np.degrees(angle_between(*limbs)).mean()
 
 
-def still(source, **turns):
-    """Standing, with the left joints turned by so many degrees, and the right ones as a mirror."""
+def still(source, **angles):
+    """Standing, with the left joints rotated by so many degrees, and the right ones as a mirror."""
     rotations = source.rotations[:20].copy()
     rotations[:, :22] = np.eye(3)
-    for name, degrees in turns.items():
+    for name, degrees in angles.items():
         sides = {f"left_{name}": [1, 1, 1], f"right_{name}": [1, -1, -1]}
         for joint, signs in ({name: 1} if name in JOINT else sides).items():
             rotations[:, JOINT[joint]] = rotvec_to_matrix(np.radians(degrees) * signs)
@@ -58,8 +57,8 @@ def still(source, **turns):
 
 def points_of(take):
     axes = torch.tensor(np.moveaxis(take.world_rotations[None, :, :22], 2, -1)).float()
-    body = stand_in([figure_of(take.shape, take.rest_joints)], torch.device("cpu"))
-    return body.points(Motion(axes, torch.tensor(take.root[None]).float()))
+    body = proxy_body([rest_body(take.shape, take.rest_joints)], torch.device("cpu"))
+    return body.points(BoneMotion(axes, torch.tensor(take.root[None]).float()))
 
 
 @pytest.mark.parametrize("shape", [CHILD, HEAVY])
@@ -117,7 +116,7 @@ def test_hands_that_meet_still_do(source):
     joints[16:, 0] += 0.06 * np.sign(joints[16:, 0])
 
     def apart(take):
-        palms = points_of(take).balls[0, 10, :, PALMS]
+        palms = points_of(take).spheres[0, 10, :, PALMS]
         return float((palms[:, 0] - palms[:, 1]).norm())
 
     assert apart(clap) < 0.1
@@ -154,7 +153,7 @@ def test_another_rate_and_an_absence_keep_their_times(source):
     take = concatenated([fast, replace(fast, times=fast.times + 9, root=fast.root - [4, 0, 0])])
     moved = retarget(take, HEAVY)
     assert np.array_equal(moved.times, take.times)
-    first, second = (moved.select(visit) for visit in moved.visits)
+    first, second = (moved.select(segment) for segment in moved.segments)
     assert limb_degrees(first, second) < 0.5
 
 

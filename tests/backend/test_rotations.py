@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from humor_backend.body.ik import X, Z, aim, angle_between, length, part_of, two_bone_ik
-from humor_backend.body.kinematics import rotate
+from humor_backend.body.ik import two_bone_ik
 from humor_backend.core import rotations as r
-from humor_backend.core.filters import blur, envelope, frame_rate, speeds, spread
-from humor_backend.core.resampling import even_times, resample, resample_rotations, stretches
+from humor_backend.core.filters import ease_gaps, envelope, frame_rate, gaussian_smooth, speeds
+from humor_backend.core.resampling import even_times, resample, resample_rotations, runs
+from humor_backend.core.rotations import X, Z, aim, angle_between, length, rotate, scale_rotation
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -28,7 +28,7 @@ def test_conversions_agree_with_scipy(seed):
 
 
 @pytest.mark.parametrize("angle", [0, 1e-9, np.pi - 1e-9, np.pi, 2 * np.pi])
-def test_no_turn_and_half_turns_survive_a_round_trip(angle):
+def test_rotations_of_0_and_180_degrees_survive_a_round_trip(angle):
     matrices = r.rotvec_to_matrix(angle * np.vstack([np.eye(3), r.unit(np.array([1.0, -2, 3]))]))
     assert np.allclose(r.rotvec_to_matrix(r.matrix_to_rotvec(matrices)), matrices, atol=1e-12)
 
@@ -44,20 +44,20 @@ def test_continuous_quaternions_never_change_sign(seed):
 
 @few
 @seeds
-def test_swing_is_the_smallest_turn_even_between_opposites(seed):
+def test_swing_is_the_smallest_rotation_even_between_opposites(seed):
     start, end = np.random.default_rng(seed).normal(size=(2, 20, 3))
     end[0], end[1] = -start[0], start[1]
-    turn = r.swing(start, end)
-    assert np.allclose(rotate(turn, r.unit(start)), r.unit(end))
-    assert np.allclose(length(r.matrix_to_rotvec(turn)), angle_between(start, end))
-    assert np.allclose(part_of(turn, 0.5) @ part_of(turn, 0.5), turn)
+    rotation = r.swing(start, end)
+    assert np.allclose(rotate(rotation, r.unit(start)), r.unit(end))
+    assert np.allclose(length(r.matrix_to_rotvec(rotation)), angle_between(start, end))
+    assert np.allclose(scale_rotation(rotation, 0.5) @ scale_rotation(rotation, 0.5), rotation)
 
 
 @few
 @seeds
 def test_aim_recovers_a_rotation_from_two_directions(seed):
-    turns = Rotation.random(20, random_state=seed).as_matrix()
-    assert np.allclose(aim(X, Z, turns @ X, turns @ (Z + 0.4 * X)), turns)
+    rotations = Rotation.random(20, random_state=seed).as_matrix()
+    assert np.allclose(aim(X, Z, rotations @ X, rotations @ (Z + 0.4 * X)), rotations)
 
 
 @few
@@ -83,22 +83,22 @@ def test_an_envelope_covers_its_need_and_is_smoother(seed):
     covered = envelope(need, 3)
     assert (covered >= need).all()
     assert np.abs(np.diff(covered, 2)).max() < 0.2 * np.abs(np.diff(need, 2)).max()
-    assert np.allclose(blur(np.full(5, need[0]), 3), need[0])
+    assert np.allclose(gaussian_smooth(np.full(5, need[0]), 3), need[0])
 
 
-def test_spread_bridges_short_gaps_and_fades_in_long_ones():
+def test_ease_gaps_bridges_short_gaps_and_fades_in_long_ones():
     times, known = np.arange(100) / 30, np.zeros(100, bool)
     known[[30, 38, 90]] = True
-    eased = spread(np.ones((100, 1)), known, times, 0.5)[:, 0]
+    eased = ease_gaps(np.ones((100, 1)), known, times, 0.5)[:, 0]
     assert np.allclose(eased[30:39], 1)
     assert np.allclose(eased[:16], 0) and np.allclose(eased[53:76], 0)
     assert np.abs(np.diff(eased)).max() < 0.11
-    assert not spread(np.ones((100, 1)), np.zeros(100, bool), times, 0.5, 0.2).any()
+    assert not ease_gaps(np.ones((100, 1)), np.zeros(100, bool), times, 0.5, 0.2).any()
 
 
-def test_spread_keeps_a_values_speed_as_it_leaves():
+def test_ease_gaps_keeps_a_values_speed_as_it_leaves():
     times = np.arange(600) / 300
-    eased = spread(times[:, None] - 1, times <= 1, times, 0.5, 0.2)[:, 0]
+    eased = ease_gaps(times[:, None] - 1, times <= 1, times, 0.5, 0.2)[:, 0]
     assert (eased[301] - eased[300]) * 300 == pytest.approx(1, abs=0.05)
 
 
@@ -126,7 +126,7 @@ def test_rotations_are_resampled_the_short_way_round():
 
 
 @given(st.lists(st.booleans(), max_size=20))
-def test_stretches_are_the_longest_true_runs(flags):
-    found = stretches(np.array(flags, bool))
+def test_runs_are_the_longest_true_runs(flags):
+    found = runs(np.array(flags, bool))
     assert [n for run in found for n in range(*run)] == np.flatnonzero(flags).tolist()
     assert not {first for first, _ in found} & {end for _, end in found}
