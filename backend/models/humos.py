@@ -1,5 +1,7 @@
 """HUMOS: a transformer VAE that encodes a motion on one body and corrects it for another."""
 
+from functools import partial
+
 import torch
 from jaxtyping import Float
 from torch import Tensor, nn
@@ -17,14 +19,8 @@ class _Transformer(nn.Module):
         self.embed = nn.Linear(inputs, _WIDTH)
         self.identity = mlp(IDENTITY, _WIDTH, 2 * _WIDTH)
         self.near = nn.Sequential(*(TemporalBlock(_WIDTH, step) for step in dilations))
-        self.layers = nn.Sequential(
-            *(
-                nn.TransformerEncoderLayer(
-                    _WIDTH, 2, 2 * _WIDTH, 0, batch_first=True, norm_first=True
-                )
-                for _ in range(2)
-            )
-        )
+        layer = partial(nn.TransformerEncoderLayer, dropout=0, batch_first=True, norm_first=True)
+        self.layers = nn.Sequential(*(layer(_WIDTH, 2, 2 * _WIDTH) for _ in range(2)))
         self.last = TemporalBlock(_WIDTH)
         self.read = nn.Linear(_WIDTH, outputs)
 

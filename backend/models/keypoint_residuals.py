@@ -7,9 +7,10 @@ from jaxtyping import Float
 from torch import Tensor
 
 from ..body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
-from ..body.kinematics import attached_points, rotate
+from ..body.kinematics import attached_points
 from ..body.proportions import ancestors
 from ..body.skeleton import BODY_JOINTS, JOINT_NAMES, KEYPOINT_NAMES, PARENTS
+from ..core.rotations import rotate
 from .virtual_camera import KeypointWindow, centre_ray, look_along, project_to_view
 
 SLOW_FRAMES = 8.0  # a residual that lasts longer is mostly the detector's bias
@@ -19,18 +20,11 @@ _FACE, _TRUNK = ("nose", "eye", "ear"), ("hip", "shoulder")
 # The keypoints that constrain each bone's rotation: those of its own side, if it has one.
 _OBSERVED_BY = {"pelvis": ("hip",), "spine1": _TRUNK, "spine2": _TRUNK, "spine3": ("shoulder",)}
 _OBSERVED_BY |= {"neck": (*_FACE, "shoulder"), "head": _FACE, "collar": _TRUNK}
-_OBSERVED_BY |= {
-    "hip": ("hip", "knee"),
-    "knee": ("knee", "ankle"),
-    "ankle": ("ankle", "toe", "heel"),
-}
-_OBSERVED_BY |= {"shoulder": ("shoulder", "elbow"), "elbow": ("elbow", "wrist")}
+_OBSERVED_BY |= {"hip": ("hip", "knee"), "knee": ("knee", "ankle"), "elbow": ("elbow", "wrist")}
+_OBSERVED_BY |= {"ankle": ("ankle", "toe", "heel"), "shoulder": ("shoulder", "elbow")}
 _OBSERVES = torch.tensor(
     [
-        [
-            name.startswith(side) and name.endswith(_OBSERVED_BY.get(part, ()))
-            for name in KEYPOINT_NAMES
-        ]
+        [k.startswith(side) and k.endswith(_OBSERVED_BY.get(part, ())) for k in KEYPOINT_NAMES]
         for side, _, part in (joint.rpartition("_") for joint in JOINT_NAMES[:BODY_JOINTS])
     ]
 ).float()
@@ -67,9 +61,8 @@ def bone_residuals(
     weights, view = keypoints.confidence[..., None], look_along(centre_ray(keypoints))
     offsets = keypoint_offsets(rest_joints)
     points = attached_points(bones.joints(rest_joints), bones.rotations, KEYPOINT_JOINTS, offsets)
-    residuals, root = _view_residuals(
-        points @ view, project_to_view(view, keypoints.rays).clamp(-3, 3), keypoints
-    )
+    rays = project_to_view(view, keypoints.rays).clamp(-3, 3)
+    residuals, root = _view_residuals(points @ view, rays, keypoints)
     slow = _weighted_smooth(residuals, weights, SLOW_FRAMES)
     fast = (residuals - slow) * (weights > 0)
     fast = fast / (1 + fast.square().sum(-1, keepdim=True) / CAUCHY_SCALE**2)
@@ -85,9 +78,7 @@ def bone_residuals(
     )
 
 
-def gaussian_smooth(
-    values: Float[Tensor, "B T *rest"], frames: float
-) -> Float[Tensor, "B T *rest"]:
+def gaussian_smooth(values: Float[Tensor, "B T *rest"], frames: float) -> Tensor:
     time = torch.arange(values.shape[1], device=values.device, dtype=values.dtype)
     distance = (time[:, None] - time).abs() / frames
     # Cut off, since subnormal numbers are slow.
@@ -108,31 +99,26 @@ def _view_residuals(
     distance = (extent(points[..., :2]) / extent(rays)).clamp(0.5, 200)
     lateral = rays * (distance + points[..., 2:] - mean(points[..., 2:])) - points[..., :2]
     depth_weight = points.new_tensor(_DEPTH_WEIGHTS)[keypoints.depth_source, None, None, None]
-    residuals = torch.cat(
-        [lateral, depth_weight * (keypoints.depths[..., None] - points[..., 2:])], -1
-    )
+    depth = depth_weight * (keypoints.depths[..., None] - points[..., 2:])
+    residuals = torch.cat([lateral, depth], -1)
     return residuals - mean(residuals), torch.cat([mean(lateral), distance], -1)[:, :, 0]
 
 
 def _weighted_smooth(values: Tensor, weights: Tensor, frames: float) -> Tensor:
-    return gaussian_smooth(weights * values, frames) / gaussian_smooth(weights, frames).clamp_min(
-        1e-4
-    )
+    total = gaussian_smooth(weights, frames).clamp_min(1e-4)
+    return gaussian_smooth(weights * values, frames) / total
 
 
 def _bone_rotations(
     points: Float[Tensor, "B T 23 3"],
-    displacements: Float[Tensor, "B T 23 3"],
+    offsets: Float[Tensor, "B T 23 3"],
     weights: Float[Tensor, "B T 23 1"],
 ) -> Float[Tensor, "B T 22 3"]:
-    """The small rotation of each bone that best explains its points' displacements."""
-    squares, torques = (
-        points.square().sum(-1, keepdim=True),
-        torch.linalg.cross(points, displacements),
-    )
-    parts = torch.cat([torch.ones_like(weights), squares, points, displacements, torques], -1)
+    """The small rotation of each bone that best moves its points by these offsets."""
+    squares, torques = points.square().sum(-1, keepdim=True), torch.linalg.cross(points, offsets)
+    parts = torch.cat([torch.ones_like(weights), squares, points, offsets, torques], -1)
     sums = _OBSERVES.to(points) @ (weights * parts)
-    count, squares, centroid, displacement, torque = sums.split([1, 1, 3, 3, 3], -1)
+    count, squares, centroid, offset, torque = sums.split([1, 1, 3, 3, 3], -1)
     centroid = centroid / count.clamp_min(1e-6)
     inertia = squares - count * centroid.square().sum(-1, keepdim=True)
-    return (torque - torch.linalg.cross(centroid, displacement)) / (inertia.clamp_min(0) + 0.015)
+    return (torque - torch.linalg.cross(centroid, offset)) / (inertia.clamp_min(0) + 0.015)

@@ -7,9 +7,10 @@ import torch
 from jaxtyping import Float
 from torch import Tensor, nn
 
-from ..body.kinematics import forward_kinematics, rotate
+from ..body.kinematics import forward_kinematics
 from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES, KEYPOINT_NAMES
 from ..core.resampling import RATE
+from ..core.rotations import rotate
 from .blocks import TemporalBlock, double_rate, halve_rate, mlp, previous_frames, zero_initialised
 from .keypoint_residuals import BoneResiduals, BoneWindow, bone_residuals, gaussian_smooth
 from .motion_vae import DECODER_SIGMA, LATENT, MotionVae, MotionWindow, channels
@@ -47,13 +48,24 @@ class MevaInput(NamedTuple):
     def of(keypoints: KeypointWindow, estimates: FrameEstimates) -> "MevaInput":
         initial = to_bone_window(estimates.motion, estimates.rest_joints)
         residuals = bone_residuals(initial, estimates.rest_joints, keypoints)
-        return MevaInput(
-            keypoints,
-            estimates,
-            initial,
-            residuals,
-            _features(keypoints, estimates, initial, residuals),
-        )
+        rotations = initial.rotations
+        spin = _matrix_to_cayley(previous_frames(rotations) @ rotations.mT)
+        view = residuals.view_direction[:, :, None].expand_as(spin)
+        per_bone = [20 * spin, 30 * residuals.fast_rotations, 10 * residuals.slow_rotations, view]
+        of_root = [estimates.up, estimates.motion.velocity, 100 * residuals.fast_translation]
+        # All in the bones' own frames, so that they are invariant to the camera's rotation.
+        parts = [
+            _soft_clip(torch.stack(per_bone, -2) @ rotations),
+            _soft_clip(torch.stack(of_root, -2) @ rotations[:, :, 0]),
+            4 * channels(estimates.motion.canonical())[..., :-3],
+            estimates.log_errors + 3.5,
+            estimates.contact_logits.sigmoid(),
+            keypoints.confidence,
+            _soft_clip(200 * residuals.jitter),
+            keypoints.source_one_hot(),
+        ]
+        features = torch.cat([part.flatten(2) for part in parts], -1)
+        return MevaInput(keypoints, estimates, initial, residuals, features)
 
 
 class MevaOutput(NamedTuple):
@@ -67,9 +79,8 @@ class Meva(nn.Module):
         super().__init__()
         self.vae = MotionVae()
         self.embed = nn.Linear(_FEATURES, fine)
-        self.temporal = nn.Sequential(
-            nn.Linear(2 * fine, wide), *(TemporalBlock(wide, step) for step in (1, 3, 6))
-        )
+        blocks = (TemporalBlock(wide, step) for step in (1, 3, 6))
+        self.temporal = nn.Sequential(nn.Linear(2 * fine, wide), *blocks)
         self.summary = nn.Linear(wide, _SUMMARY_WIDTH)
         self.to_latent = zero_initialised(mlp(_SUMMARY_BASES * _SUMMARY_WIDTH, wide, LATENT))
         self.to_fine = nn.Linear(wide, fine)
@@ -95,9 +106,8 @@ class Meva(nn.Module):
         vae = self.vae
         latent, _ = vae.encode(vae.components(initial.canonical()))
         summary = vae.waves[::2, :_SUMMARY_BASES].T @ self.summary(temporal)
-        latent = (
-            latent + self.to_latent(0.3 * summary.flatten(1)) * DECODER_SIGMA / vae.spreads[:LATENT]
-        )
+        shift = self.to_latent(0.3 * summary.flatten(1)) * DECODER_SIGMA
+        latent = latent + shift / vae.spreads[:LATENT]
         return vae.motion(vae.decode(latent)).rotated(initial.reference)
 
 
@@ -127,10 +137,8 @@ class ResidualRegressor(nn.Module):
         with torch.no_grad():
             rotations = bones.rotations.detach()
             frames = torch.cat([rotations, rotations[:, :, :1]], 2)
-            to_initial = _parts(
-                _matrix_to_cayley(initial.rotations @ rotations.mT),
-                initial.trajectory - bones.trajectory,
-            )
+            relative = _matrix_to_cayley(initial.rotations @ rotations.mT)
+            to_initial = _parts(relative, initial.trajectory - bones.trajectory)
             to_keypoints = _parts(residuals.fast_rotations, residuals.fast_translation)
             bands = torch.stack([*_bands(to_initial), *_bands(to_keypoints)])
             cues = torch.stack([to_initial - bands[_BANDS - 1], to_keypoints], -2)
@@ -147,36 +155,6 @@ class ResidualRegressor(nn.Module):
 def to_bone_window(motion: MotionWindow, rest_joints: Float[Tensor, "B 1 52 3"]) -> BoneWindow:
     trajectory = (motion.velocity.cumsum(1) - motion.velocity / 2) / RATE
     return BoneWindow(forward_kinematics(motion.rotations, trajectory, rest_joints)[1], trajectory)
-
-
-def _features(
-    keypoints: KeypointWindow,
-    estimates: FrameEstimates,
-    initial: BoneWindow,
-    residuals: BoneResiduals,
-) -> Float[Tensor, "B 90 F"]:
-    """All in the bones' own frames, so that they are invariant to the camera's rotation."""
-    rotations = initial.rotations
-    angular_velocity = _matrix_to_cayley(previous_frames(rotations) @ rotations.mT)
-    view_direction = residuals.view_direction[:, :, None].expand_as(angular_velocity)
-    vectors = [
-        20 * angular_velocity,
-        30 * residuals.fast_rotations,
-        10 * residuals.slow_rotations,
-        view_direction,
-    ]
-    root_vectors = [estimates.up, estimates.motion.velocity, 100 * residuals.fast_translation]
-    parts = [
-        _soft_clip(torch.stack(vectors, -2) @ rotations),
-        _soft_clip(torch.stack(root_vectors, -2) @ rotations[:, :, 0]),
-        4 * channels(estimates.motion.canonical())[..., :-3],
-        estimates.log_errors + 3.5,
-        estimates.contact_logits.sigmoid(),
-        keypoints.confidence,
-        _soft_clip(200 * residuals.jitter),
-        keypoints.source_one_hot(),
-    ]
-    return torch.cat([part.flatten(2) for part in parts], -1)
 
 
 def _soft_clip(values: Tensor) -> Tensor:

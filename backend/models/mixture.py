@@ -19,9 +19,8 @@ class GaussianMixture(nn.Module):
     def squared_distances(self, values: Float[Tensor, "N D"]) -> Float[Tensor, "N K"]:
         """Mahalanobis distances from each component's mean, squared."""
         parts = zip(self.means, self.whitening, strict=True)
-        return torch.stack(
-            [((values - mean) @ white.T).square().sum(-1) for mean, white in parts], 1
-        )
+        squares = [((values - mean) @ white.T).square().sum(-1) for mean, white in parts]
+        return torch.stack(squares, 1)
 
     def log_densities(self, values: Float[Tensor, "N D"]) -> Float[Tensor, "N K"]:
         """The joint density of each value and component, up to a constant."""

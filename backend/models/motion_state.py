@@ -18,6 +18,7 @@ POSITIONS, AXES = slice(BODY_JOINTS), slice(BODY_JOINTS, BODY_JOINTS + 2)
 ANGLES = slice(AXES.stop, AXES.stop + len(BENDING))
 COORDINATES = 3 * ANGLES.stop
 STATE = 2 * COORDINATES
+Coordinates = Float[Tensor, "*batch 43 3"]
 
 
 class Pose(NamedTuple):
@@ -33,7 +34,7 @@ class Pose(NamedTuple):
         return Pose(root, rotations[..., 0, :, :], angles)
 
     @staticmethod
-    def from_coordinates(coordinates: Float[Tensor, "*batch 43 3"]) -> "Pose":
+    def from_coordinates(coordinates: Coordinates) -> "Pose":
         """The nearest pose. Of the joints' positions it keeps the root's."""
         axes = coordinates[..., AXES, :] - torch.eye(2, 3, device=coordinates.device)
         pelvis = rotation_6d_to_matrix(axes.flatten(-2))
@@ -48,22 +49,18 @@ class Pose(NamedTuple):
         bends = roma.rotvec_to_rotmat(angles[..., 1:, :])
         return torch.cat([self.pelvis[..., None, :, :], bends], -3)
 
-    def coordinates(
-        self, rest_joints: Float[Tensor, "*#batch 52 3"]
-    ) -> Float[Tensor, "*batch 43 3"]:
+    def coordinates(self, rest_joints: Float[Tensor, "*#batch 52 3"]) -> Coordinates:
         positions, _ = forward_kinematics(self.rotations(), self.root, rest_joints)
         return torch.cat([positions, self.pelvis.mT[..., :2, :], self.angles], -2)
 
 
-def heading(coordinates: Float[Tensor, "*batch 43 3"]) -> Float[Tensor, "*batch"]:
+def heading(coordinates: Coordinates) -> Float[Tensor, "*batch"]:
     """The pelvis's rotation about Z, which is defined unless it is exactly upside down."""
     x, y = coordinates[..., AXES, :].unbind(-2)
     return torch.atan2(x[..., 1] - y[..., 0], x[..., 0] + y[..., 1])
 
 
-def rotate_about_z(
-    coordinates: Float[Tensor, "*batch 43 3"], angle: Float[Tensor, "*#batch"]
-) -> Float[Tensor, "*batch 43 3"]:
+def rotate_about_z(coordinates: Coordinates, angle: Float[Tensor, "*#batch"]) -> Coordinates:
     """Coordinates, or their differences, rotated about Z."""
     x, y, z = coordinates[..., : ANGLES.start, :].unbind(-1)
     cos, sin = angle.cos()[..., None], angle.sin()[..., None]
@@ -72,9 +69,7 @@ def rotate_about_z(
 
 
 def canonical_state(
-    before: Float[Tensor, "*batch 43 3"],
-    now: Float[Tensor, "*batch 43 3"],
-    yaw: Float[Tensor, "*#batch"],
+    before: Coordinates, now: Coordinates, yaw: Float[Tensor, "*#batch"]
 ) -> Float[Tensor, "*batch 258"]:
     """Coordinates and their last step, relative to the floor under the root and to `yaw`."""
     centred = now.clone()
@@ -85,22 +80,19 @@ def canonical_state(
 
 
 def canonical_change(
-    before: Float[Tensor, "*batch 43 3"],
-    now: Float[Tensor, "*batch 43 3"],
-    after: Float[Tensor, "*batch 43 3"],
-    yaw: Float[Tensor, "*#batch"],
+    before: Coordinates, now: Coordinates, after: Coordinates, yaw: Float[Tensor, "*#batch"]
 ) -> Float[Tensor, "*batch 129"]:
     """How the next step differs from the last. With the state, it determines the next state."""
     return rotate_about_z(after - 2 * now + before, -yaw).flatten(-2)
 
 
 def advance(
-    before: Float[Tensor, "*batch 43 3"],
-    now: Float[Tensor, "*batch 43 3"],
+    before: Coordinates,
+    now: Coordinates,
     change: Float[Tensor, "*batch 129"],
     yaw: Float[Tensor, "*#batch"],
     rest_joints: Float[Tensor, "*#batch 52 3"],
-) -> Float[Tensor, "*batch 43 3"]:
+) -> Coordinates:
     """The next frame. Its joints come from its rotations, so that bones keep their lengths."""
     after = 2 * now - before + rotate_about_z(change.unflatten(-1, (-1, 3)), yaw)
     return Pose.from_coordinates(after).coordinates(rest_joints)

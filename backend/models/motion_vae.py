@@ -37,10 +37,9 @@ class MotionWindow(NamedTuple):
         return self.rotations[:, WINDOW // 2, 0]
 
     def rotated(self, rotation: Float[Tensor, "B 3 3"]) -> "MotionWindow":
-        pelvis = rotation[:, None, None] @ self.rotations[:, :, :1]
-        return MotionWindow(
-            torch.cat([pelvis, self.rotations[:, :, 1:]], 2), self.velocity @ rotation.mT
-        )
+        rotations = self.rotations.clone()
+        rotations[:, :, 0] = rotation[:, None] @ self.rotations[:, :, 0]
+        return MotionWindow(rotations, self.velocity @ rotation.mT)
 
     def canonical(self) -> "MotionWindow":
         return self.rotated(self.reference.mT)
@@ -63,10 +62,9 @@ class MotionVae(nn.Module):
         self.register_buffer("mean", torch.zeros(len(_WEIGHTS)))
         self.register_buffer("poses", torch.zeros(len(_WEIGHTS), POSE_BASES))
         self.register_buffer("spreads", torch.ones(COMPONENTS))
+        patterns = torch.zeros(TIME_BASES * POSE_BASES, COMPONENTS)
         # Measured like the buffers, but a parameter, which is stored in half the size.
-        self.patterns = nn.Parameter(
-            torch.zeros(TIME_BASES * POSE_BASES, COMPONENTS), requires_grad=False
-        )
+        self.patterns = nn.Parameter(patterns, requires_grad=False)
         self.encoder = zero_initialised(mlp(COMPONENTS, width, width, 2 * LATENT))
         self.decoder = zero_initialised(mlp(LATENT, width, width, COMPONENTS))
 
@@ -97,9 +95,8 @@ class MotionVae(nn.Module):
     def motion(self, components: Float[Tensor, "B components"]) -> MotionWindow:
         amplitudes = (components @ self.patterns.T).unflatten(1, (TIME_BASES, POSE_BASES))
         values = (self.waves @ (amplitudes @ self.poses.T) + self.mean) / _WEIGHTS.to(self.mean)
-        return MotionWindow(
-            rotation_6d_to_matrix(values[..., :-3].unflatten(-1, (-1, 6))), values[..., -3:]
-        )
+        rotations = rotation_6d_to_matrix(values[..., :-3].unflatten(-1, (-1, 6)))
+        return MotionWindow(rotations, values[..., -3:])
 
 
 def channels(motion: MotionWindow) -> Float[Tensor, "B 90 C"]:

@@ -44,9 +44,8 @@ class KeypointWindow(NamedTuple):
         return (weights * values).sum(2, True) / weights.sum(2, True).clamp_min(1e-6)
 
     def source_one_hot(self) -> Float[Tensor, "B T 3"]:
-        return functional.one_hot(self.depth_source, len(DepthSource))[:, None].expand(
-            *self.rays.shape[:2], -1
-        )
+        one_hot = functional.one_hot(self.depth_source, len(DepthSource))
+        return one_hot[:, None].expand(*self.rays.shape[:2], -1)
 
 
 def look_along(rays: Float[Tensor, "*batch 2"]) -> Float[Tensor, "*batch 3 3"]:
@@ -69,9 +68,8 @@ def virtual_camera_features(
     keypoints: KeypointWindow,
 ) -> tuple[Float[Tensor, "B T F"], Float[Tensor, "B T 2"]]:
     """The network's input, and the ray that the view follows."""
-    visible = (keypoints.confidence > 0).to(keypoints.rays.dtype)[..., None]
-    weights = keypoints.confidence[..., None]
-    centre = centre_ray(keypoints)
+    weights, centre = keypoints.confidence[..., None], centre_ray(keypoints)
+    visible = (weights > 0).to(keypoints.rays.dtype)
     camera_from_view = look_along(centre)
     points = project_to_view(camera_from_view, keypoints.rays)
     variance = _local_mean(points.square().sum(-1, keepdim=True), weights, ZOOM_FRAMES)

@@ -15,22 +15,22 @@ from .soap import Soap
 
 SECONDS_BETWEEN_CHECKPOINTS = 90
 WARM_UP_STEPS = 100
-DECAY_SHARE = 0.6
+DECAY_FRACTION = 0.6
 
 
 class Recipe(ABC):
     """How one network learns."""
 
     network: nn.Module  # what ships
-    trained: nn.Module  # that, and whatever learns beside it
+    trained: nn.Module  # that, and whatever is trained with it
     steps: int
     learning_rate = 2e-3
     weight_decay = 0.05
-    stages: tuple[float, ...] = ()  # shares of the training at which the rate starts over
+    stages: tuple[float, ...] = ()  # fractions of the training at which the schedule restarts
 
     @abstractmethod
     def losses(self, done: float) -> dict[str, Tensor]:
-        """Weighted losses on a fresh batch, when a share `done` of the training is over."""
+        """Weighted losses on a fresh batch, when a fraction `done` of the training is over."""
 
     @abstractmethod
     def validate(self) -> dict[str, float]: ...
@@ -63,7 +63,7 @@ def train(
                 torch.save((step + 1, [part.state_dict() for part in parts]), temporary)
             save_network(recipe.network, folder)
             means = {name: sum(values) / len(values) for name, values in recent.items()}
-            log(f"step {step + 1}/{steps}: {_figures(means)} | {_figures(_validate(recipe))}")
+            log(f"step {step + 1}/{steps}: {_format(means)} | {_format(_validate(recipe))}")
             last_saved, recent = time.monotonic(), defaultdict(list)
     with torch.no_grad():
         recipe.finish()
@@ -77,27 +77,20 @@ def low_precision(device: torch.device) -> torch.autocast:
 
 
 def _rate(step: int, steps: int, stages: tuple[float, ...]) -> float:
-    """The share of the learning rate: in each stage it rises, holds and falls."""
+    """The learning rate's factor: in each stage it warms up, holds and decays."""
     done = step / steps
     start = max(edge for edge in (0, *stages) if edge <= done)
     end = min(edge for edge in (*stages, 1) if edge > done)
-    left = 1 - (done - start) / (end - start)
-    return min((step - start * steps + 1) / WARM_UP_STEPS, 1, left / DECAY_SHARE)
+    remaining = 1 - (done - start) / (end - start)
+    return min((step - start * steps + 1) / WARM_UP_STEPS, 1, remaining / DECAY_FRACTION)
 
 
 def _optimisers(recipe: Recipe) -> list[torch.optim.Optimizer]:
-    parameters = list(recipe.trained.parameters())
-    is_matrix = [p.ndim == 2 and min(p.shape) >= 16 for p in parameters]
-    return [
-        Soap(
-            [p for p, matrix in zip(parameters, is_matrix, strict=True) if matrix],
-            recipe.weight_decay,
-        ),
-        torch.optim.AdamW(
-            [p for p, matrix in zip(parameters, is_matrix, strict=True) if not matrix],
-            weight_decay=0,
-        ),
-    ]
+    matrices, others = [], []
+    for parameter in recipe.trained.parameters():
+        is_matrix = parameter.ndim == 2 and min(parameter.shape) >= 16
+        (matrices if is_matrix else others).append(parameter)
+    return [Soap(matrices, recipe.weight_decay), torch.optim.AdamW(others, weight_decay=0)]
 
 
 def _descend(
@@ -127,5 +120,5 @@ def _validate(recipe: Recipe) -> dict[str, float]:
         return recipe.validate()
 
 
-def _figures(figures: dict[str, float]) -> str:
-    return " ".join(f"{name}={value:.4g}" for name, value in figures.items())
+def _format(metrics: dict[str, float]) -> str:
+    return " ".join(f"{name}={value:.4g}" for name, value in metrics.items())

@@ -30,12 +30,12 @@ Split = Literal["train", "validation", "test"]
 
 FIT_VERSION = 1  # raise it whenever the fit, the labels or the body change
 _SUFFIXES = (".bvh", ".bvh.gz")
-_VALIDATION_SHARE = 0.06
+_VALIDATION_FRACTION = 0.06
 _RAISED = 0.07  # a planted foot higher than this stands on something else than the floor
 
 
 @dataclass(frozen=True, eq=False)
-class Clip:
+class MocapClip:
     name: str
     subject: str
     family: str  # of the source's skeleton; empty without an index
@@ -45,7 +45,7 @@ class Clip:
 
 
 @dataclass(frozen=True)
-class Entry:
+class MocapFile:
     path: Path
     name: str
     subject: str
@@ -55,31 +55,26 @@ class Entry:
     size: int = 0  # in frames if the index gives them, or else in bytes
 
 
-def load_clips(data: Path, split: Split) -> list[Clip]:
+def load_clips(data: Path, split: Split) -> list[MocapClip]:
     """`data` holds BVH files, with or without an index.csv, or a folder 'mocap' that does."""
     subjects = defaultdict(list)
     for entry in list_clips(data, split):
         subjects[entry.subject].append(entry)
     return [
-        Clip(entry.name, entry.subject, entry.family, entry.description, take, _is_level(take))
+        MocapClip(entry.name, entry.subject, entry.family, entry.description, take, _is_level(take))
         for entries in subjects.values()
         for entry, take in zip(entries, _cached_takes(entries), strict=True)
     ]
 
 
-def list_clips(data: Path, split: Split) -> list[Entry]:
+def list_clips(data: Path, split: Split) -> list[MocapFile]:
     if (data / "mocap" / "index.csv").is_file():
         data = data / "mocap"
     entries = _indexed(data) if (data / "index.csv").is_file() else _unindexed(data)
     if not entries:
         raise HumorError(f"{data}: holds no BVH files. Choose a folder of motion capture.")
     held_out = _validation_subjects([entry for entry in entries if entry.split == "train"])
-    return [
-        entry
-        for entry in entries
-        if split
-        == ("validation" if entry.split == "train" and entry.subject in held_out else entry.split)
-    ]
+    return [e for e in entries if split == ("validation" if e.subject in held_out else e.split)]
 
 
 def by_skeleton(motions: list[SkeletonMotion]) -> list[list[int]]:
@@ -90,7 +85,7 @@ def by_skeleton(motions: list[SkeletonMotion]) -> list[list[int]]:
     return list(groups.values())
 
 
-def _unindexed(data: Path) -> list[Entry]:
+def _unindexed(data: Path) -> list[MocapFile]:
     """A file's subject is its subfolder; files at the top are each a subject of their own."""
     entries = []
     for path in sorted(data.rglob("*")):
@@ -98,14 +93,14 @@ def _unindexed(data: Path) -> list[Entry]:
         hidden = any(part.startswith(".") for part in relative.parts)
         if path.name.lower().endswith(_SUFFIXES) and path.is_file() and not hidden:
             name = relative.as_posix()[: relative.as_posix().lower().rindex(".bvh")]
-            entries.append(Entry(path, name, name.rsplit("/", 1)[0], size=path.stat().st_size))
+            entries.append(MocapFile(path, name, name.rsplit("/", 1)[0], size=path.stat().st_size))
     return entries
 
 
-def _indexed(data: Path) -> list[Entry]:
+def _indexed(data: Path) -> list[MocapFile]:
     index = data / "index.csv"
     files = {entry.name: entry for entry in _unindexed(data)}
-    entries: dict[str, Entry] = {}
+    entries: dict[str, MocapFile] = {}
     for row in _index_rows(index):
         name, split = row["clip"], row.get("split", "").lower() or "train"
         if name not in files:
@@ -143,31 +138,27 @@ def _index_rows(index: Path) -> list[dict[str, str]]:
             for row in rows:
                 if "clip" in (header := [cell.lower() for cell in row]):
                     named = (dict(zip(header, cells, strict=False)) for cells in rows)
-                    return [
-                        cells
-                        for cells in named
-                        if cells.get("clip", "").lower() not in ("", "clip")
-                    ]
+                    return [row for row in named if row.get("clip", "").lower() not in ("", "clip")]
     raise HumorError(f"{index}: has no column named 'clip'. Add it, or remove the file.")
 
 
-def _validation_subjects(entries: list[Entry]) -> set[str]:
-    """Subjects in the order of their hashes while they fit; none may fill most of the share."""
+def _validation_subjects(entries: list[MocapFile]) -> set[str]:
+    """Subjects in the order of their hashes while they fit; none may fill most of the budget."""
     sizes: dict[str, int] = defaultdict(int)
     for entry in entries:
         sizes[entry.subject] += entry.size
-    budget = _VALIDATION_SHARE * sum(sizes.values())
-    chosen, room = set(), budget
+    budget = _VALIDATION_FRACTION * sum(sizes.values())
+    chosen, remaining = set(), budget
     for subject in sorted(sizes, key=lambda s: hashlib.sha256(s.encode()).digest()):
-        if sizes[subject] <= min(room, 0.55 * budget):
+        if sizes[subject] <= min(remaining, 0.55 * budget):
             chosen.add(subject)
-            room -= sizes[subject]
+            remaining -= sizes[subject]
     if not chosen and len(sizes) > 1:
         chosen.add(min(sizes, key=lambda subject: sizes[subject]))
     return chosen
 
 
-def _cached_takes(entries: list[Entry]) -> list[Take]:
+def _cached_takes(entries: list[MocapFile]) -> list[Take]:
     """One subject's takes. They are calibrated together, so one key covers all their files."""
     key = hashlib.sha256()
     for entry in entries:
@@ -193,7 +184,7 @@ def _cached_takes(entries: list[Entry]) -> list[Take]:
     return [replace(t, source=str(e.path)) for t, e in zip(takes, entries, strict=True)]
 
 
-def _fitted(entries: list[Entry]) -> list[Take]:
+def _fitted(entries: list[MocapFile]) -> list[Take]:
     motions = [read_bvh(entry.path) for entry in entries]
     takes: dict[int, Take] = {}
     for group in by_skeleton(motions):

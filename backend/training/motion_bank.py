@@ -14,21 +14,21 @@ from ..body.proportions import SEGMENTS, measure_log_scales, stretched_joints
 from ..body.shape import Shape, rest_joints, standing_height
 from ..body.skeleton import BODY_JOINTS, CONTACT, CONTACT_NAMES, JOINT, JOINT_NAMES, mirror_order
 from ..core.rotations import continuous, matrix_to_quaternion
-from .mocap import Clip
-from .sampling import chance, log_uniform, uniform
+from .mocap import MocapClip
+from .sampling import bernoulli, log_uniform, uniform
 
 _BODY = JOINT_NAMES[:BODY_JOINTS]
 _ARMS = torch.tensor([name.endswith(("collar", "shoulder", "elbow", "wrist")) for name in _BODY])
 _HANDS = [CONTACT["left_hand"], CONTACT["right_hand"]]
-# How much people's habits of posture differ, in radians about each axis. Legs keep their contacts.
-_HABITS = {"spine1": 0.04, "spine2": 0.04, "spine3": 0.04, "neck": 0.08, "head": 0.12}
-_HABITS |= {"collar": 0.05, "shoulder": 0.15, "wrist": 0.1}
-_POSTURE = torch.tensor([[_HABITS.get(name.split("_")[-1], 0.0)] * 3 for name in _BODY])
+# How much people's postures differ, in radians about each axis. Legs keep their contacts.
+_POSTURE_SIGMAS = {"spine1": 0.04, "spine2": 0.04, "spine3": 0.04, "neck": 0.08, "head": 0.12}
+_POSTURE_SIGMAS |= {"collar": 0.05, "shoulder": 0.15, "wrist": 0.1}
+_POSTURE = torch.tensor([[_POSTURE_SIGMAS.get(name.split("_")[-1], 0.0)] * 3 for name in _BODY])
 _POSTURE[[JOINT["left_elbow"], JOINT["right_elbow"]], 2] = 0.1
-SEGMENT_SPREAD = 0.045
+SEGMENT_SIGMA = 0.045
 
 
-class Motions(NamedTuple):
+class MotionBatch(NamedTuple):
     """Windows at 30 Hz, on skeletons as tall as the default shape."""
 
     rotations: Float[Tensor, "B T 22 3 3"]
@@ -46,7 +46,7 @@ class Motions(NamedTuple):
 
 
 class MotionBank:
-    def __init__(self, clips: list[Clip]) -> None:
+    def __init__(self, clips: list[MocapClip]) -> None:
         takes = [clip.take for clip in clips]
         self.lengths = torch.tensor([len(take.times) for take in takes])
         self.starts = self.lengths.cumsum(0) - self.lengths
@@ -59,46 +59,45 @@ class MotionBank:
         self.log_scales = _table([_log_scales(take.rest_joints)[None] for take in takes])
         self.weights = _balanced_weights(clips)
 
-    def sample(self, count: int, frames: int, *, slow_share: float = 0.12) -> Motions:
+    def sample(self, count: int, frames: int, *, slow_fraction: float = 0.12) -> MotionBatch:
         """Windows that are mirrored, retimed, reshaped and given other arms, at random."""
-        clips, position, valid = self._places(count, frames, slow_share)
-        quaternions = self._read(self.quaternions, clips, position)
-        contacts = self._read(self.contacts, clips, position).clamp(0, 1)
-        root = self._read(self.roots, clips, position)
+        clips, source_frames, valid = self._sample_frames(count, frames, slow_fraction)
+        quaternions = self._interpolate(self.quaternions, clips, source_frames)
+        contacts = self._interpolate(self.contacts, clips, source_frames).clamp(0, 1)
+        root = self._interpolate(self.roots, clips, source_frames)
 
         upright = (root[..., 2].amin(1) > 0.45) & (contacts[..., _HANDS].amax((1, 2)) < 0.5)
-        other_arms = self._read(
-            self.quaternions, *self._places(count, frames, 2.5 * slow_share)[:2]
-        )
-        swapped = (chance(0.25, count) & upright)[:, None, None, None] & _ARMS[:, None]
+        arm_clips, arm_frames, _ = self._sample_frames(count, frames, 2.5 * slow_fraction)
+        other_arms = self._interpolate(self.quaternions, arm_clips, arm_frames)
+        swapped = (bernoulli(0.25, count) & upright)[:, None, None, None] & _ARMS[:, None]
         quaternions = torch.where(swapped, other_arms, quaternions)
-        habit = torch.randn(count, 1, BODY_JOINTS, 3) * _POSTURE * upright[:, None, None, None]
-        quaternions = roma.quat_product(quaternions, roma.rotvec_to_unitquat(habit))
+        posture = torch.randn(count, 1, BODY_JOINTS, 3) * _POSTURE * upright[:, None, None, None]
+        quaternions = roma.quat_product(quaternions, roma.rotvec_to_unitquat(posture))
 
-        flip = chance(0.5, count)
+        flip = bernoulli(0.5, count)
         mirror = quaternions.new_tensor([1, -1, -1, 1])
         quaternions[flip] = quaternions[flip][:, :, mirror_order(_BODY)] * mirror
         contacts[flip] = contacts[flip][:, :, mirror_order(CONTACT_NAMES)]
         root[flip, :, 0] *= -1
 
         log_scales = self.log_scales[clips].lerp(self.weights @ self.log_scales, 0.5)
-        log_scales = _at_default_height(log_scales + SEGMENT_SPREAD * torch.randn_like(log_scales))
+        log_scales = _at_default_height(log_scales + SEGMENT_SIGMA * torch.randn_like(log_scales))
         root *= stretched_joints(rest_joints(Shape()), log_scales)[:, 0, 2, None, None]
         rotations = roma.unitquat_to_rotmat(roma.quat_normalize(quaternions))
-        return Motions(rotations, root, contacts, log_scales, valid)
+        return MotionBatch(rotations, root, contacts, log_scales, valid)
 
-    def _places(
-        self, count: int, frames: int, slow_share: float
+    def _sample_frames(
+        self, count: int, frames: int, slow_fraction: float
     ) -> tuple[Int[Tensor, " B"], Float[Tensor, "B T"], Bool[Tensor, "B T"]]:
         clips = torch.multinomial(self.weights, count, replacement=True)
-        slow = chance(slow_share, count)
+        slow = bernoulli(slow_fraction, count)
         speed = torch.where(slow, log_uniform(0.05, 0.7, count), log_uniform(0.75, 1.25, count))
         last = self.lengths[clips] - 1
         first = uniform(0, 1, count) * (last - speed * (frames - 1)).clamp_min(0)
-        position = first[:, None] + speed[:, None] * torch.arange(frames)
-        return clips, position, position <= last[:, None]
+        source_frames = first[:, None] + speed[:, None] * torch.arange(frames)
+        return clips, source_frames, source_frames <= last[:, None]
 
-    def _read(
+    def _interpolate(
         self, table: Float[Tensor, "N *rest"], clips: Int[Tensor, " B"], at: Float[Tensor, "B T"]
     ) -> Float[Tensor, "B T *rest"]:
         """Catmull-Rom interpolation: a linear one would leave kinks in the acceleration."""
@@ -129,13 +128,11 @@ def _at_default_height(log_scales: Float[Tensor, "B 9"]) -> Float[Tensor, "B 9"]
     return log_scales - torch.log1p(excess / stretchable)
 
 
-def _balanced_weights(clips: list[Clip]) -> Float[Tensor, " clips"]:
+def _balanced_weights(clips: list[MocapClip]) -> Float[Tensor, " clips"]:
     """Long sessions of one subject, and walking, count for less than their frames."""
     groups = ["walk" if "walk" in clip.description.lower() else clip.subject for clip in clips]
-    totals: Counter[str] = Counter()
-    for group, clip in zip(groups, clips, strict=True):
-        totals[group] += len(clip.take.times)
-    weights = torch.tensor(
-        [len(c.take.times) / totals[g] ** 0.3 for g, c in zip(groups, clips, strict=True)]
-    )
+    lengths, totals = [len(clip.take.times) for clip in clips], Counter[str]()
+    for group, length in zip(groups, lengths, strict=True):
+        totals[group] += length
+    weights = torch.tensor([n / totals[g] ** 0.3 for g, n in zip(groups, lengths, strict=True)])
     return weights / weights.sum()

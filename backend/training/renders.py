@@ -1,4 +1,4 @@
-"""Pictures of our body, dressed at random, for measuring the detector and for the sample video."""
+"""Random outfits and backdrops for renders, which measure the detector and make the sample."""
 
 from functools import cache
 
@@ -26,18 +26,14 @@ def random_outfit(rng: np.random.Generator) -> Float[np.ndarray, "V 3"]:
     colours[top & (x < rng.choice([0.17, 0.3, 0.33, 0.66]))] = _cloth(rng)
     if rng.uniform() < 0.85:
         colours[z < 0.1] = _cloth(rng)
-    eye = _face("left_eye")
+    eye, mouth = _face("left_eye"), _face("nose") + np.array([0, 0.012, -0.036])
     hairline = eye[2] + np.interp(y, [eye[1] + 0.03, eye[1] + 0.13], [0.055, -0.07])
     colours[z > hairline] = hair
     folded = np.stack([x, y, z], -1)
     for centre, size, colour in (
         (eye, (0.013, 0.03, 0.007), 0.15 * skin),
         (eye + np.array([0, -0.005, 0.02]), (0.022, 0.03, 0.005), hair),
-        (
-            _face("nose") + np.array([0, 0.012, -0.036]),
-            (0.024, 0.02, 0.008),
-            skin * [0.8, 0.5, 0.5],
-        ),
+        (mouth, (0.024, 0.02, 0.008), skin * [0.8, 0.5, 0.5]),
     ):
         colours[np.linalg.norm((folded - centre) / size, axis=-1) < 1] = colour
     creases = 1 + 0.1 * rng.uniform() * np.sin(vertices @ rng.normal(0, 40, (3, 3))).sum(1)

@@ -1,6 +1,6 @@
 """SOAP (Vyas et al. 2024): AdamW in the eigenbasis of each weight matrix's gradients.
 
-A step costs more than one of AdamW, but it is not slowed by inputs that go together, as joints do.
+A step costs more than one of AdamW, but it is not slowed by correlated inputs, such as joints.
 """
 
 from collections.abc import Iterable
@@ -11,8 +11,8 @@ from jaxtyping import Float
 from torch import Tensor
 
 MOMENTUM = 0.9
-MEMORY = 0.99  # of the squared gradients
-BASIS_MEMORY = 0.95
+SQUARE_DECAY = 0.99  # of the squared gradients
+BASIS_DECAY = 0.95
 STEPS_BETWEEN_SAMPLES = 3
 STEPS_BETWEEN_BASES = 30
 
@@ -41,16 +41,16 @@ def _direction(state: dict[str, Any], gradient: Float[Tensor, "O I"]) -> Float[T
         return torch.zeros_like(gradient)
     state["count"] += 1
     count = state["count"]
-    turned = state["left"].T @ gradient @ state["right"]
-    state["mean"].lerp_(turned, 1 - MOMENTUM)
-    state["square"].lerp_(turned.square(), 1 - MEMORY)
-    spread = (state["square"] / (1 - MEMORY**count)).sqrt() + 1e-8
-    direction = state["left"] @ (state["mean"] / (1 - MOMENTUM**count) / spread) @ state["right"].T
-    young = count < STEPS_BETWEEN_BASES
-    if young or count % STEPS_BETWEEN_SAMPLES == 0:
-        state["rows"].lerp_(gradient @ gradient.T, 1 - BASIS_MEMORY)
-        state["columns"].lerp_(gradient.T @ gradient, 1 - BASIS_MEMORY)
-    if count % (5 if young else STEPS_BETWEEN_BASES) == 0:
+    rotated = state["left"].T @ gradient @ state["right"]
+    state["mean"].lerp_(rotated, 1 - MOMENTUM)
+    state["square"].lerp_(rotated.square(), 1 - SQUARE_DECAY)
+    rms = (state["square"] / (1 - SQUARE_DECAY**count)).sqrt() + 1e-8
+    direction = state["left"] @ (state["mean"] / (1 - MOMENTUM**count) / rms) @ state["right"].T
+    early = count < STEPS_BETWEEN_BASES
+    if early or count % STEPS_BETWEEN_SAMPLES == 0:
+        state["rows"].lerp_(gradient @ gradient.T, 1 - BASIS_DECAY)
+        state["columns"].lerp_(gradient.T @ gradient, 1 - BASIS_DECAY)
+    if count % (5 if early else STEPS_BETWEEN_BASES) == 0:
         _renew_bases(state)
     return direction
 
@@ -59,10 +59,10 @@ def _renew_bases(state: dict[str, Any]) -> None:
     """One power iteration, so that each axis keeps its own history of squared gradients."""
     mean = state["left"] @ state["mean"] @ state["right"].T
     for axis, (basis, products) in enumerate((("left", "rows"), ("right", "columns"))):
-        stretched = state[products] @ state[basis]
-        order = (stretched * state[basis]).sum(0).argsort(descending=True)
+        iterated = state[products] @ state[basis]
+        order = (iterated * state[basis]).sum(0).argsort(descending=True)
         state["square"] = state["square"].index_select(axis, order)
-        state[basis] = torch.linalg.qr(stretched[:, order]).Q.contiguous()
+        state[basis] = torch.linalg.qr(iterated[:, order]).Q.contiguous()
     state["mean"] = state["left"].T @ mean @ state["right"]
 
 

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from humor_backend.body.ik import X, Z, length
 from humor_backend.body.skeleton import JOINT_NAMES, PARENTS
 from humor_backend.core.errors import HumorError
-from humor_backend.core.rotations import rotvec_to_matrix
+from humor_backend.core.rotations import X, Z, length, rotvec_to_matrix
 from humor_backend.formats.bvh import read_bvh
 from humor_backend.formats.bvh_writer import write_bvh
 from humor_backend.rigging.from_skeleton import take_from_skeleton
@@ -21,9 +20,9 @@ WALK = walk()
 SPLITS = ("train", "validation", "test")
 
 
-def foreign(take, scale=1.0, turn=0.0, floor=0.0):
+def as_foreign_skeleton(take, scale=1.0, tilt=0.0, floor=0.0):
     """The take in another unit and up axis, with arbitrary bone frames."""
-    world = rotvec_to_matrix(turn * X)
+    world = rotvec_to_matrix(tilt * X)
     offsets = take.rest_joints - take.rest_joints[[0, *PARENTS[1:]]]
     return SkeletonMotion(
         JOINT_NAMES,
@@ -40,10 +39,10 @@ def errors(fitted, truth=WALK):
 
 
 @pytest.mark.parametrize(
-    "scale, turn, floor", [(1, 0, 0), (100, -np.pi / 2, 0.1), (1 / 0.0254, 0, -0.2)]
+    "scale, tilt, floor", [(1, 0, 0), (100, -np.pi / 2, 0.1), (1 / 0.0254, 0, -0.2)]
 )
-def test_the_fit_ignores_unit_up_axis_floor_and_bone_frames(scale, turn, floor):
-    fitted = take_from_skeleton(foreign(WALK, scale, turn, floor))
+def test_the_fit_ignores_unit_up_axis_floor_and_bone_frames(scale, tilt, floor):
+    fitted = take_from_skeleton(as_foreign_skeleton(WALK, scale, tilt, floor))
     assert errors(fitted).mean() < 0.015
     assert fitted.shape.height == pytest.approx(WALK.shape.height, abs=0.03)
     assert (fitted.contacts == WALK.contacts)[:, :2].mean() > 0.9
@@ -52,13 +51,15 @@ def test_the_fit_ignores_unit_up_axis_floor_and_bone_frames(scale, turn, floor):
 def test_a_marker_glitch_is_repaired():
     root = WALK.root.copy()
     root[40] += 0.3 * X
-    assert errors(take_from_skeleton(foreign(replace(WALK, root=root))))[40].mean() < 0.02
+    assert (
+        errors(take_from_skeleton(as_foreign_skeleton(replace(WALK, root=root))))[40].mean() < 0.02
+    )
 
 
 def test_a_leading_reference_pose_is_dropped_and_noted():
     root = WALK.root.copy()
     root[0, :2] = 0
-    fitted = take_from_skeleton(foreign(replace(WALK, root=root)))
+    fitted = take_from_skeleton(as_foreign_skeleton(replace(WALK, root=root)))
     assert np.array_equal(fitted.times, WALK.times[1:])
     assert "reference pose" in fitted.notes[0]
 
@@ -66,7 +67,7 @@ def test_a_leading_reference_pose_is_dropped_and_noted():
 @pytest.mark.parametrize("frames", [1, 2, 5])
 def test_very_short_motions_are_fitted(frames):
     short = WALK.resampled(WALK.times[:frames])
-    assert errors(take_from_skeleton(foreign(short)), short).mean() < 0.05
+    assert errors(take_from_skeleton(as_foreign_skeleton(short)), short).mean() < 0.05
 
 
 def test_a_folder_is_fitted_once_at_the_training_rate(tmp_path, monkeypatch):

@@ -16,14 +16,14 @@ from humor_backend.models.motion_state import (
     canonical_change,
     canonical_state,
     heading,
-    turned,
+    rotate_about_z,
 )
 from humor_backend.models.motionet import MotioNet
 from humor_backend.models.store import load_network
 from humor_backend.training import humor, loop, motionet
 from humor_backend.training.recipes import train_model
 from humor_backend.training.soap import Soap
-from humor_backend.training.stances import other_stance
+from humor_backend.training.stances import vary_stance
 from walk_seen import true_walk
 
 
@@ -40,19 +40,19 @@ def data(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "network", "recipe", "figure"),
+    ("name", "network", "recipe", "metric"),
     [
         ("motionet", MotioNet, motionet.MotioNetRecipe, "joint_mm"),
         ("humor", Humor, humor.HumorRecipe, "change"),
     ],
 )
 def test_training_learns_and_its_weights_load(
-    data, monkeypatch, capsys, name, network, recipe, figure
+    data, monkeypatch, capsys, name, network, recipe, metric
 ):
     with torch.no_grad():
-        untrained = recipe(data, torch.device("cpu")).validate()[figure]
+        untrained = recipe(data, torch.device("cpu")).validate()[metric]
     path = train_model(name, data, data / "out", 12, "cpu")
-    trained = capsys.readouterr().out.split("|")[-1].split(f" {figure}=")[1].split()[0]
+    trained = capsys.readouterr().out.split("|")[-1].split(f" {metric}=")[1].split()[0]
     assert float(trained) < untrained
     shipped = load_network(network)
     monkeypatch.setenv("HUMOR_WEIGHTS", str(path.parent))
@@ -96,25 +96,25 @@ def test_soap_beats_adam_on_correlated_inputs():
     def error_after(make):
         torch.manual_seed(0)
         mixing = torch.linalg.qr(torch.randn(16, 16)).Q * torch.logspace(0, -2, 16)[:, None]
-        weights, wanted = torch.zeros(16, 16, requires_grad=True), torch.randn(16, 16)
+        weights, target = torch.zeros(16, 16, requires_grad=True), torch.randn(16, 16)
         optimiser = make([weights])
         for step in range(150):
             optimiser.param_groups[0]["lr"] = 0.1 * (1 - step / 150)
             optimiser.zero_grad()
-            (torch.randn(64, 16) @ mixing @ (weights - wanted)).square().mean().backward()
+            (torch.randn(64, 16) @ mixing @ (weights - target)).square().mean().backward()
             optimiser.step()
-        return (weights - wanted).norm().item()
+        return (weights - target).norm().item()
 
     assert error_after(lambda weights: Soap(weights, 0)) < 0.5 * error_after(torch.optim.Adam)
 
 
-def test_the_divergence_is_torch_s():
+def test_the_kl_divergence_matches_torch():
     torch.manual_seed(0)
     first, second = (Gaussian(torch.randn(9), torch.rand(9) + 0.1) for _ in range(2))
     expected = torch.distributions.kl_divergence(
         *(torch.distributions.Normal(*g) for g in (first, second))
     )
-    assert torch.allclose(humor.divergence(first, second), expected, atol=1e-5)
+    assert torch.allclose(humor.kl_divergence(first, second), expected, atol=1e-5)
 
 
 def test_the_mixture_finds_clusters_and_samples_them():
@@ -138,7 +138,7 @@ def walk_coordinates():
 @pytest.mark.parametrize("angle", [0.4, -3.0])
 def test_the_canonical_state_ignores_heading_and_a_change_leads_to_the_next_frame(angle):
     frames, rest = walk_coordinates()
-    other = turned(frames, torch.tensor(angle))
+    other = rotate_about_z(frames, torch.tensor(angle))
     states = [canonical_state(f[:-1], f[1:], heading(f[1:])) for f in (frames, other)]
     assert torch.allclose(*states, atol=1e-5)
     before, now, after = other[:-2], other[1:-1], other[2:]
@@ -149,16 +149,16 @@ def test_the_canonical_state_ignores_heading_and_a_change_leads_to_the_next_fram
 def test_the_covariance_is_that_of_decoded_samples():
     torch.manual_seed(0)
     network, (frames, _) = load_network(Humor), walk_coordinates()
-    outlook = network(canonical_state(frames[9], frames[10], heading(frames[10])))
-    changes = network.decode(outlook, outlook.prior.sample(torch.randn(20000, 48)))
-    sampled = ((changes + outlook.noise * torch.randn_like(changes)) / network.change_scale).T.cov()
-    assert (sampled - network.covariance(outlook)).norm() < 0.1 * sampled.norm()
+    params = network(canonical_state(frames[9], frames[10], heading(frames[10])))
+    changes = network.decode(params, params.prior.sample(torch.randn(20000, 48)))
+    sampled = ((changes + params.noise * torch.randn_like(changes)) / network.change_scale).T.cov()
+    assert (sampled - network.covariance(params)).norm() < 0.1 * sampled.norm()
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_another_stance_keeps_planted_feet_still(seed):
+def test_a_varied_stance_keeps_planted_feet_still(seed):
     take = true_walk(3.0)
-    other = other_stance(replace(take), np.random.default_rng(seed))
+    other = vary_stance(replace(take), np.random.default_rng(seed))
     planted = take.contacts[:, :4] > 0.5
     assert speeds(other.contact_points[:, :4], take.times)[planted].mean() < 0.05
     assert other.contact_points[:, :4, 2] == pytest.approx(take.contact_points[:, :4, 2], abs=0.01)
