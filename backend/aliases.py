@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import wraps
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -73,12 +74,18 @@ class _AliasingLoader(SourceFileLoader):
         def old_name(attribute: str) -> Any:
             if attribute not in _NAMES.get(name, {}):
                 raise AttributeError(f"module {self.name!r} has no attribute {attribute!r}")
-            home, _, new = _NAMES[name][attribute].rpartition(".")
-            return getattr(import_module(_PREFIX + (home or name)), new)
+            new = _NAMES[name][attribute]
+            return _resolve(new) if "." in new else getattr(module, new)
 
         vars(module)["__getattr__"] = old_name
         for owner, renamed in _MEMBERS.get(name, {}).items():
             _alias_members(module, owner, renamed)
+
+
+def _resolve(target: str) -> Any:
+    """`module.name`, or `module:name.attribute`."""
+    home, _, name = target.rpartition(":" if ":" in target else ".")
+    return attrgetter(name)(import_module(_PREFIX + home))
 
 
 def _alias_members(parent: Any, owner: str, renamed: dict[str, str]) -> None:
@@ -103,6 +110,8 @@ class _Forwarded:
         self.name = name
 
     def __get__(self, instance: Any, owner: type) -> Any:
+        if "." in self.name:  # an adapter's function or property
+            return _resolve(self.name).__get__(instance, owner)
         return getattr(owner if instance is None else instance, self.name)
 
     def __set__(self, instance: Any, value: Any) -> None:

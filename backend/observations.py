@@ -1,4 +1,4 @@
-"""What was seen of one person, whatever saw it."""
+"""The observations of one person, from any sensor."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ class Keypoints:
     pixels: Float[np.ndarray, "T 23 2"]
     confidence: Float[np.ndarray, "T 23"]  # 0 to 1; 0 where a point or the whole person is missing
     image_size: tuple[int, int]  # width, height of the upright image, in square pixels
-    # BlazePose's own 3D guess: metres from between the hips, along the image's right, down, away.
+    # The detector's 3D estimate: metres from between the hips, along the image's right, down, away.
     hint: Float[np.ndarray, "T 23 3"] | None = None
     focal_px: float | None = None  # if the source states it
     detector: str = ""  # the name of the Detector that found them; empty for a keypoint file
@@ -47,14 +47,26 @@ class CameraMotion:
     """What is known of the camera before the fit, at times of its own."""
 
     times: Float[np.ndarray, " N"]
-    turns: Float[np.ndarray, "N 3 3"]  # from the camera's axes to any that are fixed in a shot
-    travels: Bool[np.ndarray, " N"]  # whether it changes its place
-    focal_px: Float[np.ndarray, " N"] | None = None  # with which the turns hold
+    turns: Float[np.ndarray, "N 3 3"]  # rotations from its axes to any that are fixed in a shot
+    travels: Bool[np.ndarray, " N"]  # whether it translates
+    focal_px: Float[np.ndarray, " N"] | None = None  # with which the rotations hold
     # Where the background shows a floor: its up, and the camera's velocity in its own heights over
     # it a second, both along the fixed axes. Elsewhere zero.
     floor: Float[np.ndarray, "N 2 3"] | None = None
-    # If given, these and the turns are in the world that the take is to stand in.
+    # Its positions. If given, they and the rotations are in the world of the take.
     places: Float[np.ndarray, "N 3"] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One camera's keypoints, with its lens in them, and its pose and time offset."""
+
+    times: Float[np.ndarray, " N"]  # on its own clock
+    keypoints: Keypoints
+    # The pose of a further, still camera. Without markers, its translation is in metres for a
+    # person of 1.72 m. None for the first view, which defines the sensor's frame.
+    sensor_from_camera: Float[np.ndarray, "4 4"] | None = None
+    time_offset: float = 0.0  # added to its times, it gives the first view's
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,4 +85,10 @@ class Observations:
     hands: Hands | None = None
     cuts: tuple[float, ...] = ()  # the time of the first frame of each shot but the first
     camera: CameraMotion | None = None  # of the keypoints; none for a still one
-    tripod: bool = False  # whether a glance at the footage has shown that the camera is still
+    tripod: bool = False  # whether a few frames of the footage have shown that the camera is still
+    further_views: tuple[View, ...] = ()
+
+    @property
+    def views(self) -> list[View]:
+        """Every camera. `times`, `keypoints` and `camera` are the first one's."""
+        return [View(self.times, self.keypoints), *self.further_views] if self.keypoints else []

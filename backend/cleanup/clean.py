@@ -7,30 +7,31 @@ import torch
 from jaxtyping import Float
 from scipy.special import expit
 
-from ..body.ik import Z
 from ..body.kinematics import attached_points
 from ..body.markers import MARKER_JOINTS, marker_offsets
 from ..core.progress import Progress, silent
 from ..core.resampling import even_times, resample
+from ..core.rotations import Z
 from ..models.devices import on_device
 from ..motion.contacts import label_contacts
-from ..motion.floor import on_floor
+from ..motion.floor import floor_transform
 from ..motion.foot_lock import lock_feet
+from ..motion.transform import transformed
 from ..observations import Markers, Observations
 from ..reconstruct.estimate import as_array
-from ..reconstruct.initial_estimate import read_motion
-from ..reconstruct.measurements import gather_evidence
+from ..reconstruct.initial_estimate import initial_estimate
+from ..reconstruct.measurements import gather_measurements
 from ..reconstruct.step import Term
 from ..take import Take, concatenated
 from .coarse import coarse_take
-from .denoise import Faults, denoised
+from .denoise import NoiseEstimate, denoised
 from .detail import check_detail, with_detail
-from .take_fit import TakeFit, departure, triples
+from .take_fit import TakeFit, deviation_cost, pose_vectors
 
 STEPS = 4
 STRONG_NOISE = np.radians(3)
-# The fit strays from the denoised motion by about its noise, and may by this much in any case.
-LEAST_TURN_SPREAD, LEAST_ROOT_SPREAD = 0.015, 0.003
+# The fit deviates from the denoised motion by about its noise, and may by this much in any case.
+MIN_ROTATION_SIGMA, MIN_ROOT_SIGMA = 0.015, 0.003
 # Under strong noise a foot is readier to count as planted: in logits, and as a factor on the speed
 # that counts as still, before and after the fit. A missed stance shows more than one too long.
 CONTACT_BIAS, STILL_BEFORE, STILL_AFTER = 1.5, 5.0, 1.6
@@ -44,12 +45,12 @@ def clean(
     """On the take's own frames. Its contacts are found anew."""
     check_detail(detail)
     progress("Removing jitter", 0.0)
-    visits = [denoised(take.select(visit)) for visit in take.visits]
-    faults = max(visits, key=lambda visit: len(visit[0].times))[1]
-    faults = faults._replace(glitched_frames=sum(found.glitched_frames for _, found in visits))
-    calm = _floored(concatenated([part for part, _ in visits]), faults)
+    segments = [denoised(take.select(segment)) for segment in take.segments]
+    noise = max(segments, key=lambda segment: len(segment[0].times))[1]
+    noise = noise._replace(glitched_frames=sum(found.glitched_frames for _, found in segments))
+    smooth = _floored(concatenated([part for part, _ in segments]), noise)
     cleaned = on_device(
-        device, lambda where: calm.visit_by_visit(lambda v: _planted(v, faults, where, progress))
+        device, lambda where: smooth.per_segment(lambda v: _planted(v, noise, where, progress))
     )
     if detail < 1:
         coarse = coarse_take(cleaned, device=device, progress=progress)
@@ -57,32 +58,27 @@ def clean(
     return cleaned
 
 
-def _floored(take: Take, faults: Faults) -> Take:
+def _floored(take: Take, noise: NoiseEstimate) -> Take:
     """On the floor that its feet show, and its camera with it."""
-    level = replace(on_floor(_slowed(take, STILL_BEFORE, faults)), times=take.times)
-    if np.abs(level.root - take.root)[:, 2].mean() < ON_FLOOR_WITHIN:
-        return take
-    move = np.eye(4)
-    move[:3, :3] = level.rotations[0, 0] @ take.rotations[0, 0].T
-    move[:3, 3] = level.root[0] - move[:3, :3] @ take.root[0]
-    return replace(level, camera=take.camera and take.camera.moved(move))
+    level = transformed(take, floor_transform(take, 1 + (STILL_BEFORE - 1) * _noisiness(noise)))
+    return take if np.abs(level.root - take.root)[:, 2].mean() < ON_FLOOR_WITHIN else level
 
 
 @torch.no_grad()
-def _planted(take: Take, faults: Faults, device: torch.device, progress: Progress) -> Take:
+def _planted(take: Take, noise: NoiseEstimate, device: torch.device, progress: Progress) -> Take:
     logits = _contact_logits(take, device, progress)
-    logits[:, _FEET] += CONTACT_BIAS * _noisiness(faults)
+    logits[:, _FEET] += CONTACT_BIAS * _noisiness(noise)
     fit = TakeFit(replace(take, contacts=expit(logits)), device)
-    target = triples(fit.start.pose)
-    weights = torch.full_like(target[..., :1], 1 / max(faults.turn_noise, LEAST_TURN_SPREAD))
-    weights[:, 0] = 1 / max(faults.root_noise / fit.scale, LEAST_ROOT_SPREAD)
+    target = pose_vectors(fit.start.pose)
+    weights = torch.full_like(target[..., :1], 1 / max(noise.turn_noise, MIN_ROTATION_SIGMA))
+    weights[:, 0] = 1 / max(noise.root_noise / fit.scale, MIN_ROOT_SIGMA)
     take = fit.solved(
-        [Term(departure, [target, weights])],
+        [Term(deviation_cost, [target, weights])],
         np.ones(len(take.times), bool),
         STEPS,
         lambda done: progress("Planting the feet", done),
     )
-    return lock_feet(replace(take, contacts=label_contacts(_slowed(take, STILL_AFTER, faults))))
+    return lock_feet(replace(take, contacts=label_contacts(_slowed(take, STILL_AFTER, noise))))
 
 
 def _contact_logits(
@@ -94,16 +90,16 @@ def _contact_logits(
     points = attached_points(even.joints, even.world_rotations, MARKER_JOINTS, offsets)
     markers = Markers(points, np.ones(points.shape[:2]))
     seen = Observations(even.times, markers=markers, floor=np.append(Z, 0))
-    guess = read_motion(
-        gather_evidence(seen, None, device), lambda: progress("Finding contacts", 0)
+    initial = initial_estimate(
+        gather_measurements(seen, None, device), lambda: progress("Finding contacts", 0)
     )
-    return resample(even.times, as_array(guess.contact_logits), take.times)
+    return resample(even.times, as_array(initial.contact_logits), take.times)
 
 
-def _noisiness(faults: Faults) -> float:
-    return min(faults.turn_noise / STRONG_NOISE, 1.0)
+def _noisiness(noise: NoiseEstimate) -> float:
+    return min(noise.turn_noise / STRONG_NOISE, 1.0)
 
 
-def _slowed(take: Take, factor: float, faults: Faults) -> Take:
+def _slowed(take: Take, factor: float, noise: NoiseEstimate) -> Take:
     """For tests of stillness that were made for clean capture, and that noise would never pass."""
-    return replace(take, times=take.times * (1 + (factor - 1) * _noisiness(faults)))
+    return replace(take, times=take.times * (1 + (factor - 1) * _noisiness(noise)))

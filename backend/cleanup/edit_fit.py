@@ -17,25 +17,25 @@ from ..body.kinematics import (
     forward_kinematics,
 )
 from ..body.skeleton import JOINT
-from ..core.filters import blur, speeds, windows
+from ..core.filters import gaussian_smooth, speeds, windows
 from ..models.motion_state import BENDING
 from ..reconstruct import floor_costs
 from ..reconstruct.estimate import Estimate, as_array
 from ..reconstruct.posed_body import PosedBody
 from ..reconstruct.step import Term
-from ..solver.residual import Linear
+from ..solver.residual import Residual
 from ..take import Take
 from .edits import Edits
 from .pin_targets import held_points
-from .take_fit import TakeFit, change_of_departure, departure, triples
+from .take_fit import TakeFit, deviation_change_cost, deviation_cost, pose_vectors
 
 STEPS = 4
-# How far the fit may stray from the take, in radians and metres, and by how much more each frame.
-TURN_SPREAD, ROOT_SPREAD, CHANGE_SHARE = 0.08, 0.02, 0.2
+# How far the fit may deviate from the take, in radians and metres, and by how much more each frame.
+ROTATION_SIGMA, ROOT_SIGMA, CHANGE_FACTOR = 0.08, 0.02, 0.2
 FREED_LEG = 0.15  # how much of its hold the take keeps on a leg whose foot is set free
 # In metres: a pinned point's; a planted foot's step and height, and an edited foot's.
-PIN_SPREAD = 0.0005
-STEP_SPREAD, HEIGHT_SPREAD, EDITED_SHARE = 0.0006, 0.01, 0.3
+PIN_SIGMA = 0.0005
+STEP_SIGMA, HEIGHT_SIGMA, EDITED_FACTOR = 0.0006, 0.01, 0.3
 SWINGING = 0.3  # metres a second: a quicker foot stands on no step
 
 
@@ -55,43 +55,43 @@ def fitted(
     fit = TakeFit(wanted, device)
     old, start = fit.estimate(take), fit.start
     terms = [
-        *_likeness_terms(old, start, edits, fit.times),
-        *_footing_terms(old, start, edits, fit.times),
+        *_deviation_terms(old, start, edits, fit.times),
+        *_contact_terms(old, start, edits, fit.times),
         *_pin_terms(start, edits, fit.times),
     ]
     return replace(fit.solved(terms, free, STEPS, progress), contacts=wanted.contacts)
 
 
-def _likeness_terms(
+def _deviation_terms(
     old: Estimate, start: Estimate, edits: Edits, times: Float[np.ndarray, " T"]
 ) -> list[Term]:
-    target = triples(start.pose)
-    weights = np.full((*target.shape[:2], 1), 1 / TURN_SPREAD)
-    weights[:, 0] = 1 / ROOT_SPREAD
+    target = pose_vectors(start.pose)
+    weights = np.full((*target.shape[:2], 1), 1 / ROTATION_SIGMA)
+    weights[:, 0] = 1 / ROOT_SIGMA
     for edit in edits.contacts:
         # The take shows that foot stuck, so HuMoR must say how it moves.
         freed = edit.frames(times) & as_array(old.contacts[:, edit.columns] > 0.5).any(1)
         if not edit.planted:
             leg = [3 + BENDING.index(JOINT[f"{edit.side}_{n}"]) for n in ("hip", "knee", "ankle")]
-            loose = blur(windows(freed.astype(float), 3).max(-1), 1.5)
+            loose = gaussian_smooth(windows(freed.astype(float), 3).max(-1), 1.5)
             weights[:, leg] *= (1 - (1 - FREED_LEG) * loose)[:, None, None]
     hold = target.new_tensor(weights)
     return [
-        Term(departure, [target, hold]),
-        Term(change_of_departure, [target, hold / CHANGE_SHARE]),
+        Term(deviation_cost, [target, hold]),
+        Term(deviation_change_cost, [target, hold / CHANGE_FACTOR]),
     ]
 
 
-def _footing_terms(
+def _contact_terms(
     old: Estimate, start: Estimate, edits: Edits, times: Float[np.ndarray, " T"]
 ) -> list[Term]:
-    """The fit's own contact costs doubt a foot that moves far. These do not."""
-    points = contact_points(*_posed(old), old.setting.rest_joints)
+    """Unlike the fit's robust contact costs, these do not let go of a foot that moves far."""
+    points = contact_points(*_posed(old), old.params.rest_joints)
     steps, heights = points.diff(dim=0, prepend=points[:1]), points[..., 2].clone()
     weights = (start.contacts > 0.5).float()
     everywhere = torch.ones_like(weights[:, 0], dtype=torch.bool)
     levels = [
-        estimate.supports(everywhere)[0] + floor_costs.touching_heights(points)
+        estimate.supports(everywhere)[0] + floor_costs.contact_clearances(points)
         for estimate in (old._replace(contacts=start.contacts), old)
     ]
     for edit in edits.contacts:
@@ -100,53 +100,53 @@ def _footing_terms(
             level = levels[int(np.median(speed.min(1)) > SWINGING)]
             span = slice(frames[0], frames[-1] + 1), edit.columns
             heights[span] = level[span]
-            weights[span] = (weights[span] > 0) / EDITED_SHARE
+            weights[span] = (weights[span] > 0) / EDITED_FACTOR
             steps[frames[0] : frames[-1] + 2, edit.columns] = 0
     return [
-        Term(_footsteps, [steps, weights[..., None] / STEP_SPREAD]),
-        Term(_foot_heights, [heights[..., None], weights[..., None] / HEIGHT_SPREAD]),
+        Term(_foot_displacement_cost, [steps, weights[..., None] / STEP_SIGMA]),
+        Term(_foot_height_cost, [heights[..., None], weights[..., None] / HEIGHT_SIGMA]),
     ]
 
 
 def _pin_terms(start: Estimate, edits: Edits, times: Float[np.ndarray, " T"]) -> list[Term]:
     """One term for each set of pinned bones. They lie as pinned in `start`."""
-    rest, terms = start.setting.rest_joints, []
+    rest, terms = start.params.rest_joints, []
     for names in dict.fromkeys(pin.joints for pin in edits.pins):
         joints, offsets = held_points(names, as_array(rest))
         offsets, weights = rest.new_tensor(offsets), rest.new_zeros(len(times), 1, 1)
         weights[[pin.frame(times) for pin in edits.pins if pin.joints == names]] = 1
-        places = attached_points(*_posed(start), joints, offsets)
-        cost = partial(_pinned, joints=joints, offsets=offsets)
-        terms.append(Term(cost, [places, weights / PIN_SPREAD]))
+        positions = attached_points(*_posed(start), joints, offsets)
+        cost = partial(_pin_cost, joints=joints, offsets=offsets)
+        terms.append(Term(cost, [positions, weights / PIN_SIGMA]))
     return terms
 
 
 def _posed(estimate: Estimate) -> tuple[Float[Tensor, "T 22 3"], Float[Tensor, "T 22 3 3"]]:
     pose = estimate.pose
-    return forward_kinematics(pose.rotations(), pose.root, estimate.setting.rest_joints)
+    return forward_kinematics(pose.rotations(), pose.root, estimate.params.rest_joints)
 
 
-def _footsteps(
+def _foot_displacement_cost(
     body: PosedBody, steps: Float[Tensor, "T 8 3"], weights: Float[Tensor, "T 8 1"]
-) -> Linear:
-    own = body.attached(CONTACT_JOINTS, contact_offsets).combined(-1, 1)
+) -> Residual:
+    own = body.attached(CONTACT_JOINTS, contact_offsets).differences(-1, 1)
     return own.minus(steps[1:]).times(weights[1:].minimum(weights[:-1]))
 
 
-def _foot_heights(
+def _foot_height_cost(
     body: PosedBody, heights: Float[Tensor, "T 8 1"], weights: Float[Tensor, "T 8 1"]
-) -> Linear:
+) -> Residual:
     own = body.attached(CONTACT_JOINTS, contact_offsets).map(lambda points: points[..., 2:])
     return own.minus(heights).times(weights)
 
 
-def _pinned(
+def _pin_cost(
     body: PosedBody,
-    places: Float[Tensor, "T P 3"],
+    positions: Float[Tensor, "T P 3"],
     weights: Float[Tensor, "T 1 1"],
     joints: list[int],
     offsets: Float[Tensor, "P 3"],
-) -> Linear:
+) -> Residual:
     points = attached_points(body.positions, body.rotations, joints, offsets)
-    carriers = torch.tensor([joints], device=points.device)
-    return body.carried(points, carriers).minus(places).times(weights)
+    bones = torch.tensor([joints], device=points.device)
+    return body.skinned_to(points, bones).minus(positions).times(weights)

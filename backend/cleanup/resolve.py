@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float
 from ..core.errors import HumorError
 from ..core.filters import smoothstep, speeds
 from ..core.progress import Progress, silent
-from ..core.resampling import stretches
+from ..core.resampling import runs
 from ..models.devices import on_device
 from ..motion.foot_lock import lock_feet
 from ..take import Take
@@ -36,10 +36,10 @@ def resolve(
     todo = _unmet(take, edits, MET_WITHIN)
     distance = _seconds_from(todo, take.times)
     parts = [
-        slice(visit.start + first, visit.start + end)
-        for visit in take.visits
-        for first, end in stretches(distance[visit] < REACH_SECONDS + MARGIN_SECONDS)
-        if todo[visit][first:end].any()
+        slice(segment.start + first, segment.start + end)
+        for segment in take.segments
+        for first, end in runs(distance[segment] < REACH_SECONDS + MARGIN_SECONDS)
+        if todo[segment][first:end].any()
     ]
 
     def work(where: torch.device) -> Take:
@@ -69,11 +69,11 @@ def _resolved(
     near = distance < REACH_SECONDS
     wanted = replace(take, contacts=released_contacts(take, edits.pins))
     contacts = np.where(near[:, None], edited_contacts(wanted, edits), take.contacts)
-    share = smoothstep(distance, REACH_SECONDS, REACH_SECONDS - FADE_SECONDS)
-    wanted = replace(blended(take, warped(take, edits.pins), share), contacts=contacts)
+    weight = smoothstep(distance, REACH_SECONDS, REACH_SECONDS - FADE_SECONDS)
+    wanted = replace(blended(take, warped(take, edits.pins), weight), contacts=contacts)
     solved = fitted(take, wanted, edits, near, device, progress)
     solved = with_swings_restored(lock_feet(solved), solved, edits.pins)
-    return replace(blended(take, solved, share), contacts=contacts)
+    return replace(blended(take, solved, weight), contacts=contacts)
 
 
 def _unmet(take: Take, edits: Edits, tolerance: float) -> Bool[np.ndarray, " T"]:
@@ -116,7 +116,7 @@ def _check(take: Take, edits: Edits) -> None:
 
 def _with_note(take: Take, edits: Edits) -> Take:
     notes = tuple(note for note in take.notes if not note.startswith(_MISSED))
-    missed = stretches(_unmet(take, edits, MISSED_BEYOND))
-    if missed:
-        notes += (_MISSED + ", ".join(f"{take.times[at]:.1f}" for at, _ in missed[:5]) + " s.",)
+    residuals = runs(_unmet(take, edits, MISSED_BEYOND))
+    if residuals:
+        notes += (_MISSED + ", ".join(f"{take.times[at]:.1f}" for at, _ in residuals[:5]) + " s.",)
     return replace(take, notes=notes)

@@ -8,7 +8,6 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from ..body.ik import inverse, part_of
 from ..body.proportions import SEGMENTS, measure_log_scales
 from ..body.shape import Shape, standing_height
 from ..body.skeleton import BODY_JOINTS
@@ -16,22 +15,24 @@ from ..core.errors import HumorError
 from ..core.filters import frame_rate, smoothstep
 from ..core.progress import Progress, silent
 from ..core.resampling import RATE
+from ..core.rotations import inverse
 from ..models.devices import on_device
 from ..models.motion_state import POSITIONS, Pose
+from ..motion.delta import apply_delta
 from ..motion.foot_lock import lock_feet
 from ..motion.support import STEP_HEIGHT
 from ..reconstruct import data_costs
 from ..reconstruct.estimate import Estimate
-from ..reconstruct.refinement import Task, contact_logits, refine
-from ..reconstruct.step import Freedom, Term
-from ..reconstruct.variables import DEFAULT_JOINTS, SHARED, Setting
+from ..reconstruct.refinement import FitProblem, contact_logits, refine
+from ..reconstruct.step import Term
+from ..reconstruct.variables import DEFAULT_JOINTS, FreeVariables, GlobalParams
 from ..take import Take
 from .rollout import first_frames, roll_out
 
 LONGEST_SECONDS = 600
 JOIN_SECONDS = 0.25  # over which a new part takes up what is left between it and the old
-# How far the clean-up may stray from the sampled frames, in radians and in metres a second.
-ANGLE_SPREAD, VELOCITY_SPREAD = 0.05, 0.15
+# How far the clean-up may deviate from the sampled frames, in radians and in metres a second.
+ANGLE_SIGMA, VELOCITY_SIGMA = 0.05, 0.15
 CLEAN_UP_STEPS = 2
 
 
@@ -42,13 +43,16 @@ def generate(
 
     @torch.no_grad()
     def work(where: torch.device) -> Take:
-        chance, setting = _generator(seed), _setting(np.zeros(len(SEGMENTS)), where)
-        start = first_frames(setting.rest_joints, chance)
+        generator, params = (
+            _generator(seed),
+            GlobalParams.in_world(torch.zeros(len(SEGMENTS), device=where)),
+        )
+        start = first_frames(params.rest_joints, generator)
         # The first half second is dropped: in it the drawn state settles into real motion.
         count = frames + RATE // 2
-        path = roll_out(start, count, setting, chance, _stage(progress))[-frames:]
-        path[:, POSITIONS, :2] -= path[0, 0, :2].clone()
-        estimate = _cleaned(path, setting, (0, 0), progress)
+        coordinates = roll_out(start, count, params, generator, _stage(progress))[-frames:]
+        coordinates[:, POSITIONS, :2] -= coordinates[0, 0, :2].clone()
+        estimate = _cleaned(coordinates, params, (0, 0), progress)
         return lock_feet(estimate.to_take(np.arange(frames) / RATE, 1.0))
 
     return replace(on_device(device, work), method="generate", observed=np.zeros(frames))
@@ -62,7 +66,7 @@ def extend(
     rate = frame_rate(take.times)
     added = take.times[-1] + np.arange(1, max(round(seconds * rate), 1) + 1) / rate
     longer = take.resampled(np.concatenate([take.times, added]))
-    return _renewed(longer, len(take.times), len(longer.times), seed, device, progress)
+    return _resampled_range(longer, len(take.times), len(longer.times), seed, device, progress)
 
 
 def fill(
@@ -83,10 +87,10 @@ def fill(
             f"Choose one between {take.times[0]:g} and {take.times[-1]:g} s."
         )
     _frame_count(float(take.times[inside[-1]] - take.times[inside[0] - 1]))
-    return _renewed(take, int(inside[0]), int(inside[-1]) + 1, seed, device, progress)
+    return _resampled_range(take, int(inside[0]), int(inside[-1]) + 1, seed, device, progress)
 
 
-def _renewed(
+def _resampled_range(
     take: Take, first: int, end: int, seed: int, device: str | None, progress: Progress
 ) -> Take:
     """The take with the frames from `first` up to `end` sampled anew."""
@@ -102,62 +106,60 @@ def _renewed(
 
     @torch.no_grad()
     def work(where: torch.device) -> Take:
-        setting = _setting(measure_log_scales(DEFAULT_JOINTS, old.rest_joints / scale), where)
-        rest = setting.rest_joints
+        log_scales = measure_log_scales(DEFAULT_JOINTS, old.rest_joints / scale)
+        params = GlobalParams.in_world(torch.tensor(log_scales, device=where).float())
+        rest = params.rest_joints
         root, rotations = rest.new_tensor((old.root - lift) / scale), rest.new_tensor(old.rotations)
-        path = Pose.from_rotations(root, rotations).coordinates(rest)
-        new, goal = slice(2, -2 if closed else None), path[-2:] if closed else None
-        count = len(path[new])
-        path[new] = roll_out(path[:2], count, setting, _generator(seed), _stage(progress), goal)
-        made = _cleaned(path, setting, (2, 2 * closed), progress).to_take(times, scale)
+        coordinates = Pose.from_rotations(root, rotations).coordinates(rest)
+        new, goal = slice(2, -2 if closed else None), coordinates[-2:] if closed else None
+        count = len(coordinates[new])
+        coordinates[new] = roll_out(
+            coordinates[:2], count, params, _generator(seed), _stage(progress), goal
+        )
+        made = _cleaned(coordinates, params, (2, 2 * closed), progress).to_take(times, scale)
         return lock_feet(replace(made, root=made.root + lift, rest_joints=take.rest_joints))
 
     return _spliced(take, on_device(device, work), first, end)
 
 
 def _cleaned(
-    path: Float[Tensor, "T 43 3"], setting: Setting, held: tuple[int, int], progress: Progress
+    coordinates: Float[Tensor, "T 43 3"],
+    params: GlobalParams,
+    held: tuple[int, int],
+    progress: Progress,
 ) -> Estimate:
-    """Sampled feet creep and sink. The fit mends that, with `held` frames at each end fixed."""
-    pose, frames = Pose.from_coordinates(path), len(path)
-    estimate = Estimate(pose, setting, path.new_zeros(frames, 8))
-    contacts = contact_logits(estimate, path.new_zeros(frames)).sigmoid()
-    weights = path.new_ones(frames, 1, 1)
+    """Sampled feet creep and sink. The fit corrects that, with `held` frames at each end fixed."""
+    pose, frames = Pose.from_coordinates(coordinates), len(coordinates)
+    estimate = Estimate(pose, params, coordinates.new_zeros(frames, 8))
+    contacts = contact_logits(estimate, coordinates.new_zeros(frames)).sigmoid()
+    weights = coordinates.new_ones(frames, 1, 1)
     velocity = RATE * torch.gradient(pose.root, dim=0)[0]
     terms = [
-        Term(data_costs.guessed_angles, [pose.angles, weights / ANGLE_SPREAD]),
-        Term(data_costs.guessed_pelvis, [pose.pelvis.mT[:, :2], weights / ANGLE_SPREAD]),
-        Term(data_costs.guessed_velocity, [velocity, weights / VELOCITY_SPREAD]),
+        Term(data_costs.initial_angles_cost, [pose.angles, weights / ANGLE_SIGMA]),
+        Term(data_costs.initial_pelvis_cost, [pose.pelvis.mT[:, :2], weights / ANGLE_SIGMA]),
+        Term(data_costs.initial_velocity_cost, [velocity, weights / VELOCITY_SIGMA]),
     ]
-    index = torch.arange(frames, device=path.device)
+    index = torch.arange(frames, device=coordinates.device)
     free = (index >= held[0]) & (index < frames - held[1])
-    freedom = Freedom(True, torch.zeros(SHARED, dtype=torch.bool), free)
-    task = Task(terms, freedom, 0 * index, index < 0, CLEAN_UP_STEPS)
+    problem = FitProblem(terms, FreeVariables(True, (), free), 0 * index, index < 0, CLEAN_UP_STEPS)
     estimate = estimate._replace(contacts=torch.cat([contacts[:1], contacts]))
-    return refine(estimate, task, lambda done: progress("Planting the feet", done))
+    return refine(estimate, problem, lambda done: progress("Planting the feet", done))
 
 
 def _spliced(take: Take, made: Take, first: int, end: int) -> Take:
-    """`made` in the take's place from `first` up to `end`, meeting the frames on either side."""
-    times = take.times[first:end]
-    new = made.resampled(times)
-    rotations, root = new.rotations[:, :BODY_JOINTS], new.root
-    reach = min(JOIN_SECONDS, times[-1] - take.times[first - 1])
+    """`made` in place of the take's frames from `first` up to `end`, meeting the frames on either side."""
+    frames, times = slice(first, end), take.times[first:end]
+    new, reach = made.resampled(times), min(JOIN_SECONDS, times[-1] - take.times[first - 1])
     for frame in (first - 1, end)[: 1 + (end < len(take.times))]:
         there = made.resampled(take.times[frame, None])
-        share = smoothstep(np.abs(times - take.times[frame]), reach, 0)[:, None]
-        turn = (inverse(there.rotations) @ take.rotations[frame])[:, :BODY_JOINTS]
-        rotations = rotations @ part_of(turn, share)
-        root = root + share * (take.root[frame] - there.root)
-    whole = replace(
-        take,
-        rotations=take.rotations.copy(),
-        root=take.root.copy(),
-        contacts=take.contacts.copy(),
-        notes=tuple(dict.fromkeys(take.notes + made.notes)),
-    )
-    whole.rotations[first:end, :BODY_JOINTS], whole.root[first:end] = rotations, root
-    whole.contacts[first:end] = new.contacts
+        weight = smoothstep(np.abs(times - take.times[frame]), reach, 0)
+        delta = inverse(there.rotations) @ take.rotations[frame]
+        new = apply_delta(new, delta, take.root[frame] - there.root, weight)
+    rotations, root, contacts = take.rotations.copy(), take.root.copy(), take.contacts.copy()
+    rotations[frames, :BODY_JOINTS] = new.rotations[:, :BODY_JOINTS]
+    root[frames], contacts[frames] = new.root, new.contacts
+    notes = tuple(dict.fromkeys(take.notes + made.notes))
+    whole = replace(take, rotations=rotations, root=root, contacts=contacts, notes=notes)
     observed = np.ones(len(take.times)) if take.observed is None else take.observed.copy()
     observed[first:end] = 0
     return replace(whole, observed=observed)
@@ -174,13 +176,6 @@ def _frame_count(seconds: float) -> int:
 
 def _generator(seed: int) -> torch.Generator:
     return torch.Generator().manual_seed(seed % 2**63)
-
-
-def _setting(log_scales: Float[np.ndarray, " 9"], device: torch.device) -> Setting:
-    """One whose sensor is the world."""
-    identity = torch.eye(3, device=device)
-    zero = identity.new_zeros(())
-    return Setting(identity.new_tensor(log_scales), identity, zero.expand(3), zero)
 
 
 def _stage(progress: Progress) -> Callable[[float], None]:

@@ -9,7 +9,7 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from ..models.humor import LATENT, Humor, Outlook
+from ..models.humor import LATENT, Humor, TransitionParams
 from ..models.motion_state import (
     AXES,
     COORDINATES,
@@ -18,33 +18,33 @@ from ..models.motion_state import (
     Pose,
     canonical_state,
     heading,
-    turned,
+    rotate_about_z,
 )
 from ..models.store import load_network
 from ..reconstruct import floor_costs
 from ..reconstruct.posed_body import PosedBody
-from ..reconstruct.variables import OWN, SHARED, Setting, moved_pose
+from ..reconstruct.variables import GlobalParams, updated_pose
 
 CANDIDATES = 8
 FRAMES_BETWEEN_CHOICES = 6
 TEMPERATURE = 0.9
 # A state's squared distance from the mixture, for each of its numbers. Real motion has 0.1 to 0.25.
 USUAL_DISTANCE, FAR_DISTANCE = 0.25, 0.35
-SPRING, DAMPER = 0.05, 0.3  # shares of the way back in a frame, of place and of speed
-PACE_RETURN, FASTEST_PACE = 0.06, 0.1  # a share in each frame; metres a frame
+SPRING, DAMPER = 0.05, 0.3  # gains per frame, on position and on velocity
+SPEED_GAIN, FASTEST_SPEED = 0.06, 0.1  # per frame; metres a frame
 FLOATING_ABOVE = 0.08  # metres
-SINKING_WEIGHT, STEP_SPREAD = 3.0, 0.1
+PENETRATION_WEIGHT, STEP_SIGMA = 3.0, 0.1
 ARRIVAL_FRAMES = 15  # over which the pose is led to the goal's
 
 
 def first_frames(
-    rest_joints: Float[Tensor, "52 3"], chance: torch.Generator
+    rest_joints: Float[Tensor, "52 3"], generator: torch.Generator
 ) -> Float[Tensor, "2 43 3"]:
     """A state from the mixture, as two frames that stand on the floor."""
     humor = load_network(Humor, rest_joints.device)
     mixture = humor.first_states
-    component = torch.multinomial(mixture.log_shares.exp().cpu(), 1, generator=chance)
-    noise = 0.6 * torch.randn(1, STATE, generator=chance)
+    component = torch.multinomial(mixture.log_shares.exp().cpu(), 1, generator=generator)
+    noise = 0.6 * torch.randn(1, STATE, generator=generator)
     state = mixture.sample(component.to(rest_joints.device), noise.to(rest_joints.device))
     now, step = (humor.state_mean + humor.state_scale * state).view(2, -1, 3)
     frames = Pose.from_coordinates(torch.stack([now - step, now])).coordinates(rest_joints)
@@ -55,38 +55,42 @@ def first_frames(
 def roll_out(
     start: Float[Tensor, "2 43 3"],
     frames: int,
-    setting: Setting,
-    chance: torch.Generator,
+    params: GlobalParams,
+    generator: torch.Generator,
     progress: Callable[[float], None],
     goal: Float[Tensor, "2 43 3"] | None = None,
 ) -> Float[Tensor, "frames 43 3"]:
     """The frames after `start`. With a goal, they lead towards its two frames, which follow."""
     humor = load_network(Humor, start.device)
     before, now = start[:, None].expand(-1, CANDIDATES, -1, -1)
-    history, parents, faults = [], [], start.new_zeros(CANDIDATES)
+    history, parents, penalties = [], [], start.new_zeros(CANDIDATES)
     for frame in range(frames):
         progress(frame / frames)
-        facing = heading(now)
-        state = canonical_state(before, now, facing)
-        outlook = humor(state)
-        noise = TEMPERATURE * torch.randn(CANDIDATES, LATENT, generator=chance).to(start.device)
-        change = humor.decode(outlook, outlook.prior.sample(noise))
+        yaw = heading(now)
+        state = canonical_state(before, now, yaw)
+        transition = humor(state)
+        noise = TEMPERATURE * torch.randn(CANDIDATES, LATENT, generator=generator).to(start.device)
+        change = humor.decode(transition, transition.prior.sample(noise))
         standard = humor.standardised(state)
         distance, nearest = humor.first_states.squared_distances(standard).min(1)
-        change = change + _homeward(humor, humor.first_states.means[nearest] - standard, distance)
-        faults += _implausibility(outlook, distance, now)
+        change = change + _mixture_spring(
+            humor, humor.first_states.means[nearest] - standard, distance
+        )
+        penalties += _implausibility(transition, distance, now)
         if goal is None:
-            change.view_as(now)[:, POSITIONS, :2] += _pace_keeping(state, start)[:, None]
+            change.view_as(now)[:, POSITIONS, :2] += _speed_keeping(state, start)[:, None]
         else:
-            push = turned(_steering(before, now, change, goal, frames - frame + 1), -facing)
+            push = rotate_about_z(_steering(before, now, change, goal, frames - frame + 1), -yaw)
             change = change + push.flatten(1)
-            faults += (push.flatten(1) / humor.change_scale).square().mean(1)
-        before, now = now, _next_frame(humor, outlook, before, now, change, setting)
+            penalties += (push.flatten(1) / humor.change_scale).square().mean(1)
+        before, now = now, _next_frame(humor, transition, before, now, change, params)
         kept = torch.arange(CANDIDATES, device=start.device)
         if (frame + 1) % FRAMES_BETWEEN_CHOICES == 0 or frame == frames - 1:
-            shares = (-faults.nan_to_num(1e9)).softmax(0).cpu()
-            kept = torch.multinomial(shares, CANDIDATES, True, generator=chance).to(start.device)
-            before, now, faults = before[kept], now[kept], torch.zeros_like(faults)
+            weights = (-penalties.nan_to_num(1e9)).softmax(0).cpu()
+            kept = torch.multinomial(weights, CANDIDATES, True, generator=generator).to(
+                start.device
+            )
+            before, now, penalties = before[kept], now[kept], torch.zeros_like(penalties)
         history.append(now)
         parents.append(kept)
     chosen, path = parents[0].new_zeros(1), []
@@ -98,53 +102,61 @@ def roll_out(
 
 def _next_frame(
     humor: Humor,
-    outlook: Outlook,
+    transition: TransitionParams,
     before: Float[Tensor, "K 43 3"],
     now: Float[Tensor, "K 43 3"],
     change: Float[Tensor, "K 129"],
-    setting: Setting,
+    params: GlobalParams,
 ) -> Float[Tensor, "K 43 3"]:
     """The decoder moves joints and angles each for itself. This is the likeliest pose for both."""
-    facing = heading(now)
-    wanted = 2 * now - before + turned(change.view_as(now), facing)
-    body = PosedBody(Pose.from_coordinates(wanted), setting, bends=True)
-    value, slope = body.coordinates.minus(wanted)
-    both = turned(torch.cat([value[:, None], slope[:, SHARED:]], 1), -facing[:, None]).flatten(2)
-    white = humor.whitened(outlook, both)
-    value, slope = floor_costs.sinking(body, 0 * facing)
-    sunk = SINKING_WEIGHT * torch.cat([value[:, None], slope[:, SHARED:]], 1).flatten(2)
-    rows = torch.cat([white, sunk], -1)
+    yaw = heading(now)
+    wanted = 2 * now - before + rotate_about_z(change.view_as(now), yaw)
+    body = PosedBody(Pose.from_coordinates(wanted), params, articulated=True)
+    own = body.layout.global_size
+    value, jacobian = body.coordinates.minus(wanted)
+    both = rotate_about_z(torch.cat([value[:, None], jacobian[:, own:]], 1), -yaw[:, None]).flatten(
+        2
+    )
+    white = humor.whitened(transition, both)
+    value, jacobian = floor_costs.penetration_cost(body, 0 * yaw)
+    penetration = PENETRATION_WEIGHT * torch.cat([value[:, None], jacobian[:, own:]], 1).flatten(2)
+    rows = torch.cat([white, penetration], -1)
     products = rows[:, 1:] @ rows.mT
-    damped = products[..., 1:] + torch.eye(OWN, device=now.device) / STEP_SPREAD**2
+    damped = (
+        products[..., 1:] + torch.eye(body.layout.frame_size, device=now.device) / STEP_SIGMA**2
+    )
     step = -torch.linalg.solve_ex(damped, products[..., 0]).result
-    return moved_pose(body.pose, step).coordinates(body.rest_joints)
+    root, rotations = step.tensor_split([3], 1)
+    return updated_pose(body.pose, {"root": root, "rotations": rotations}).coordinates(
+        body.rest_joints
+    )
 
 
-def _homeward(
-    humor: Humor, way: Float[Tensor, "K 258"], distance: Float[Tensor, " K"]
+def _mixture_spring(
+    humor: Humor, offset: Float[Tensor, "K 258"], distance: Float[Tensor, " K"]
 ) -> Float[Tensor, "K 129"]:
     """A damped spring to the mixture's nearest part, for states that lie further out than usual."""
     excess = (1 - (FAR_DISTANCE * STATE / distance).sqrt()).relu()
-    place, step = (way * humor.state_scale).chunk(2, -1)
-    return excess[:, None] * (SPRING * place + DAMPER * step)
+    position, step = (offset * humor.state_scale).chunk(2, -1)
+    return excess[:, None] * (SPRING * position + DAMPER * step)
 
 
-def _pace_keeping(
+def _speed_keeping(
     state: Float[Tensor, "K 258"], start: Float[Tensor, "2 43 3"]
 ) -> Float[Tensor, "K 2"]:
-    """A push along the root's way to the speed of the start. Left alone, any walk peters out."""
+    """A push along the root's velocity to the speed of the start. Left alone, any walk peters out."""
     step = state[:, COORDINATES : COORDINATES + 2]
     speed = step.norm(dim=-1, keepdim=True)
-    pace = (start[1, 0, :2] - start[0, 0, :2]).norm().clamp_max(FASTEST_PACE)
-    return PACE_RETURN * (pace - speed).relu() * step / (speed + 0.005)
+    start_speed = (start[1, 0, :2] - start[0, 0, :2]).norm().clamp_max(FASTEST_SPEED)
+    return SPEED_GAIN * (start_speed - speed).relu() * step / (speed + 0.005)
 
 
 def _implausibility(
-    outlook: Outlook, distance: Float[Tensor, " K"], now: Float[Tensor, "K 43 3"]
+    transition: TransitionParams, distance: Float[Tensor, " K"], now: Float[Tensor, "K 43 3"]
 ) -> Float[Tensor, " K"]:
     """Near zero for any usual pose with a planted foot: standing still is not favoured."""
     floating = (now[:, POSITIONS, 2].amin(1) - FLOATING_ABOVE).relu()
-    unsupported = (-outlook.contact_logits.amax(1)).sigmoid()
+    unsupported = (-transition.contact_logits.amax(1)).sigmoid()
     return 3 * (distance / STATE - USUAL_DISTANCE).relu() + 3 * floating + unsupported
 
 
@@ -155,17 +167,20 @@ def _steering(
     goal: Float[Tensor, "2 43 3"],
     frames_left: int,
 ) -> Float[Tensor, "K 43 3"]:
-    """The gentlest acceleration that arrives in time: of path and heading, and at last of all."""
+    """The gentlest acceleration that arrives in time: of root and heading, and at last of all."""
     left = max(frames_left, 4)
     gentlest = 6 * (goal[0] - now) / left**2 - (4 * (now - before) + 2 * (goal[1] - goal[0])) / left
-    own = turned(change.view_as(now), heading(now))
-    share = max(1 - frames_left / ARRIVAL_FRAMES, 0)
-    push = share * (gentlest - own)
-    push[:, 0, :2] = gentlest[:, 0, :2] - share * own[:, 0, :2]
+    own = rotate_about_z(change.view_as(now), heading(now))
+    weight = max(1 - frames_left / ARRIVAL_FRAMES, 0)
+    push = weight * (gentlest - own)
+    push[:, 0, :2] = gentlest[:, 0, :2] - weight * own[:, 0, :2]
 
-    def turn(start: Tensor, end: Tensor) -> Float[Tensor, " K"]:
+    def heading_change(start: Tensor, end: Tensor) -> Float[Tensor, " K"]:
         return (heading(end) - heading(start) + torch.pi).remainder(2 * torch.pi) - torch.pi
 
-    spin = 6 * turn(now, goal[0]) / left**2 - (4 * turn(before, now) + 2 * turn(*goal)) / left
-    push[:, AXES] += (turned(now, (1 - share) * spin) - now)[:, AXES]
+    spin = (
+        6 * heading_change(now, goal[0]) / left**2
+        - (4 * heading_change(before, now) + 2 * heading_change(*goal)) / left
+    )
+    push[:, AXES] += (rotate_about_z(now, (1 - weight) * spin) - now)[:, AXES]
     return push

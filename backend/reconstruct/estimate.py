@@ -10,25 +10,25 @@ from ..body.kinematics import contact_points, forward_kinematics
 from ..body.mesh import with_relaxed_hands
 from ..body.shape import Shape, standing_height
 from ..core.options import HEIGHT_RANGE
-from ..models.layers import nearest_rotation
+from ..models.blocks import nearest_rotation
 from ..models.motion_state import Pose
-from ..motion.support import storeys, supports
+from ..motion.support import support_heights, terrain_levels
 from ..take import Take
 from . import floor_costs
 from .step import Term
-from .variables import Setting
+from .variables import GlobalParams
 
 
 class Estimate(NamedTuple):
     pose: Pose
-    setting: Setting
+    params: GlobalParams
     contacts: Float[Tensor, "T 8"]
 
     def contact_heights(self) -> Float[np.ndarray, "T 8"]:
         """How far each contact point would have to sink to touch Z = 0."""
-        rest = self.setting.rest_joints
+        rest = self.params.rest_joints
         posed = forward_kinematics(self.pose.rotations(), self.pose.root, rest)
-        heights = contact_points(*posed, rest)[..., 2] - floor_costs.touching_heights(rest)
+        heights = contact_points(*posed, rest)[..., 2] - floor_costs.contact_clearances(rest)
         return as_array(heights)
 
     def supports(
@@ -36,13 +36,15 @@ class Estimate(NamedTuple):
     ) -> tuple[Float[Tensor, "T 8"], Float[Tensor, " T"]]:
         """Feet that nothing saw are taken to be on the floor."""
         heights = self.contact_heights() * as_array(feet_seen)[:, None]
-        under_points, ground = supports(heights, as_array(self.contacts))
-        return self.contacts.new_tensor(under_points), self.contacts.new_tensor(ground)
+        supports, ground = support_heights(heights, as_array(self.contacts))
+        return self.contacts.new_tensor(supports), self.contacts.new_tensor(ground)
 
-    def storeys(
-        self, feet_seen: Bool[Tensor, " T"], visit: Int[Tensor, " T"]
+    def terrain(
+        self, feet_seen: Bool[Tensor, " T"], segment: Int[Tensor, " T"]
     ) -> Float[Tensor, " T"]:
-        levels = storeys(self.contact_heights(), feet_seen.cpu().numpy(), visit.cpu().numpy())
+        levels = terrain_levels(
+            self.contact_heights(), feet_seen.cpu().numpy(), segment.cpu().numpy()
+        )
         return self.contacts.new_tensor(levels)
 
     def with_floor_at(self, height: float) -> "Estimate":
@@ -50,22 +52,22 @@ class Estimate(NamedTuple):
         drop = self.pose.root.new_tensor([0, 0, height])
         pose = self.pose._replace(root=self.pose.root - drop)
         return self._replace(
-            pose=pose, setting=self.setting._replace(sensor=self.setting.sensor - drop)
+            pose=pose, params=self.params._replace(sensor=self.params.sensor - drop)
         )
 
     def floor_terms(
-        self, under_points: Float[Tensor, "T 8"], ground: Float[Tensor, " T"]
+        self, supports: Float[Tensor, "T 8"], ground: Float[Tensor, " T"]
     ) -> list[Term]:
         return [
-            Term(floor_costs.contact_stillness, [self.contacts]),
-            Term(floor_costs.contact_height, [self.contacts, under_points]),
-            Term(floor_costs.sinking, [ground]),
+            Term(floor_costs.contact_velocity_cost, [self.contacts]),
+            Term(floor_costs.contact_height_cost, [self.contacts, supports]),
+            Term(floor_costs.penetration_cost, [ground]),
         ]
 
     def to_take(self, times: Float[np.ndarray, " T"], scale: float) -> Take:
         """`scale` is the real size of the fit's metre."""
         rotations = nearest_rotation(self.pose.rotations().cpu().double())
-        rest = as_array(self.setting.rest_joints)
+        rest = as_array(self.params.rest_joints)
         height = np.clip(scale * standing_height(Shape(), rest), *HEIGHT_RANGE)
         return Take(
             times=times,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -17,23 +18,24 @@ from ..perception.clouds.markers import guess_markers
 from ..perception.clouds.sensor import from_the_sensor
 from ..take import Take
 from . import data_costs
-from .camera_translation import camera_height, followed
+from .camera_translation import camera_height, compensate_translation
+from .config import DEFAULT_CONFIG, FitConfig
 from .estimate import Estimate, as_array
-from .initial_estimate import Guess, read_motion
-from .measurements import Evidence, gather_evidence
-from .meva_estimate import smooth_estimate
-from .postprocess import finished_from_keypoints, finished_from_markers
-from .refinement import Task, refine
-from .root_trajectory import free_shared, grounded, place
-from .segments import how_well_observed, present, sampled
+from .initial_estimate import InitialEstimate, initial_estimate
+from .measurements import Measurements, gather_measurements
+from .meva_estimate import meva_estimate
+from .postprocess import postprocess_keypoint_fit, postprocess_marker_fit
+from .refinement import FitProblem, refine
+from .root_trajectory import free_variables, grounded, solve_root_trajectory
+from .segments import observed_fraction, present, resampled_observations
 from .shots import shot_number, split_into_shots
-from .step import Freedom, Term
-from .stitching import joined, lined_up
-from .terms import observation_terms, path_terms, pose_terms
-from .world_alignment import PLAUSIBLE_HEIGHTS, known_motion, staged
+from .step import Term
+from .stitching import aligned_shots, stitched
+from .terms import observation_terms, pose_terms, trajectory_terms
+from .world_alignment import PLAUSIBLE_HEIGHTS, known_motion, with_camera
 
 STEPS = 6
-STEPS_WITH_CLOUDS = 10  # their points find their skin only bit by bit
+STEPS_WITH_CLOUDS = 10  # correspondences with the skin settle slowly, as in ICP
 LARGEST_TILT = np.radians(20)  # between a known camera's up and the one that MotioNet reads
 
 
@@ -43,9 +45,12 @@ def fit_observations(
     progress: Progress = silent,
     *,
     learned_prior: bool = True,
+    config: FitConfig = DEFAULT_CONFIG,
 ) -> Take:
-    """Without `learned_prior`, plain smoothness stands in for HuMoR, to measure it against."""
-    return fit_people([observations], options, progress, learned_prior=learned_prior)[0]
+    """Without `learned_prior`, plain smoothness replaces HuMoR, to measure it against."""
+    return fit_people(
+        [observations], options, progress, learned_prior=learned_prior, config=config
+    )[0]
 
 
 def fit_people(
@@ -54,8 +59,9 @@ def fit_people(
     progress: Progress = silent,
     *,
     learned_prior: bool = True,
+    config: FitConfig = DEFAULT_CONFIG,
 ) -> list[Take]:
-    """The first person who is seen in a shot settles its camera, and the others stand under it."""
+    """The first person who is seen in a shot fixes its camera for the others."""
     cameras: dict[int, Camera] = {}
     takes = []
     for person in people:
@@ -63,12 +69,12 @@ def fit_people(
             person = from_the_sensor(person)
             person = replace(person, markers=guess_markers(person, progress))
         shots = [_under(cameras.get(shot_number(shot)), shot) for shot in split_into_shots(person)]
-        parts = [_fit_shot(sampled(shot), options, progress, learned_prior) for shot in shots]
-        parts = lined_up(parts, [_is_placed(shot) for shot in shots])
+        parts = [_fit_shot(shot, options, progress, learned_prior, config) for shot in shots]
+        parts = aligned_shots(parts, [_is_placed(shot) for shot in shots])
         for shot, part in sorted(zip(shots, parts, strict=True), key=lambda x: -len(x[1].times)):
             if part.camera:
                 cameras.setdefault(shot_number(shot), part.camera)
-        take = joined(parts).visit_by_visit(lock_feet)
+        take = stitched(parts).per_segment(lock_feet)
         takes.append(replace(take, notes=take.notes + _notes_on_time(take, parts)))
         options = replace(options, height=None)  # it is the first person's
     return takes
@@ -76,14 +82,16 @@ def fit_people(
 
 def stands_on_the_floor(observations: Observations, options: Options) -> bool:
     """Whether a known camera's world has Z up, metres, and the person's floor at about Z = 0."""
-    shot = sampled(max(split_into_shots(observations), key=lambda shot: present(shot).sum()))
+    shot = max(split_into_shots(observations), key=lambda shot: present(shot).sum())
     with torch.no_grad():
-        evidence = gather_evidence(shot, None, choose_device(options.device))
-        guess = _guess(evidence, silent)
-        assert evidence.camera and evidence.camera.height is not None
-        height = Shape().height * evidence.camera.height / camera_height(evidence, guess)
+        measurements = gather_measurements(
+            resampled_observations(shot), None, choose_device(options.device)
+        )
+        initial = _initial(measurements, silent)
+        assert measurements.camera and measurements.camera.height is not None
+        height = Shape().height * measurements.camera.height / camera_height(measurements, initial)
     low, high = PLAUSIBLE_HEIGHTS
-    return float(guess.up[2]) > np.cos(LARGEST_TILT) and low < height < high
+    return float(initial.up[2]) > np.cos(LARGEST_TILT) and low < height < high
 
 
 def _under(camera: Camera | None, shot: Observations) -> Observations:
@@ -101,72 +109,79 @@ def _notes_on_time(take: Take, parts: list[Take]) -> tuple[str, ...]:
     if len(parts) > 1:
         cuts = ", ".join(f"{part.times[0]:.1f}" for part in parts[1:6]) + ", ..." * (len(parts) > 6)
         notes += (f"The input cuts or jumps at {cuts} s. The body carries on from where it stood.",)
-    if len(take.visits) > 1:
+    if len(take.segments) > 1:
         notes += ("The take has no frames while the person is away.",)
     return notes
 
 
 def _fit_shot(
-    observations: Observations, options: Options, progress: Progress, learned_prior: bool
+    shot: Observations, options: Options, progress: Progress, learned_prior: bool, config: FitConfig
 ) -> Take:
+    observations = resampled_observations(shot)
+    gather = partial(gather_measurements, observations, options.focal_px, config=config)
+
     @torch.no_grad()
     def work(device: torch.device) -> Take:
-        evidence = gather_evidence(observations, options.focal_px, device)
-        if evidence.markers:
+        measurements = gather(device)
+        if measurements.markers:
             # A body's size is read better off its own proportions than off the default ones.
-            skeleton = as_array(_guess(evidence, progress).rest_joints)
-            evidence = gather_evidence(observations, options.focal_px, device, skeleton)
-        guess = _guess(evidence, progress)
-        evidence, guess = followed(evidence, guess, lambda: progress("Following the camera", 1.0))
-        estimate = _estimate(evidence, guess, options.method, learned_prior, progress)
-        if evidence.floor is None:
-            estimate = grounded(estimate, evidence)
-        return _take(estimate, evidence, observations, options)
+            skeleton = as_array(_initial(measurements, progress).rest_joints)
+            measurements = gather(device, skeleton)
+        initial = _initial(measurements, progress)
+        tick = partial(progress, "Following the camera", 1.0)
+        measurements, initial = compensate_translation(measurements, initial, tick)
+        estimate = _estimate(measurements, initial, options.method, learned_prior, progress)
+        if measurements.floor is None:
+            estimate = grounded(estimate, measurements)
+        return _take(estimate, measurements, observations, options)
 
     return on_device(options.device, work)
 
 
-def _guess(evidence: Evidence, progress: Progress) -> Guess:
-    return read_motion(evidence, lambda: progress("Reading the poses", 0.0))
+def _initial(measurements: Measurements, progress: Progress) -> InitialEstimate:
+    return initial_estimate(measurements, lambda: progress("Reading the poses", 0.0))
 
 
 def _estimate(
-    evidence: Evidence, guess: Guess, method: str, learned: bool, progress: Progress
+    measurements: Measurements,
+    initial: InitialEstimate,
+    method: str,
+    learned: bool,
+    progress: Progress,
 ) -> Estimate:
     if method == "meva":
-        return smooth_estimate(evidence, guess, progress)
-    estimate = place(evidence, guess, lambda done: progress("Finding the floor", done))
+        return meva_estimate(measurements, initial, progress)
+    estimate = solve_root_trajectory(measurements, initial, partial(progress, "Finding the floor"))
     if method == "motionet":
         return estimate
-    terms = [
-        *observation_terms(evidence, guess),
-        *path_terms(evidence, guess),
-        *pose_terms(evidence, guess),
-    ]
-    if evidence.cloud:
-        terms.append(Term(data_costs.surface_distance, evidence.cloud))
-    every_frame = torch.ones_like(evidence.visit, dtype=torch.bool)
-    freedom = Freedom(True, free_shared(evidence, guess), every_frame, evidence.travel_unknown)
-    steps = STEPS_WITH_CLOUDS if evidence.cloud else STEPS
-    task = Task(terms, freedom, evidence.visit, evidence.feet_seen, steps, learned)
-    return refine(estimate, task, lambda done: progress("Fitting the motion", done))
+    kinds = (observation_terms, trajectory_terms, pose_terms)
+    terms = [term for terms_of in kinds for term in terms_of(measurements, initial)]
+    if measurements.cloud:
+        terms.append(Term(data_costs.surface_cost, measurements.cloud))
+    free = free_variables(measurements, initial, articulated=True)
+    steps = STEPS_WITH_CLOUDS if measurements.cloud else STEPS
+    segment, config = measurements.segment, measurements.config
+    problem = FitProblem(terms, free, segment, measurements.feet_seen, steps, learned, config)
+    return refine(estimate, problem, partial(progress, "Fitting the motion"))
 
 
 def _take(
-    estimate: Estimate, evidence: Evidence, observations: Observations, options: Options
+    estimate: Estimate, measurements: Measurements, observations: Observations, options: Options
 ) -> Take:
-    scale, notes = _scale(estimate, evidence, options.height)
+    scale, notes = _scale(estimate, measurements, options.height)
     take = replace(
-        estimate.to_take(observations.times, scale), observed=how_well_observed(observations)
+        estimate.to_take(observations.times, scale), observed=observed_fraction(observations)
     )
-    # Markers that were guessed from clouds are rougher than the fit.
-    if (markers := evidence.markers) and not evidence.cloud:
-        places = markers.positions @ estimate.setting.world_from_sensor.T + estimate.setting.sensor
-        take = finished_from_markers(take, scale * as_array(places), as_array(markers.confidence))
-    if observations.keypoints and evidence.focal_px:
-        focal_px = evidence.focal_px * float(estimate.setting.log_zoom.exp())
-        take = staged(take, observations, estimate.setting, scale, focal_px)
-        take = take if markers else finished_from_keypoints(take, observations)
+    # Markers that were estimated from clouds are rougher than the fit.
+    if (markers := measurements.markers) and not measurements.cloud:
+        positions = markers.positions @ estimate.params.world_from_sensor.T + estimate.params.sensor
+        take = postprocess_marker_fit(
+            take, scale * as_array(positions), as_array(markers.confidence)
+        )
+    if observations.keypoints and measurements.focal_px:
+        focal_px = measurements.focal_px * float(estimate.params.log_zoom.exp())
+        take = with_camera(take, observations, estimate.params, scale, focal_px)
+        take = take if markers else postprocess_keypoint_fit(take, observations)
         if not (options.focal_px or observations.keypoints.focal_px or _is_placed(observations)):
             notes += (f"The focal length is estimated at {focal_px:.0f} pixels.",)
     return replace(
@@ -179,15 +194,15 @@ def _take(
 
 
 def _scale(
-    estimate: Estimate, evidence: Evidence, height: float | None
+    estimate: Estimate, measurements: Measurements, height: float | None
 ) -> tuple[float, tuple[str, ...]]:
     """The real size of the fit's metre, and what the user should know of it."""
-    if evidence.markers:
+    if measurements.markers:
         note = "The input is in metres, so the person's height was measured from it."
-        return evidence.scale, (note,) if height else ()
-    own = standing_height(Shape(), as_array(estimate.setting.rest_joints))
-    if evidence.camera and evidence.camera.height is not None:
-        ratio = evidence.camera.height / max(float(estimate.setting.sensor[2]), 1e-3)
+        return measurements.scale, (note,) if height else ()
+    own = standing_height(Shape(), as_array(estimate.params.rest_joints))
+    if measurements.camera and measurements.camera.height is not None:
+        ratio = measurements.camera.height / max(float(estimate.params.sensor[2]), 1e-3)
         height = float(np.clip(own * ratio, *PLAUSIBLE_HEIGHTS))
         return height / own, (f"By the camera's height, the person is {height:.2f} m tall.",)
     if height:

@@ -16,11 +16,11 @@ from .fit import fit_people, stands_on_the_floor
 from .hands.job import with_hands
 from .world_alignment import known_motion
 
-TURNS_NOTE = "The camera shakes or pans, and was followed."
-TRAVELS_NOTE = "The camera travels, so the way over the floor is measured by the person's steps."
+ROTATION_NOTE = "The camera shakes or pans. Its rotation was solved from the background."
+TRANSLATION_NOTE = "The camera moves, so the trajectory is estimated from foot contacts."
 OFF_FLOOR_NOTE = (
     "The scene's camera does not see the person on the floor at a plausible size, so only its "
-    "turns and lens were used. Set the scene's floor and scale to have the body placed in it."
+    "rotation and lens were used. Set the scene's floor and scale to have the body placed in it."
 )
 SHORT_NOTE = "The scene's frames do not cover the input. Beyond them its camera is held still."
 NO_PICTURE_NOTE = "The input is in three dimensions, so the scene's camera was not used."
@@ -29,7 +29,7 @@ NO_PICTURE_NOTE = "The input is in three dimensions, so the scene's camera was n
 def reconstruct(path: Path, options: Options, progress: Progress = silent) -> Take:
     choose_device(options.device)  # a wrong name should not cost the detector's time first
     if options.person is None:
-        # Following the bystanders too, only to mask them, would double the detector's time.
+        # Tracking the bystanders too, only to mask them, would double the detector's time.
         people = [read_observations(path, options, progress)]
         return _takes(people, people, options, progress)[0]
     people = read_people(path, options, progress)
@@ -76,5 +76,5 @@ def _camera_motion(
     else:
         return None, ()
     if motion.travels.any():
-        return motion, (TRAVELS_NOTE,)
-    return (motion, (TURNS_NOTE,)) if np.ptp(motion.turns, axis=0).any() else (None, ())
+        return motion, (TRANSLATION_NOTE,)
+    return (motion, (ROTATION_NOTE,)) if np.ptp(motion.turns, axis=0).any() else (None, ())

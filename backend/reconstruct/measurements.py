@@ -1,6 +1,8 @@
 """Observations as the fit reads them: tensors in the sensor's frame, for a body of 1.72 m."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -11,9 +13,10 @@ from ..body.skeleton import BODY_JOINTS, JOINT, MARKER, SIDES
 from ..core.camera import USUAL_FOCAL
 from ..core.resampling import resample, resample_rotations
 from ..core.rotations import unit
-from ..models.virtual_camera import Depths, Sighting
-from ..observations import CameraMotion, Keypoints, Markers, Observations
-from .segments import feet_seen, visits
+from ..models.virtual_camera import DepthSource, KeypointWindow
+from ..observations import CameraMotion, Keypoints, Markers, Observations, View
+from .config import DEFAULT_CONFIG, FitConfig
+from .segments import feet_seen, resampled_at, segment_numbers
 from .variables import DEFAULT_JOINTS
 
 CLOUD_POINTS = 200
@@ -32,7 +35,7 @@ _BONES = [
 
 
 @dataclass(frozen=True, eq=False)
-class MarkerEvidence:
+class MarkerMeasurements:
     positions: Float[Tensor, "T 33 3"]
     confidence: Float[Tensor, "T 33"]
     noise: float  # along each axis
@@ -40,44 +43,56 @@ class MarkerEvidence:
 
 
 @dataclass(frozen=True, eq=False)
-class CameraEvidence:
-    """Of a camera that moves or whose place is known. The sensor's frame is then a fixed one."""
+class CameraMeasurements:
+    """Of a camera that moves or whose pose is known. The sensor's frame is then a fixed one."""
 
-    turns: Float[Tensor, "T 3 3"]  # from the camera's axes to the sensor's
+    rotations: Float[Tensor, "T 3 3"]  # from the camera's axes to the sensor's
     height: float | None  # in real metres at first, if it is known; the sensor's Z is then up
-    travels: Bool[Tensor, " T"] | None  # when the fit must find its steps; none if its way is given
-    travel: Float[Tensor, "T 3"] | None  # from its first place, as far as that is known yet
-    distances: Float[Tensor, "T 23"] | None = None  # of the keypoints from it, once guessed
+    translates: Bool[Tensor, " T"] | None  # where the fit must find its translation
+    translation: Float[Tensor, "T 3"] | None  # from its first position, as far as it is known yet
+    distances: Float[Tensor, "T 23"] | None = None  # of the keypoints from it, once estimated
     floor: Float[np.ndarray, "T 2 3"] | None = None  # as CameraMotion has it
-    steps: Float[Tensor, "T 3"] | None = (
-        None  # to each frame in which `travels` is false; else zero
-    )
+    steps: Float[Tensor, "T 3"] | None = None  # known displacements; zero where `translates`
+
+
+class ViewMeasurements(NamedTuple):
+    keypoints: KeypointWindow  # one window, as long as the clip
+    detector: str
+    rotations: Float[Tensor, "T 3 3"] | None = None  # from the camera's axes to the sensor's
+    position: Float[Tensor, "T 3"] | None = None  # of a further view, in the sensor's frame
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
-    visit: Int[Tensor, " T"]
+class Measurements:
+    segment: Int[Tensor, " T"]
     feet_seen: Bool[Tensor, " T"]
     scale: float  # the real size of the fit's metre
     focal_px: float | None  # the one that the rays assume
     focal_known: bool
-    sighting: Sighting | None  # one window, as long as the clip
-    markers: MarkerEvidence | None
+    views: Sequence[ViewMeasurements]
+    markers: MarkerMeasurements | None
     cloud: tuple[Float[Tensor, "T N 3"], Bool[Tensor, "T N"]] | None
     floor: Float[Tensor, " 4"] | None
-    camera: CameraEvidence | None = None
+    camera: CameraMeasurements | None = None
+    config: FitConfig = DEFAULT_CONFIG  # how the fit weighs them
 
     @property
-    def travel_unknown(self) -> bool:
-        return self.camera is not None and self.camera.travels is not None
+    def keypoints(self) -> KeypointWindow | None:
+        """The first view's, from which the networks predict."""
+        return self.views[0].keypoints if self.views else None
+
+    @property
+    def translation_unknown(self) -> bool:
+        return self.camera is not None and self.camera.translates is not None
 
 
-def gather_evidence(
+def gather_measurements(
     observations: Observations,
     focal_px: float | None,
     device: torch.device,
     skeleton: Float[np.ndarray, "52 3"] = DEFAULT_JOINTS,
-) -> Evidence:
+    config: FitConfig = DEFAULT_CONFIG,
+) -> Measurements:
     """Markers and clouds are scaled to the size of `skeleton`."""
 
     def tensor(values: np.ndarray) -> Tensor:
@@ -85,65 +100,85 @@ def gather_evidence(
 
     keypoints, markers, floor = observations.keypoints, observations.markers, observations.floor
     scale = _body_scale(markers, skeleton) if markers else 1.0
-    sighting = tracked = cloud = None
+    views, tracked, cloud = [], None, None
     focal_px = (focal_px or keypoints.focal_px) if keypoints else None
     motion, focals = observations.camera, None
     if motion and motion.focal_px is not None:
         focals = resample(motion.times, motion.focal_px, observations.times)[:, None, None]
         focal_px = float(motion.focal_px[0])
     focal_known = focal_px is not None
+    camera = motion and _camera(motion, observations.times, device)
     if keypoints:
         focal_px = focal_px or USUAL_FOCAL * max(keypoints.image_size)
-        sighting = _sighting(keypoints, focal_px if focals is None else focals, device)
+        window = _keypoint_window(keypoints, focal_px if focals is None else focals, device)
+        views = [ViewMeasurements(window, keypoints.detector, camera and camera.rotations)]
+        views += [
+            _further_view(v, observations.times, scale, device) for v in observations.views[1:]
+        ]
     if markers:
         up = _upright(markers) if floor is None else floor[:3]
         positions, confidence = tensor(markers.positions / scale), tensor(markers.confidence)
-        tracked = MarkerEvidence(positions, confidence, _noise(markers) / scale, tensor(up))
+        tracked = MarkerMeasurements(positions, confidence, _noise(markers) / scale, tensor(up))
     if observations.clouds:
         points, valid = _thinned(observations.clouds)
         cloud = tensor(points / scale), torch.tensor(valid, device=device)
-    return Evidence(
-        visit=torch.tensor(visits(observations.times), device=device),
+    return Measurements(
+        segment=torch.tensor(segment_numbers(observations.times), device=device),
         feet_seen=torch.tensor(feet_seen(observations), device=device),
         scale=scale,
         focal_px=focal_px,
         focal_known=focal_known,
-        sighting=sighting,
+        views=views,
         markers=tracked,
         cloud=cloud,
         floor=None if floor is None else tensor(floor / [1, 1, 1, scale]),
-        camera=motion and _camera(motion, observations.times, device),
+        camera=camera,
+        config=config,
     )
+
+
+def _further_view(
+    view: View, times: Float[np.ndarray, " T"], scale: float, device: torch.device
+) -> ViewMeasurements:
+    keypoints = resampled_at(
+        Observations(view.times + view.time_offset, view.keypoints), times
+    ).keypoints
+    assert keypoints and view.sensor_from_camera is not None
+    focal_px = keypoints.focal_px or USUAL_FOCAL * max(keypoints.image_size)
+    window = _keypoint_window(keypoints, focal_px, device)
+    pose = window.rays.new_tensor(view.sensor_from_camera).expand(len(times), 4, 4)
+    return ViewMeasurements(window, keypoints.detector, pose[:, :3, :3], pose[:, :3, 3] / scale)
 
 
 def _camera(
     motion: CameraMotion, times: Float[np.ndarray, " T"], device: torch.device
-) -> CameraEvidence:
-    turns = resample_rotations(motion.times, motion.turns, times)
-    turns = torch.tensor(turns, dtype=torch.float32, device=device)
+) -> CameraMeasurements:
+    rotations = resample_rotations(motion.times, motion.turns, times)
+    rotations = torch.tensor(rotations, dtype=torch.float32, device=device)
     if motion.places is not None:
-        places = resample(motion.times, motion.places, times)
-        travel = turns.new_tensor(places - places[0]) if np.ptp(places, axis=0).any() else None
-        return CameraEvidence(turns, float(places[0, 2]), None, travel)
-    travels = resample(motion.times, motion.travels, times) > 0
-    unknown = torch.tensor(travels, device=device) if travels.any() else None
+        positions = resample(motion.times, motion.places, times)
+        offsets = positions - positions[0]
+        translation = rotations.new_tensor(offsets) if offsets.any() else None
+        return CameraMeasurements(rotations, float(positions[0, 2]), None, translation)
+    translates = resample(motion.times, motion.travels, times) > 0
+    unknown = torch.tensor(translates, device=device) if translates.any() else None
     nearest = np.interp(times, motion.times, np.arange(len(motion.times))).round().astype(int)
     floor = None if motion.floor is None else motion.floor[nearest]
-    return CameraEvidence(turns, None, unknown, None, floor=floor)
+    return CameraMeasurements(rotations, None, unknown, None, floor=floor)
 
 
-def _sighting(
+def _keypoint_window(
     keypoints: Keypoints, focal_px: float | Float[np.ndarray, "T 1 1"], device: torch.device
-) -> Sighting:
+) -> KeypointWindow:
     rays = (keypoints.pixels - np.divide(keypoints.image_size, 2)) / focal_px
-    kind, depths = Depths.NONE, np.zeros_like(keypoints.confidence)
+    source, depths = DepthSource.NONE, np.zeros_like(keypoints.confidence)
     if keypoints.hint is not None:
-        kind, depths = Depths.BLAZEPOSE, keypoints.hint[..., 2]
+        source, depths = DepthSource.ESTIMATED, keypoints.hint[..., 2]
     rays, confidence, depths = (
         torch.tensor(values[None], dtype=torch.float32, device=device)
         for values in (rays, keypoints.confidence, depths)
     )
-    return Sighting(rays, confidence, depths, torch.tensor([kind], device=device))
+    return KeypointWindow(rays, confidence, depths, torch.tensor([source], device=device))
 
 
 def _body_scale(markers: Markers, rest: Float[np.ndarray, "52 3"]) -> float:

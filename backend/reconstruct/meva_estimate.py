@@ -1,65 +1,71 @@
-"""The `meva` method: MEVA's reading of a clip of any length, put in the world."""
+"""The `meva` method: MEVA's prediction for a clip of any length, put in the world."""
 
 from collections.abc import Callable
+from functools import partial
 
 import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from ..body.kinematics import rotate, world_to_local
-from ..core.filters import blur
+from ..body.kinematics import world_to_local
+from ..core.filters import gaussian_smooth
 from ..core.progress import Progress
 from ..core.resampling import RATE
-from ..models.layers import nearest_rotation
-from ..models.meva import Clues, Meva, Reading
+from ..core.rotations import rotate
+from ..models.blocks import nearest_rotation
+from ..models.meva import FrameEstimates, Meva, MevaInput
 from ..models.motion_state import Pose
-from ..models.motion_vae import STRIDE, WINDOW, Motion
+from ..models.motion_vae import STRIDE, WINDOW, MotionWindow
 from ..models.store import load_network
-from ..models.windows import WindowMeans, overlapping
+from ..models.windows import WindowMeans, overlapping_windows
 from .estimate import Estimate, as_array
-from .initial_estimate import Guess, filmed
-from .measurements import Evidence
-from .root_trajectory import place
+from .initial_estimate import InitialEstimate, window_keypoints
+from .measurements import Measurements
+from .root_trajectory import solve_root_trajectory
 
 # Within about this many frames the root moves as MEVA has it; beyond, as the picture places it.
-OWN_PATH_FRAMES = 3.0
+OWN_TRAJECTORY_FRAMES = 3.0
 
 
-def smooth_estimate(evidence: Evidence, guess: Guess, progress: Progress) -> Estimate:
-    guess, path = read_smoothly(evidence, guess, lambda done: progress("Smoothing", done))
-    estimate = place(evidence, guess, lambda done: progress("Finding the floor", done))
-    if evidence.markers:
-        return estimate  # they show the path themselves
-    path = path @ estimate.setting.world_from_sensor.T
-    drifts = (estimate.pose.root - path).split(evidence.visit.cpu().bincount().tolist())
-    drift = torch.cat([part.new_tensor(blur(as_array(part), OWN_PATH_FRAMES)) for part in drifts])
-    return estimate._replace(pose=estimate.pose._replace(root=path + drift))
+def meva_estimate(
+    measurements: Measurements, initial: InitialEstimate, progress: Progress
+) -> Estimate:
+    initial, trajectory = predict_meva(measurements, initial, partial(progress, "Smoothing"))
+    estimate = solve_root_trajectory(measurements, initial, partial(progress, "Finding the floor"))
+    if measurements.markers:
+        return estimate  # they show the trajectory themselves
+    trajectory = trajectory @ estimate.params.world_from_sensor.T
+    drifts = (estimate.pose.root - trajectory).split(measurements.segment.cpu().bincount().tolist())
+    drift = torch.cat(
+        [part.new_tensor(gaussian_smooth(as_array(part), OWN_TRAJECTORY_FRAMES)) for part in drifts]
+    )
+    return estimate._replace(pose=estimate.pose._replace(root=trajectory + drift))
 
 
-def read_smoothly(
-    evidence: Evidence, guess: Guess, progress: Callable[[float], None]
-) -> tuple[Guess, Float[Tensor, "T 3"]]:
-    """MotioNet's guess as MEVA mends it, and the root's path from any origin, which drifts."""
-    meva, frames = load_network(Meva, guess.up.device), len(evidence.visit)
-    rotations, blend = guess.pose.rotations(), WindowMeans(frames)
-    for index, inside in overlapping(evidence.visit, WINDOW, STRIDE):
+def predict_meva(
+    measurements: Measurements, initial: InitialEstimate, progress: Callable[[float], None]
+) -> tuple[InitialEstimate, Float[Tensor, "T 3"]]:
+    """MotioNet's estimate refined by MEVA, and its root trajectory, which drifts."""
+    meva, frames = load_network(Meva, initial.up.device), len(measurements.segment)
+    rotations, blend = initial.pose.rotations(), WindowMeans(frames)
+    for index, inside in overlapping_windows(measurements.segment, WINDOW, STRIDE):
         progress(int(index[0, 0]) / frames)
-        sighting, sensor_from_camera = filmed(evidence, index, inside)
-        turn = sensor_from_camera.reshape(-1, 3, 3).expand(len(index), 3, 3)
-        reading = Reading(
-            motion=Motion(rotations[index], guess.velocity[index]).turned(turn.mT),
-            rest_joints=guess.rest_joints.expand(len(index), 1, -1, -1),
-            up=(guess.up @ turn)[:, None].expand(-1, WINDOW, -1),
-            contact_logits=guess.contact_logits[index],
-            log_errors=guess.spreads[index][..., 1:].log(),
+        keypoints, sensor_from_camera = window_keypoints(measurements, index, inside)
+        to_sensor = sensor_from_camera.reshape(-1, 3, 3).expand(len(index), 3, 3)
+        estimates = FrameEstimates(
+            motion=MotionWindow(rotations[index], initial.velocity[index]).rotated(to_sensor.mT),
+            rest_joints=initial.rest_joints.expand(len(index), 1, -1, -1),
+            up=(initial.up @ to_sensor)[:, None].expand(-1, WINDOW, -1),
+            contact_logits=initial.contact_logits[index],
+            log_errors=initial.sigmas[index][..., 1:].log(),
         )
-        _, fine, contact_logits = meva(Clues.of(sighting, reading))
-        steps = fine.path.diff(dim=1)
-        steps = rotate(turn[:, None], torch.cat([steps[:, :1], steps], 1))
-        velocity = RATE * torch.gradient(fine.path, dim=1)[0] @ turn.mT
-        turns = turn[:, None, None] @ fine.turns
-        blend.add(index, inside, [turns, steps, velocity, contact_logits])
-    turns, steps, velocity, contact_logits = blend.means()
-    pose = Pose.from_rotations(guess.pose.root, world_to_local(nearest_rotation(turns)))
-    mended = guess._replace(pose=pose, velocity=velocity, contact_logits=contact_logits)
-    return mended, steps.cumsum(0)
+        _, fine, contact_logits = meva(MevaInput.of(keypoints, estimates))
+        steps = fine.trajectory.diff(dim=1)
+        steps = rotate(to_sensor[:, None], torch.cat([steps[:, :1], steps], 1))
+        velocity = RATE * torch.gradient(fine.trajectory, dim=1)[0] @ to_sensor.mT
+        world_rotations = to_sensor[:, None, None] @ fine.rotations
+        blend.add(index, inside, [world_rotations, steps, velocity, contact_logits])
+    world_rotations, steps, velocity, contact_logits = blend.means()
+    pose = Pose.from_rotations(initial.pose.root, world_to_local(nearest_rotation(world_rotations)))
+    refined = initial._replace(pose=pose, velocity=velocity, contact_logits=contact_logits)
+    return refined, steps.cumsum(0)

@@ -1,4 +1,4 @@
-"""The last touches to a fitted take, before its feet are locked."""
+"""Post-processing of a fitted take, before its feet are locked."""
 
 from dataclasses import replace
 
@@ -6,43 +6,47 @@ import numpy as np
 from jaxtyping import Float
 
 from ..body.skeleton import BODY_JOINTS
-from ..core.low_pass import calmed
+from ..core.low_pass import low_pass
 from ..core.rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
 from ..observations import Observations
 from ..take import Take, concatenated
-from .arm_oscillation import Sightings, on_their_rays, with_waves
+from .arm_oscillation import JointTargets, nearest_on_rays, with_arm_oscillation
 from .segments import feet_seen
-from .stationary_legs import rested
+from .stationary_legs import with_stationary_legs
 
-# Above this many cycles a second, a detector's jitter outweighs what it sees of the motion.
-CALM_ABOVE = 6
+# Above this frequency, a detector's jitter outweighs what it sees of the motion.
+CUTOFF_HZ = 6
 
 
-def finished_from_keypoints(take: Take, observations: Observations) -> Take:
+def postprocess_keypoint_fit(take: Take, observations: Observations) -> Take:
     """The observations have the take's frames, and the take has its camera."""
     assert observations.keypoints
     seen = feet_seen(observations)
-    take = concatenated([rested(_calmed(take.select(part)), seen[part]) for part in take.visits])
-    return _waving(take, on_their_rays(take, observations.keypoints))
+    take = concatenated(
+        [with_stationary_legs(_low_passed(take.select(part)), seen[part]) for part in take.segments]
+    )
+    return _oscillating(take, nearest_on_rays(take, observations.keypoints))
 
 
-def finished_from_markers(
-    take: Take, places: Float[np.ndarray, "T 33 3"], confidence: Float[np.ndarray, "T 33"]
+def postprocess_marker_fit(
+    take: Take, positions: Float[np.ndarray, "T 33 3"], confidence: Float[np.ndarray, "T 33"]
 ) -> Take:
-    """The markers' places are in the take's world."""
-    return _waving(take, Sightings(places[:, :BODY_JOINTS], confidence[:, :BODY_JOINTS]))
+    """The markers' positions are in the take's world."""
+    return _oscillating(take, JointTargets(positions[:, :BODY_JOINTS], confidence[:, :BODY_JOINTS]))
 
 
-def _waving(take: Take, seen: Sightings) -> Take:
+def _oscillating(take: Take, seen: JointTargets) -> Take:
     return concatenated(
         [
-            with_waves(take.select(part), Sightings(seen.places[part], seen.confidence[part]))
-            for part in take.visits
+            with_arm_oscillation(
+                take.select(part), JointTargets(seen.positions[part], seen.confidence[part])
+            )
+            for part in take.segments
         ]
     )
 
 
-def _calmed(take: Take) -> Take:
-    quaternions = calmed(continuous(matrix_to_quaternion(take.rotations)), CALM_ABOVE)
-    root = calmed(take.root, CALM_ABOVE)
+def _low_passed(take: Take) -> Take:
+    quaternions = low_pass(continuous(matrix_to_quaternion(take.rotations)), CUTOFF_HZ)
+    root = low_pass(take.root, CUTOFF_HZ)
     return replace(take, root=root, rotations=quaternion_to_matrix(quaternions))

@@ -1,4 +1,4 @@
-"""MotioNet's poses put in the world: the root's path in metres, the floor and the lens."""
+"""MotioNet's poses put in the world: the root trajectory in metres, the floor and the lens."""
 
 from collections.abc import Callable
 
@@ -6,132 +6,144 @@ import numpy as np
 import torch
 from jaxtyping import Float
 from scipy.ndimage import median_filter
-from torch import Tensor
 
-from ..body.kinematics import attached_points, rotate
+from ..body.kinematics import attached_points
 from ..body.markers import MARKER_JOINTS, marker_offsets
 from ..core.resampling import resample
-from ..core.rotations import swing
-from ..motion.support import floor_height, lower_floor, visit_levels
+from ..core.rotations import rotate, swing
+from ..motion.floor import floor_height, lower_floor, segment_floors
 from . import floor_costs, prior_costs
 from .estimate import Estimate, as_array
-from .initial_estimate import Guess
-from .measurements import Evidence
+from .initial_estimate import InitialEstimate
+from .measurements import Measurements
 from .segments import FEWEST_POINTS
-from .step import Freedom, Term, descend
-from .terms import observation_terms, path_terms
-from .variables import FOCAL, LIFT, SCALES, SHARED, TILT, Setting
+from .step import Term, gauss_newton_step
+from .terms import observation_terms, trajectory_terms
+from .variables import FreeVariables, GlobalParams
 
 STEPS_WITHOUT_FLOOR, STEPS_WITH_FLOOR = 2, 4
 CALIBRATED_WITHIN = np.radians(5)
 DEPTH_RANGE = (0.4, 200.0)
 
 
-def place(evidence: Evidence, guess: Guess, progress: Callable[[float], None]) -> Estimate:
-    estimate = _rough_estimate(evidence, guess)
-    terms = observation_terms(evidence, guess) + path_terms(evidence, guess)
-    terms.append(Term(prior_costs.root_smoothness))
-    every_frame = torch.ones_like(evidence.visit, dtype=torch.bool)
+def solve_root_trajectory(
+    measurements: Measurements, initial: InitialEstimate, progress: Callable[[float], None]
+) -> Estimate:
+    estimate = _first_estimate(measurements, initial)
+    terms = observation_terms(measurements, initial) + trajectory_terms(measurements, initial)
+    terms.append(Term(prior_costs.root_smoothness_cost))
+    free = free_variables(measurements, initial, articulated=False)
     steps = STEPS_WITHOUT_FLOOR + STEPS_WITH_FLOOR
     for step in range(steps):
-        shared = free_shared(evidence, guess) & (step >= STEPS_WITHOUT_FLOOR)
-        shared[SCALES] = False
-        if step == STEPS_WITHOUT_FLOOR and evidence.floor is None:
+        if step == STEPS_WITHOUT_FLOOR and measurements.floor is None:
             heights, contacts = estimate.contact_heights(), as_array(estimate.contacts)
             estimate = estimate.with_floor_at(floor_height(heights, contacts))
-        floor = [Term(floor_costs.contact_stillness, [estimate.contacts])]
+        floor = [Term(floor_costs.contact_velocity_cost, [estimate.contacts])]
         if step >= STEPS_WITHOUT_FLOOR:
-            under_points, ground = estimate.supports(evidence.feet_seen)
+            supports, ground = estimate.supports(measurements.feet_seen)
             # At first a stance that seems raised is more likely misplaced.
-            storeys = estimate.storeys(evidence.feet_seen, evidence.visit)
-            believed = (storeys != 0) | (step == steps - 1)
-            ground = (ground * believed).minimum(storeys).clamp_max(0)
-            floor = estimate.floor_terms(under_points * believed[:, None], ground)
-        pose, setting = descend(
+            terrain = estimate.terrain(measurements.feet_seen, measurements.segment)
+            trusted = (terrain != 0) | (step == steps - 1)
+            ground = (ground * trusted).minimum(terrain).clamp_max(0)
+            floor = estimate.floor_terms(supports * trusted[:, None], ground)
+        pose, params = gauss_newton_step(
             estimate.pose,
-            estimate.setting,
+            estimate.params,
             terms + floor,
-            Freedom(False, shared, every_frame, evidence.travel_unknown),
-            evidence.visit,
+            free if step >= STEPS_WITHOUT_FLOOR else free._replace(global_blocks=()),
+            measurements.segment,
             lambda step=step: progress(step / steps),
+            measurements.config,
         )
-        estimate = Estimate(pose, setting, estimate.contacts)
+        estimate = Estimate(pose, params, estimate.contacts)
     return estimate
 
 
-def grounded(estimate: Estimate, evidence: Evidence) -> Estimate:
-    """With the floor under a lone visit, whose usual level may be a roof, or each visit on it."""
-    heights, visit = estimate.contact_heights(), evidence.visit.cpu().numpy()
-    if not visit.any():
-        return estimate.with_floor_at(lower_floor(heights, evidence.feet_seen.cpu().numpy()))
+def grounded(estimate: Estimate, measurements: Measurements) -> Estimate:
+    """With the floor under a lone segment, whose usual level may be a roof, or each segment on it."""
+    heights, segment = estimate.contact_heights(), measurements.segment.cpu().numpy()
+    if not segment.any():
+        return estimate.with_floor_at(lower_floor(heights, measurements.feet_seen.cpu().numpy()))
     root = estimate.pose.root.clone()
-    root[:, 2] -= root.new_tensor(visit_levels(heights, as_array(estimate.contacts), visit))
+    root[:, 2] -= root.new_tensor(segment_floors(heights, as_array(estimate.contacts), segment))
     return estimate._replace(pose=estimate.pose._replace(root=root))
 
 
-def free_shared(evidence: Evidence, guess: Guess) -> Tensor:
-    """Which shared unknowns the evidence leaves open."""
-    free = torch.ones(SHARED, dtype=torch.bool)
-    free[TILT] = _known_up(evidence, guess) is None
-    free[LIFT] = evidence.floor is None
-    free[FOCAL] = evidence.sighting is not None and not evidence.focal_known
-    return free
+def free_variables(
+    measurements: Measurements, initial: InitialEstimate, *, articulated: bool
+) -> FreeVariables:
+    """Every frame, and the global blocks that the measurements leave open."""
+    is_free = {
+        "log_scales": articulated,
+        "sensor_tilt": _known_up(measurements, initial) is None,
+        "sensor_height": measurements.floor is None,
+        "log_zoom": bool(measurements.views) and not measurements.focal_known,
+    }
+    names = [name for name, free in is_free.items() if free]
+    every_frame = torch.ones_like(measurements.segment, dtype=torch.bool)
+    return FreeVariables(articulated, names, every_frame, measurements.translation_unknown)
 
 
-def _known_up(evidence: Evidence, guess: Guess) -> Float[np.ndarray, " 3"] | None:
+def _known_up(
+    measurements: Measurements, initial: InitialEstimate
+) -> Float[np.ndarray, " 3"] | None:
     """Markers whose up is all but one of their axes come from a calibrated system."""
-    if evidence.floor is not None:
-        return as_array(evidence.floor[:3])
-    if evidence.camera and evidence.camera.height is not None:
+    if measurements.floor is not None:
+        return as_array(measurements.floor[:3])
+    if measurements.camera and measurements.camera.height is not None:
         return np.eye(3)[2]
-    up = as_array(guess.up)
-    alone = evidence.sighting is None and evidence.cloud is None
+    up = as_array(initial.up)
+    alone = measurements.keypoints is None and measurements.cloud is None
     return np.round(up) if alone and np.abs(up).max() > np.cos(CALIBRATED_WITHIN) else None
 
 
-def _rough_estimate(evidence: Evidence, guess: Guess) -> Estimate:
-    known = _known_up(evidence, guess)
-    frame = guess.up.new_tensor(swing(as_array(guess.up) if known is None else known, np.eye(3)[2]))
-    height = 0.0 if evidence.floor is None else float(evidence.floor[3])
+def _first_estimate(measurements: Measurements, initial: InitialEstimate) -> Estimate:
+    known = _known_up(measurements, initial)
+    frame = initial.up.new_tensor(
+        swing(as_array(initial.up) if known is None else known, np.eye(3)[2])
+    )
+    height = 0.0 if measurements.floor is None else float(measurements.floor[3])
     sensor = frame.new_tensor([0, 0, height])
-    root = frame.new_tensor(rough_roots(evidence, guess)) @ frame.T + sensor
-    travel = None
-    if evidence.camera and evidence.camera.travel is not None:
-        travel = evidence.camera.travel @ frame.T
-        root += travel
-    pose = guess.pose._replace(root=root, pelvis=frame @ guess.pose.pelvis)
-    setting = Setting(guess.log_scales, frame, sensor, frame.new_zeros(()), travel)
-    return Estimate(pose, setting, guess.contact_logits.sigmoid())
+    root = frame.new_tensor(rough_roots(measurements, initial)) @ frame.T + sensor
+    translation = None
+    if measurements.camera and measurements.camera.translation is not None:
+        translation = measurements.camera.translation @ frame.T
+        root += translation
+    pose = initial.pose._replace(root=root, pelvis=frame @ initial.pose.pelvis)
+    params = GlobalParams(initial.log_scales, frame, sensor, frame.new_zeros(()), translation)
+    return Estimate(pose, params, initial.contact_logits.sigmoid())
 
 
-def rough_roots(evidence: Evidence, guess: Guess) -> Float[np.ndarray, "T 3"]:
+def rough_roots(measurements: Measurements, initial: InitialEstimate) -> Float[np.ndarray, "T 3"]:
     """Each frame's from the camera, along the sensor's axes; interpolated where little is seen."""
-    if evidence.markers:
-        points = attached_points(*guess.posed(), MARKER_JOINTS, marker_offsets(guess.rest_joints))
-        weights = as_array(evidence.markers.confidence)[..., None]
-        shifts = as_array(evidence.markers.positions - points)
+    if measurements.markers:
+        points = attached_points(
+            *initial.posed(), MARKER_JOINTS, marker_offsets(initial.rest_joints)
+        )
+        weights = as_array(measurements.markers.confidence)[..., None]
+        shifts = as_array(measurements.markers.positions - points)
         roots = (weights * shifts).sum(1) / np.maximum(weights.sum(1), 1e-9)
     else:
-        assert evidence.sighting
-        turns = as_array(evidence.camera.turns) if evidence.camera else np.eye(3)
-        points = as_array(guess.keypoints()) @ turns
-        weights = as_array(evidence.sighting.confidence[0, ..., None])
-        roots = _roots_behind(as_array(evidence.sighting.rays[0]), points, weights)
-        roots = rotate(turns, roots)
+        assert measurements.keypoints
+        rotations = as_array(measurements.camera.rotations) if measurements.camera else np.eye(3)
+        points = as_array(initial.keypoints()) @ rotations
+        weights = as_array(measurements.keypoints.confidence[0, ..., None])
+        roots = _roots_from_size(as_array(measurements.keypoints.rays[0]), points, weights)
+        roots = rotate(rotations, roots)
     frames = np.arange(len(roots))
     seen = (weights > 0).sum((1, 2)) >= min(FEWEST_POINTS, (weights > 0).sum((1, 2)).max())
     return resample(frames[seen], median_filter(roots[seen], (5, 1), mode="nearest"), frames)
 
 
-def _roots_behind(
+def _roots_from_size(
     rays: Float[np.ndarray, "T 23 2"],
     points: Float[np.ndarray, "T 23 3"],
     weights: Float[np.ndarray, "T 23 1"],
 ) -> Float[np.ndarray, "T 3"]:
     """The depth at which the points look as large as the rays, and the shift that centres them."""
-    shares = weights / np.maximum(weights.sum(1, keepdims=True), 1e-9)
-    centre, middle = ((shares * values).sum(1, keepdims=True) for values in (rays, points))
+    fractions = weights / np.maximum(weights.sum(1, keepdims=True), 1e-9)
+    centre, middle = ((fractions * values).sum(1, keepdims=True) for values in (rays, points))
     across = (points - middle)[..., :2] - centre * (points - middle)[..., 2:]
-    size, shown = ((shares * values**2).sum((1, 2)) for values in (across, rays - centre))
+    size, shown = ((fractions * values**2).sum((1, 2)) for values in (across, rays - centre))
     depth = np.sqrt(size / np.maximum(shown, 1e-12)).clip(*DEPTH_RANGE)
     return depth[:, None] * np.c_[centre[:, 0], np.ones(len(rays))] - middle[:, 0]

@@ -1,4 +1,4 @@
-"""Observations at the networks' rate, and the visits that a person pays to the picture."""
+"""Observations at the networks' rate, and the segments in which the person is in view."""
 
 from dataclasses import replace
 
@@ -8,11 +8,12 @@ from jaxtyping import Bool, Float, Int
 from ..body.markers import KEYPOINT_MARKERS
 from ..body.skeleton import KEYPOINT, KEYPOINT_NAMES
 from ..core.errors import HumorError
-from ..core.resampling import RATE, bracket, even_times, resample, stretches
+from ..core.resampling import RATE, bracket, even_times, resample
+from ..core.resampling import runs
 from ..observations import Markers, Observations
 
 LONGEST_GAP = 3.0  # seconds without the person that the fit bridges
-SHORTEST_VISIT = 0.3  # seconds; beside a longer one, a shorter visit is the detector's mistake
+SHORTEST_SEGMENT = 0.3  # seconds; beside a longer one, a shorter segment is a false detection
 LONGEST_CLIP = 3600.0
 FEWEST_POINTS = 4
 _LONGEST_BLEND = 0.3  # seconds between two samples; further apart, nothing is known between them
@@ -23,27 +24,27 @@ _LIMBS = [
 ]
 
 
-def sampled(observations: Observations) -> Observations:
-    """At 30 frames a second, with the frames before, between and after the visits left out."""
+def resampled_observations(observations: Observations) -> Observations:
+    """At 30 frames a second, with the frames before, between and after the segments left out."""
     times, name = observations.times, observations.source or "The input"
     seen = times[present(observations)]
     if len(seen) and seen[-1] - seen[0] > LONGEST_CLIP:
         raise HumorError(f"{name}: lasts over an hour, the limit for a take. Choose a range.")
     if len(seen):
-        observations = _resampled(observations, even_times(seen[0], seen[-1]))
-    kept = _within_visits(present(observations))
+        observations = resampled_at(observations, even_times(seen[0], seen[-1]))
+    kept = _within_segments(present(observations))
     if not kept.any():
         raise HumorError(f"{name}: no person was found in it. Choose an input that shows one.")
-    return _resampled(observations, observations.times[kept])
+    return resampled_at(observations, observations.times[kept])
 
 
-def visits(times: Float[np.ndarray, " T"]) -> Int[np.ndarray, " T"]:
-    """For each of `sampled`'s frames, the number of its visit."""
+def segment_numbers(times: Float[np.ndarray, " T"]) -> Int[np.ndarray, " T"]:
+    """For each resampled frame, the number of its segment."""
     return np.cumsum(np.diff(times, prepend=times[0]) > 1.5 / RATE)
 
 
-def how_well_observed(observations: Observations) -> Float[np.ndarray, " T"]:
-    """The share of the twelve limb joints that some source saw; a doubtful one counts in part."""
+def observed_fraction(observations: Observations) -> Float[np.ndarray, " T"]:
+    """The share of the twelve limb joints that some source saw; an uncertain one counts in part."""
     return np.minimum(2 * _best_confidence(observations)[:, _LIMBS], 1).mean(1)
 
 
@@ -69,30 +70,31 @@ def present(observations: Observations) -> Bool[np.ndarray, " T"]:
     return there
 
 
-def _within_visits(there: Bool[np.ndarray, " T"]) -> Bool[np.ndarray, " T"]:
+def _within_segments(there: Bool[np.ndarray, " T"]) -> Bool[np.ndarray, " T"]:
     kept = there.copy()
-    for first, end in stretches(~there):
+    for first, end in runs(~there):
         kept[first:end] = first > 0 and end < len(kept) and end - first <= LONGEST_GAP * RATE
-    runs = stretches(kept)
-    shortest = min(SHORTEST_VISIT * RATE, max((end - first for first, end in runs), default=0))
-    for first, end in runs:
+    segments = runs(kept)
+    shortest = min(SHORTEST_SEGMENT * RATE, max((end - first for first, end in segments), default=0))
+    for first, end in segments:
         kept[first:end] = end - first >= shortest
     return kept
 
 
-def _resampled(observations: Observations, times: Float[np.ndarray, " N"]) -> Observations:
+def resampled_at(observations: Observations, times: Float[np.ndarray, " N"]) -> Observations:
     old, keypoints, markers = observations.times, observations.keypoints, observations.markers
-    before, after, share = bracket(old, times)
-    nearest = np.where(share < 0.5, before, after)
+    before, after, fraction = bracket(old, times)
+    nearest = np.where(fraction < 0.5, before, after)
     exact = np.abs(old[nearest] - times) < 0.6 / RATE
-    known = (exact | (old[after] - old[before] <= _LONGEST_BLEND))[:, None]
+    between = (old[0] <= times) & (times <= old[-1]) & (old[after] - old[before] <= _LONGEST_BLEND)
+    known = (exact | between)[:, None]
 
     def blend(values: np.ndarray, confidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         seen = (confidence > 0).astype(float)
         cover = resample(old, seen, times)
         mean = resample(old, values * seen[..., None], times) / np.maximum(cover, 1e-9)[..., None]
-        sure = (cover > 0.99) | (exact[:, None] & (seen[nearest] > 0))
-        return mean, resample(old, confidence, times) / np.maximum(cover, 1e-9) * (sure & known)
+        valid = (cover > 0.99) | (exact[:, None] & (seen[nearest] > 0))
+        return mean, resample(old, confidence, times) / np.maximum(cover, 1e-9) * (valid & known)
 
     if keypoints:
         pixels, confidence = blend(keypoints.pixels, keypoints.confidence)

@@ -12,13 +12,13 @@ from ..body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
 from ..body.skeleton import KEYPOINT, SIDES
 from ..formats.span import TIME_TOLERANCE
 from ..observations import CameraMotion, Observations
-from .segments import FEWEST_POINTS, LONGEST_GAP, SHORTEST_VISIT, present
+from .segments import FEWEST_POINTS, LONGEST_GAP, SHORTEST_SEGMENT, present
 from .variables import DEFAULT_JOINTS
 
-# What a step may differ by from the pace around it: metres, and metres for each second it takes.
+# How far a step may differ from the velocity around it: metres, plus metres a second.
 JUMP, SPRINT = 0.12, 4.0
 JUMP_IN_SIZE, GROWTH = 0.17, 1.5  # the same for the logarithm of the size in the picture
-_SETTLE_FRAMES = 6  # a detector's slip is back within this many
+_SETTLE_FRAMES = 6  # a detector's outlier ends within this many
 _REST = DEFAULT_JOINTS[KEYPOINT_JOINTS] + keypoint_offsets(DEFAULT_JOINTS)
 _BONES = np.array(
     [(KEYPOINT["left_shoulder"], KEYPOINT["right_shoulder"])]
@@ -38,7 +38,7 @@ def split_into_shots(observations: Observations) -> list[Observations]:
     bounds = sorted({0, *cuts, *jumps(observations), len(times)})
     parts = [slice(*ends) for ends in pairwise(bounds) if there[slice(*ends)].any()]
     lengths = [np.ptp(times[part][there[part]]) for part in parts]
-    shortest = min(SHORTEST_VISIT, max(lengths, default=0))
+    shortest = min(SHORTEST_SEGMENT, max(lengths, default=0))
     parts = [part for part, length in zip(parts, lengths, strict=True) if length >= shortest]
     return [_selected(observations, part) for part in parts] or [observations]
 
@@ -47,24 +47,24 @@ def jumps(observations: Observations) -> list[int]:
     """The frames in which the whole person is suddenly somewhere else, and stays there."""
     frames = np.flatnonzero(present(observations))
     source = observations.markers or observations.keypoints
-    # Markers that were guessed from clouds are too rough to tell.
+    # Markers that were estimated from clouds are too rough to tell.
     if source is None or observations.clouds or len(frames) < 2:
         return []
     confidence = source.confidence[frames]
     seen = confidence > 0.5 * confidence.max(1, keepdims=True)
     both, seconds = seen[1:] & seen[:-1], np.diff(observations.times[frames])
-    telling = (both.sum(1) >= FEWEST_POINTS) & (seconds <= LONGEST_GAP)
+    informative = (both.sum(1) >= FEWEST_POINTS) & (seconds <= LONGEST_GAP)
     if observations.markers:
         steps = _median(np.diff(observations.markers.positions[frames], axis=0), both)
-        found = _sudden(steps * telling[:, None], seconds, JUMP, SPRINT)
+        found = _sudden(steps * informative[:, None], seconds, JUMP, SPRINT)
     else:
         assert observations.keypoints
         pixels = observations.keypoints.pixels[frames]
         sizes = _pixels_a_metre(pixels, seen)
         steps = _median(np.diff(pixels, axis=0), both) / np.maximum(sizes[1:], sizes[:-1])[:, None]
-        growth = np.log(_spread(pixels[1:], both) / _spread(pixels[:-1], both))[:, None]
-        found = _sudden(steps * telling[:, None], seconds, JUMP, SPRINT)
-        found |= _sudden(growth * telling[:, None], seconds, JUMP_IN_SIZE, GROWTH)
+        growth = np.log(_extent(pixels[1:], both) / _extent(pixels[:-1], both))[:, None]
+        found = _sudden(steps * informative[:, None], seconds, JUMP, SPRINT)
+        found |= _sudden(growth * informative[:, None], seconds, JUMP_IN_SIZE, GROWTH)
     return frames[1:][found].tolist()
 
 
@@ -74,11 +74,14 @@ def shot_number(observations: Observations) -> int:
 
 
 def _sudden(
-    steps: Float[np.ndarray, "T C"], seconds: Float[np.ndarray, " T"], leeway: float, speed: float
+    steps: Float[np.ndarray, "T C"],
+    seconds: Float[np.ndarray, " T"],
+    tolerance: float,
+    speed: float,
 ) -> Bool[np.ndarray, " T"]:
     reach = _SETTLE_FRAMES
-    pace = median_filter(steps / seconds[:, None], (2 * reach + 1, 1), mode="mirror")
-    excess, allowed = steps - pace * seconds[:, None], leeway + speed * seconds
+    velocity = median_filter(steps / seconds[:, None], (2 * reach + 1, 1), mode="mirror")
+    excess, allowed = steps - velocity * seconds[:, None], tolerance + speed * seconds
     offsets = np.pad(
         np.vstack([0 * excess[:1], excess.cumsum(0)]), ((reach, reach), (0, 0)), "edge"
     )
@@ -108,12 +111,12 @@ def _pixels_a_metre(
     return np.where(sizes > 0, sizes, np.inf)
 
 
-def _spread(
+def _extent(
     pixels: Float[np.ndarray, "T 23 2"], counted: Bool[np.ndarray, "T 23"]
 ) -> Float[np.ndarray, " T"]:
-    shares = (counted / np.maximum(counted.sum(1, keepdims=True), 1))[..., None]
-    gaps = pixels - (shares * pixels).sum(1, keepdims=True)
-    return np.sqrt((shares * gaps**2).sum((1, 2))) + 1e-9
+    weights = (counted / np.maximum(counted.sum(1, keepdims=True), 1))[..., None]
+    gaps = pixels - (weights * pixels).sum(1, keepdims=True)
+    return np.sqrt((weights * gaps**2).sum((1, 2))) + 1e-9
 
 
 def _selected(observations: Observations, frames: slice) -> Observations:

@@ -6,20 +6,21 @@ from itertools import pairwise
 import numpy as np
 from jaxtyping import Float
 
-from ..body.ik import inverse, part_of
 from ..core.camera import Camera, CameraPath
 from ..core.filters import smoothstep
 from ..core.resampling import RATE, even_times
+from ..core.rotations import inverse
+from ..motion.delta import apply_delta
 from ..motion.rescale import copied
+from ..motion.transform import planar_transform, transformed
 from ..take import ABSENCE_SECONDS, Take, concatenated
-from .world_alignment import floor_move, moved
 
 EASE_SECONDS = 0.25  # to each side of a cut, in which one pose gives way to the other
-SAME_PLACE = 0.3  # metres
+SAME_POSITION = 0.3  # metres
 _CUT_SECONDS = 0.004  # that the camera takes to jump
 
 
-def lined_up(shots: list[Take], placed: list[bool]) -> list[Take]:
+def aligned_shots(shots: list[Take], placed: list[bool]) -> list[Take]:
     """Each shot moved on the floor to begin where the last one ends, facing the same way.
 
     One that a known camera has `placed` stays, unless the body would have to leap there.
@@ -27,16 +28,16 @@ def lined_up(shots: list[Take], placed: list[bool]) -> list[Take]:
     done = shots[:1]
     for shot, stays in zip(shots[1:], placed[1:], strict=True):
         last = done[-1]
-        near = np.linalg.norm((shot.root[0] - last.root[-1])[:2]) < SAME_PLACE
+        near = np.linalg.norm((shot.root[0] - last.root[-1])[:2]) < SAME_POSITION
         if not (stays and (near or shot.times[0] - last.times[-1] > ABSENCE_SECONDS)):
-            turn = last.rotations[-1, 0] @ shot.rotations[0, 0].T
-            angle = np.arctan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1])
-            shot = moved(shot, floor_move(angle, shot.root[0], last.root[-1]))
+            rotation = last.rotations[-1, 0] @ shot.rotations[0, 0].T
+            angle = np.arctan2(rotation[1, 0] - rotation[0, 1], rotation[0, 0] + rotation[1, 1])
+            shot = transformed(shot, planar_transform(angle, shot.root[0], last.root[-1]))
         done.append(shot)
     return done
 
 
-def joined(shots: list[Take]) -> Take:
+def stitched(shots: list[Take]) -> Take:
     """On the body of the longest."""
     if len(shots) == 1:
         return shots[0]
@@ -50,9 +51,9 @@ def joined(shots: list[Take]) -> Take:
     whole = whole.resampled(times[whole.present(times)])
     for before, after in pairwise(shots):
         if after.times[0] - before.times[-1] <= ABSENCE_SECONDS:
-            whole = _eased(whole, before.times[-1], after.times[0])
+            whole = _blended_at_cut(whole, before.times[-1], after.times[0])
     notes = tuple(dict.fromkeys(longest.notes))
-    return replace(whole, camera=longest.camera and _cutting_camera(shots), notes=notes)
+    return replace(whole, camera=longest.camera and _stitched_camera(shots), notes=notes)
 
 
 def _on_the_body_of(other: Take, take: Take) -> Take:
@@ -60,7 +61,7 @@ def _on_the_body_of(other: Take, take: Take) -> Take:
     return replace(standing, root=np.column_stack([take.root[:, :2], standing.root[:, 2]]))
 
 
-def _eased(take: Take, last: float, first: float) -> Take:
+def _blended_at_cut(take: Take, last: float, first: float) -> Take:
     """With the difference between the poses at these two times spread over the frames around."""
     before, after = (int(np.abs(take.times - time).argmin()) for time in (last, first))
     before = max(min(before, after - 1), 0)
@@ -68,16 +69,15 @@ def _eased(take: Take, last: float, first: float) -> Take:
         np.abs(take.times - (last + first) / 2) < EASE_SECONDS + (first - last) / 2
     )
     eased = smoothstep(take.times[near], last - EASE_SECONDS, first + EASE_SECONDS)
-    shares = eased - np.interp(near, [before, after], [0, 1])
-    rotations, root, contacts = take.rotations.copy(), take.root.copy(), take.contacts.copy()
-    change = rotations[after] @ inverse(rotations[before])
-    rotations[near] = part_of(change, shares[:, None]) @ rotations[near]
-    root[near] += shares[:, None] * (root[after] - root[before])
-    contacts[near] = 0
-    return replace(take, rotations=rotations, root=root, contacts=contacts)
+    weights = eased - np.interp(near, [before, after], [0, 1])
+    rotations = inverse(take.rotations[before]) @ take.rotations[after]
+    take = apply_delta(take, rotations, take.root[after] - take.root[before], weights, near)
+    return replace(
+        take, contacts=take.contacts * ~np.isin(np.arange(len(take.times)), near)[:, None]
+    )
 
 
-def _cutting_camera(shots: list[Take]) -> Camera:
+def _stitched_camera(shots: list[Take]) -> Camera:
     cuts = [
         max((before.times[-1] + after.times[0]) / 2, after.times[0] - 0.5 / RATE)
         for before, after in pairwise(shots)

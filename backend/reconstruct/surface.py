@@ -1,4 +1,4 @@
-"""For each scanned point, the place on the body's surface that it most likely shows."""
+"""For each scanned point, the position on the body's surface that it most likely shows."""
 
 from __future__ import annotations
 
@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..body.ik import across, length
-from ..body.kinematics import forward_kinematics, rotate
+from ..body.kinematics import forward_kinematics
 from ..body.mesh import load_mesh, skin, with_relaxed_hands
 from ..body.shape import Shape, rest_vertices
 from ..body.skeleton import BODY_JOINTS, PARENTS
-from ..core.rotations import unit
+from ..core.rotations import length, perpendicular_part, rotate, unit
 from ..render.rasterise import vertex_normals
 
 if TYPE_CHECKING:
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 
 # The surface is a set of discs of this radius, in metres, whose centres lie at least as far apart.
 DISC_RADIUS = 0.025
-GRAZING = -0.1  # a disc that is turned just away from the sensor still shows its near edge
+GRAZING = -0.1  # a disc that faces just away from the sensor still shows its near edge
 
 
 class Matches(NamedTuple):
@@ -43,19 +42,19 @@ def match_surface(
     """
     rest_centres, rest_normals = _rest_discs(rest_joints)
     weights = _disc_weights()
-    carriers = weights.argmax(1)
+    bones = weights.argmax(1)
     shifts = positions - rotate(world_rotations, rest_joints[:BODY_JOINTS])
     matches = Matches(np.zeros(valid.shape, int), points.astype(float), np.zeros(points.shape))
     for frame in np.flatnonzero(valid.any(1)):
-        turns = (weights @ world_rotations[frame].reshape(-1, 9)).reshape(-1, 3, 3)
-        centres = np.einsum("dab,db->da", turns, rest_centres) + weights @ shifts[frame]
-        normals = unit(np.einsum("dab,db->da", turns, rest_normals))
+        blended = (weights @ world_rotations[frame].reshape(-1, 9)).reshape(-1, 3, 3)
+        centres = np.einsum("dab,db->da", blended, rest_centres) + weights @ shifts[frame]
+        normals = unit(np.einsum("dab,db->da", blended, rest_normals))
         facing = np.flatnonzero(np.einsum("da,da->d", normals, unit(sensor - centres)) > GRAZING)
         seen, shown = points[frame, valid[frame]], centres[facing]
         nearest = facing[(0.5 * (shown**2).sum(1) - seen @ shown.T).argmin(1)]
-        along = across(seen - centres[nearest], normals[nearest])
+        along = perpendicular_part(seen - centres[nearest], normals[nearest])
         along *= DISC_RADIUS / np.maximum(length(along), DISC_RADIUS)[:, None]
-        matches.joints[frame, valid[frame]] = carriers[nearest]
+        matches.joints[frame, valid[frame]] = bones[nearest]
         matches.points[frame, valid[frame]] = centres[nearest] + along
         matches.normals[frame, valid[frame]] = normals[nearest]
     return matches

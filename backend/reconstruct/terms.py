@@ -1,93 +1,79 @@
-"""The costs that a clip's evidence and MotioNet's guess call for, with their weights."""
+"""The costs that a clip's measurements and initial estimate call for, with their weights."""
 
 from functools import partial
 
-from jaxtyping import Float
-from torch import Tensor
-
 from ..body.skeleton import BODY_JOINTS, JOINT_NAMES
-from ..models.detector_errors import DetectorErrors
 from ..models.motion_state import BENDING
-from ..models.store import load_network
-from ..models.virtual_camera import Depths, Sighting
+from ..models.virtual_camera import DepthSource, look_along
+from ..perception.detectors import DEFAULT_DETECTOR, DETECTORS
 from . import data_costs, prior_costs
-from .initial_estimate import Guess
-from .measurements import Evidence
+from .config import FitConfig
+from .initial_estimate import InitialEstimate
+from .measurements import Measurements, ViewMeasurements
 from .step import Term
 
-# Errors of a detector and of MotioNet last for many frames, so a frame counts for less than one.
-KEYPOINT_WEIGHT = 0.85
-JOINT_WEIGHT = 0.4
-HIDDEN_JOINT_WEIGHT = 0.5
-ANGLE_SPREAD, HINGE_SPREAD, PELVIS_SPREAD = 0.4, 0.03, 0.4
-VELOCITY_SPREAD = 4.0  # metres a second, for each metre of the joints' spread
-# Beyond this many frames, more of them tell no more about lens, build and gravity.
-TELLING_FRAMES = 60
 
-
-def observation_terms(evidence: Evidence, guess: Guess) -> list[Term]:
-    terms = []
-    if evidence.sighting:
-        cost, data = _keypoint_term(evidence.sighting, guess)
-        terms.append(Term(cost, [*data, evidence.camera.turns] if evidence.camera else data))
-    if markers := evidence.markers:
+def observation_terms(measurements: Measurements, initial: InitialEstimate) -> list[Term]:
+    terms = [_keypoint_term(view, initial, measurements.config) for view in measurements.views]
+    if markers := measurements.markers:
         weights = markers.confidence[..., None] / markers.noise
-        terms.append(Term(data_costs.marker_distance, [markers.positions, weights]))
+        terms.append(Term(data_costs.marker_cost, [markers.positions, weights]))
     return terms
 
 
-def path_terms(evidence: Evidence, guess: Guess) -> list[Term]:
-    """What MotioNet says of the root's path, and all that holds for the whole clip."""
-    frames = len(evidence.visit)
-    share = guess.up.new_full((frames,), min(frames, TELLING_FRAMES) ** -0.5)
-    spread = VELOCITY_SPREAD * (10 if evidence.markers else 1)  # markers show the path themselves
+def trajectory_terms(measurements: Measurements, initial: InitialEstimate) -> list[Term]:
+    """MotioNet's root velocity, and the priors on the global parameters."""
+    frames, camera, config = len(measurements.segment), measurements.camera, measurements.config
+    weight = initial.up.new_full((frames,), min(frames, config.informative_frames) ** -0.5)
+    sigma = config.initial_velocity_sigma * initial.sigmas.mean((1, 2), keepdim=True)
+    sigma = sigma * (10 if measurements.markers else 1)  # markers show the trajectory themselves
     terms = [
-        Term(data_costs.guessed_velocity, [guess.velocity, 1 / (spread * _doubt(guess))]),
-        Term(partial(prior_costs.proportions, log_scales=guess.log_scales), [share]),
-        Term(prior_costs.gravity, [share, guess.up.expand(frames, 3)]),
-        Term(prior_costs.usual_lens, [share]),
+        Term(data_costs.initial_velocity_cost, [initial.velocity, 1 / sigma]),
+        Term(partial(prior_costs.proportions_cost, log_scales=initial.log_scales), [weight]),
+        Term(prior_costs.gravity_cost, [weight, initial.up.expand(frames, 3)]),
+        Term(prior_costs.focal_length_cost, [weight]),
     ]
-    if evidence.camera and evidence.camera.travels is not None:
+    if camera and camera.translates is not None:
         terms += [
-            Term(prior_costs.camera_smoothness),
-            Term(prior_costs.camera_steps, [evidence.camera.travels, evidence.camera.steps]),
-            Term(prior_costs.camera_height),
+            Term(prior_costs.camera_smoothness_cost),
+            Term(prior_costs.camera_displacement_cost, [camera.translates, camera.steps]),
+            Term(prior_costs.camera_height_cost),
         ]
-    return terms if evidence.markers else [*terms, Term(prior_costs.stature, [share])]
+    return terms if measurements.markers else [*terms, Term(prior_costs.stature_cost, [weight])]
 
 
-def pose_terms(evidence: Evidence, guess: Guess) -> list[Term]:
-    """What MotioNet says of each frame's pose."""
-    weight = JOINT_WEIGHT
-    if evidence.markers:
-        # Of a tracked joint the guess knows nothing that the marker does not.
-        hidden = evidence.markers.confidence[:, :BODY_JOINTS, None] == 0
-        weight = HIDDEN_JOINT_WEIGHT * (hidden | hidden[:, :1])
-    joints = [guess.posed()[0], guess.sensor_from_view, weight / guess.spreads]
-    spreads = guess.up.new_full((len(BENDING), 3), ANGLE_SPREAD)
+def pose_terms(measurements: Measurements, initial: InitialEstimate) -> list[Term]:
+    """MotioNet's pose in each frame."""
+    config, frames = measurements.config, len(measurements.segment)
+    weight = config.initial_joint_weight
+    if measurements.markers:
+        # Of a tracked joint the network knows nothing that the marker does not.
+        hidden = measurements.markers.confidence[:, :BODY_JOINTS, None] == 0
+        weight = config.hidden_joint_weight * (hidden | hidden[:, :1])
+    joints = [initial.posed()[0], initial.sensor_from_view, weight / initial.sigmas]
+    sigmas = initial.up.new_full((frames, len(BENDING), 3), config.initial_angle_sigma)
     for index, joint in enumerate(BENDING):
         if JOINT_NAMES[joint].endswith("knee"):
-            spreads[index, 1:] = HINGE_SPREAD
+            sigmas[:, index, 1:] = config.hinge_sigma
         if JOINT_NAMES[joint].endswith("elbow"):
-            spreads[index, 1] = 2 * HINGE_SPREAD
-    frames = len(evidence.visit)
-    pelvis = [guess.pose.pelvis.mT[:, :2], guess.up.new_full((frames, 1, 1), 1 / PELVIS_SPREAD)]
+            sigmas[:, index, 1] = 2 * config.hinge_sigma
+    pelvis_weight = initial.up.new_full((frames, 1, 1), 1 / config.initial_pelvis_sigma)
     return [
-        Term(data_costs.guessed_joints, joints),
-        Term(data_costs.guessed_angles, [guess.pose.angles, (1 / spreads).expand(frames, -1, -1)]),
-        Term(data_costs.guessed_pelvis, pelvis),
+        Term(data_costs.initial_joints_cost, joints),
+        Term(data_costs.initial_angles_cost, [initial.pose.angles, 1 / sigmas]),
+        Term(data_costs.initial_pelvis_cost, [initial.pose.pelvis.mT[:, :2], pelvis_weight]),
     ]
 
 
-def _keypoint_term(sighting: Sighting, guess: Guess) -> Term:
-    points = guess.keypoints()
-    errors = load_network(DetectorErrors, points.device)(points @ guess.sensor_from_view)
-    bias = errors.bias[..., :2] @ guess.sensor_from_view.mT[:, :2]
-    bias = bias * (sighting.kind == Depths.BLAZEPOSE)
-    # The spread grows already where a point is hidden, so its confidence need not count in full.
-    weights = KEYPOINT_WEIGHT * sighting.confidence[0, ..., None].sqrt() / errors.spread[..., :1]
-    return Term(data_costs.reprojection, [sighting.rays[0], bias, weights])
-
-
-def _doubt(guess: Guess) -> Float[Tensor, "T 1 1"]:
-    return guess.spreads.mean((1, 2), keepdim=True)
+def _keypoint_term(view: ViewMeasurements, initial: InitialEstimate, config: FitConfig) -> Term:
+    points, (rays, confidence, _, kind) = initial.keypoints(), view.keypoints
+    sensor_from_view = initial.sensor_from_view
+    if view.position is not None and view.rotations is not None:
+        sensor_from_view = view.rotations @ look_along(rays[0].median(1).values)
+    detector = DETECTORS.get(view.detector, DEFAULT_DETECTOR)
+    errors = detector.error_model(points.device)(points @ sensor_from_view)
+    bias = errors.bias[..., :2] @ sensor_from_view.mT[:, :2] * (kind == DepthSource.ESTIMATED)
+    # The sigma grows already where a point is hidden, so its confidence need not count in full.
+    weights = config.keypoint_weight * confidence[0, ..., None].sqrt() / errors.sigma[..., :1]
+    pose = [part for part in (view.rotations, view.position) if part is not None]
+    return Term(data_costs.reprojection_cost, [rays[0], bias, weights, *pose])

@@ -1,57 +1,82 @@
-"""What a fit solves for, and how a step changes it."""
+"""What the fit solves for, and how a step updates it."""
 
+from collections.abc import Collection, Mapping
+from functools import cache
 from typing import NamedTuple
 
 import roma
 import torch
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from torch import Tensor
 
 from ..body.proportions import SEGMENTS, stretched_joints
 from ..body.shape import Shape, rest_joints
 from ..models.motion_state import BENDING, Pose
+from ..solver.blocks import Block, VariableLayout
 
-# A step has SHARED numbers for the whole clip, then for each frame the root's 3 or all of OWN,
-# and after those 3 for a camera whose travel is unknown.
-SCALES = slice(len(SEGMENTS))
-TILT = slice(SCALES.stop, SCALES.stop + 2)
-LIFT, FOCAL = TILT.stop, TILT.stop + 1
-SHARED = FOCAL + 1
-OWN = 6 + 3 * len(BENDING)
 DEFAULT_JOINTS = rest_joints(Shape())  # the skeleton that the scales stretch
+GLOBAL_BLOCKS = (
+    Block("log_scales", len(SEGMENTS), 0.3, 0.15),
+    Block("sensor_tilt", 2, 0.3, 0.15),
+    Block("sensor_height", 1, 0.3),
+    Block("log_zoom", 1, 0.3, 0.15),
+)
+ROOT, CAMERA_TRANSLATION = Block("root", 3, 3.0, 3.0), Block("translation", 3, 3.0, 3.0)
+ROTATIONS = Block("rotations", 3 + 3 * len(BENDING), 0.3, 0.5)  # the pelvis's, then the angles
 
 
-class Setting(NamedTuple):
-    """What holds for the whole clip. The sensor's heading and place on the floor are arbitrary."""
+@cache
+def variable_layout(articulated: bool, translates: bool) -> VariableLayout:
+    frame_blocks = [ROOT, *[ROTATIONS] * articulated, *[CAMERA_TRANSLATION] * translates]
+    return VariableLayout(GLOBAL_BLOCKS, frame_blocks)
+
+
+class FreeVariables(NamedTuple):
+    articulated: bool  # whether the joints rotate, or only the root moves
+    global_blocks: Collection[str]
+    frames: Bool[Tensor, " T"]
+    translates: bool = False  # whether the camera's translation is unknown
+
+
+class GlobalParams(NamedTuple):
+    """Of the whole clip. The sensor's heading and its position over the floor are arbitrary."""
 
     log_scales: Float[Tensor, " 9"]  # of the body's SEGMENTS
     world_from_sensor: Float[Tensor, "3 3"]
-    sensor: Float[Tensor, " 3"]  # its place in the world
+    sensor: Float[Tensor, " 3"]  # its position in the world
     log_zoom: Float[Tensor, ""]  # of the focal length, from the one that was assumed
-    travel: Float[Tensor, "T 3"] | None = None  # how far from `sensor` a moving camera is
+    translation: Float[Tensor, "T 3"] | None = None  # of a moving camera, from `sensor`
+
+    @staticmethod
+    def in_world(log_scales: Float[Tensor, " 9"]) -> "GlobalParams":
+        """For a fit without a camera: the sensor's frame is the world's."""
+        identity, zero = torch.eye(3, device=log_scales.device), log_scales.new_zeros(())
+        return GlobalParams(log_scales, identity, zero.expand(3), zero)
 
     @property
     def rest_joints(self) -> Float[Tensor, "52 3"]:
         return stretched_joints(DEFAULT_JOINTS, self.log_scales)
 
-    def select(self, frames: slice) -> "Setting":
-        return self if self.travel is None else self._replace(travel=self.travel[frames])
+    def select(self, frames: slice) -> "GlobalParams":
+        moves = self.translation
+        return self if moves is None else self._replace(translation=moves[frames])
 
-    def moved(self, step: Float[Tensor, " 13"]) -> "Setting":
-        zero = step.new_zeros(1)
-        return Setting(
-            (self.log_scales + step[SCALES]).clamp(-1, 1),
-            roma.rotvec_to_rotmat(torch.cat([step[TILT], zero])) @ self.world_from_sensor,
-            self.sensor + torch.cat([zero, zero, step[LIFT, None]]),
-            self.log_zoom + step[FOCAL],
-            self.travel,
+    def updated(self, step: Mapping[str, Tensor]) -> "GlobalParams":
+        zero, moves = self.sensor.new_zeros(1), self.translation
+        tilt = roma.rotvec_to_rotmat(torch.cat([step["sensor_tilt"], zero]))
+        return GlobalParams(
+            (self.log_scales + step["log_scales"]).clamp(-1, 1),
+            tilt @ self.world_from_sensor,
+            self.sensor + torch.cat([zero, zero, step["sensor_height"]]),
+            self.log_zoom + step["log_zoom"][0],
+            None if moves is None else moves + step.get("translation", 0),
         )
 
 
-def moved_pose(pose: Pose, step: Float[Tensor, "T own"]) -> Pose:
-    """The root shifts, the pelvis turns about the world's axes, and the angles add."""
-    if step.shape[1] < OWN:
-        return pose._replace(root=pose.root + step)
-    triples = step.unflatten(1, (-1, 3))
-    pelvis = roma.rotvec_to_rotmat(triples[:, 1]) @ pose.pelvis
-    return Pose(pose.root + triples[:, 0], pelvis, pose.angles + triples[:, 2:])
+def updated_pose(pose: Pose, step: Mapping[str, Tensor]) -> Pose:
+    """The root shifts, the pelvis rotates about the world's axes, and the angles add."""
+    if "rotations" not in step:
+        return pose._replace(root=pose.root + step["root"])
+    rotvecs = step["rotations"].unflatten(1, (-1, 3))
+    pelvis = roma.rotvec_to_rotmat(rotvecs[:, 0]) @ pose.pelvis
+    return Pose(pose.root + step["root"], pelvis, pose.angles + rotvecs[:, 1:])

@@ -1,4 +1,4 @@
-"""Values along time together with their derivatives, which is all that Gauss-Newton needs."""
+"""Residuals along time with their Jacobians, which is all that Gauss-Newton needs."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,41 +8,41 @@ from jaxtyping import Float
 from torch import Tensor
 
 
-class Linear(NamedTuple):
-    """N vectors a frame, with their slopes by the shared unknowns and that frame's own.
+class Residual(NamedTuple):
+    """N vectors a frame, and their Jacobian by the global variables and that frame's own.
 
-    What depends on the next frames too has their slopes appended, shared ones included.
+    A residual that depends on the next frames too has their columns appended, global ones included.
     """
 
     value: Float[Tensor, "T N C"]
-    slope: Float[Tensor, "T P N C"]
+    jacobian: Float[Tensor, "T P N C"]
 
-    def map(self, linear: Callable[[Tensor], Tensor]) -> "Linear":
+    def map(self, linear: Callable[[Tensor], Tensor]) -> "Residual":
         """Apply a linear function of the last two axes."""
-        return Linear(linear(self.value), linear(self.slope))
+        return Residual(linear(self.value), linear(self.jacobian))
 
-    def minus(self, target: Float[Tensor, "#T #N #C"] | float) -> "Linear":
-        return Linear(self.value - target, self.slope)
+    def minus(self, target: Float[Tensor, "#T #N #C"] | float) -> "Residual":
+        return Residual(self.value - target, self.jacobian)
 
-    def times(self, weights: Float[Tensor, "#T #N #C"]) -> "Linear":
-        return Linear(self.value * weights, self.slope * weights[:, None])
+    def times(self, weights: Float[Tensor, "#T #N #C"]) -> "Residual":
+        return Residual(self.value * weights, self.jacobian * weights[:, None])
 
-    def seen_from(self, frames: Float[Tensor, "#T 3 3"]) -> "Linear":
+    def in_frames(self, frames: Float[Tensor, "#T 3 3"]) -> "Residual":
         """The vectors along the columns of each frame's matrix."""
-        slope = self.slope.flatten(1, 2) @ frames
-        return Linear(self.value @ frames, slope.view(self.slope.shape))
+        jacobian = self.jacobian.flatten(1, 2) @ frames
+        return Residual(self.value @ frames, jacobian.view(self.jacobian.shape))
 
-    def combined(self, *factors: float) -> "Linear":
-        """Sums over consecutive frames: (-1, 1) gives steps, (1, -2, 1) their changes."""
+    def differences(self, *factors: float) -> "Residual":
+        """Finite differences in time: (-1, 1) gives velocities, (1, -2, 1) accelerations."""
         count = max(len(self.value) - len(factors) + 1, 0)
         terms = [
-            (factor * self.value[lag : lag + count], factor * self.slope[lag : lag + count])
+            (factor * self.value[lag : lag + count], factor * self.jacobian[lag : lag + count])
             for lag, factor in enumerate(factors)
         ]
-        values, slopes = zip(*terms, strict=True)
-        return Linear(torch.stack(values).sum(0), torch.cat(slopes, 1))
+        values, jacobians = zip(*terms, strict=True)
+        return Residual(torch.stack(values).sum(0), torch.cat(jacobians, 1))
 
-    def weighted(self, weights: Float[Tensor, "#T #N #C"], doubt_from: float) -> "Linear":
-        """Weighted under Cauchy's loss: vectors longer than `doubt_from` count less and less."""
+    def weighted(self, weights: Float[Tensor, "#T #N #C"], cauchy_scale: float) -> "Residual":
+        """Reweighted for the Cauchy loss: vectors longer than its scale count less and less."""
         size = (self.value * weights).square().sum(-1, keepdim=True)
-        return self.times(weights * (1 + size / doubt_from**2).rsqrt())
+        return self.times(weights * (1 + size / cauchy_scale**2).rsqrt())

@@ -2,38 +2,51 @@ import numpy as np
 import pytest
 import torch
 from humor_backend.motion.support import floor_height, supports, visit_levels
-from humor_backend.reconstruct import step
-from humor_backend.reconstruct.step import Freedom, NormalEquations
-from humor_backend.reconstruct.variables import SHARED
-from humor_backend.solver.residual import Linear
+from humor_backend.solver.banded import solve_banded
+from humor_backend.solver.blocks import Block, VariableLayout
+from humor_backend.solver.gauss_newton import NormalEquations
+from humor_backend.solver.residual import Residual
 
-FRAMES, OWN = 9, 3
+FRAMES, SHARED, OWN = 9, 6, 3
+GLOBALS = (Block("a", 2, 0.3), Block("b", 1, 0.5), Block("c", 3, 0.3))
+LAYOUT = VariableLayout(GLOBALS, [Block("x", 1, 3.0), Block("y", 2, 0.3)])
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_banded_solve_equals_a_dense_one(seed):
+def test_the_gauss_newton_step_equals_a_dense_one(seed):
     torch.manual_seed(seed)
-    visit = (torch.arange(FRAMES) > 4 + seed).long()
-    system, rows, values = NormalEquations(FRAMES, OWN), [], []
+    segment = (torch.arange(FRAMES) > 4 + seed).long()
+    system, rows, values = NormalEquations(FRAMES, LAYOUT), [], []
     for span in (1, 2, 3):
         count = FRAMES - span + 1
-        slope = torch.randn(count, span, SHARED + OWN, 5)
+        jacobian = torch.randn(count, span, SHARED + OWN, 5)
         value = 0.05 * torch.randn(count, 5)
-        system.add(0, [Linear(value[..., None], slope.flatten(1, 2)[..., None])], visit)
+        system.add(0, [Residual(value[..., None], jacobian.flatten(1, 2)[..., None])], segment)
         for frame in range(count):
-            if visit[frame] == visit[frame + span - 1]:
+            if segment[frame] == segment[frame + span - 1]:
                 own = torch.zeros(FRAMES, OWN, 5)
-                own[frame : frame + span] = slope[frame, :, SHARED:]
-                rows.append(torch.cat([slope[frame, :, :SHARED].sum(0), own.flatten(0, 1)]).T)
+                own[frame : frame + span] = jacobian[frame, :, SHARED:]
+                rows.append(torch.cat([jacobian[frame, :, :SHARED].sum(0), own.flatten(0, 1)]).T)
                 values.append(value[frame])
-    freedom = Freedom(False, torch.rand(SHARED) < 0.7, torch.rand(FRAMES) < 0.7)
-    free = torch.cat([freedom.shared, freedom.frames.repeat_interleave(OWN)])
-    strides = torch.tensor([step.SHARED_STRIDE] * SHARED + [step.ROOT_STRIDE] * FRAMES * OWN)
-    jacobian, expected = torch.cat(rows)[:, free], torch.zeros(len(free))
-    damped = jacobian.T @ jacobian + (strides[free] ** -2).diag()
-    expected[free] = -torch.linalg.solve(damped, jacobian.T @ torch.cat(values))
-    shared, own = system.solve(freedom)
-    assert torch.cat([shared, own.flatten()]).numpy() == pytest.approx(expected.numpy(), abs=1e-5)
+    names, frames = ["abc", "ac", "b", ""][seed], torch.rand(FRAMES) < 0.7
+    free = torch.cat([torch.tensor([c in names for c in "aabccc"]), frames.repeat_interleave(OWN)])
+    sigmas = torch.tensor([0.3, 0.3, 0.5, 0.3, 0.3, 0.3] + [3.0, 0.3, 0.3] * FRAMES)
+    dense, expected = torch.cat(rows)[:, free], torch.zeros(len(free))
+    damped = dense.T @ dense + (sigmas[free] ** -2).diag()
+    expected[free] = -torch.linalg.solve(damped, dense.T @ torch.cat(values))
+    step = system.solve(list(names), frames)
+    found = np.hstack([step["a"], step["b"], step["c"], np.hstack([step["x"], step["y"]]).ravel()])
+    assert found == pytest.approx(expected.numpy(), abs=1e-5)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 20])
+def test_the_banded_solve_equals_a_dense_one(size):
+    rng = np.random.default_rng(size)
+    band, values = rng.normal(size=(3, size)), rng.normal(size=(size, 2))
+    band[0] = 10
+    lower = sum(np.diag(band[k, : size - k], -k) for k in range(min(3, size)))
+    dense = lower + np.tril(lower, -1).T
+    assert solve_banded(band, values) == pytest.approx(np.linalg.solve(dense, values))
 
 
 def jump_from_a_roof():
@@ -49,12 +62,12 @@ def test_the_floor_is_the_lower_of_two_levels():
 
 
 def test_a_roof_carries_the_feet_and_a_flight_is_over_the_lower_ground():
-    under_points, ground = supports(*jump_from_a_roof())
-    assert under_points[:30] == pytest.approx(2.5, abs=0.02)
+    heights, ground = supports(*jump_from_a_roof())
+    assert heights[:30] == pytest.approx(2.5, abs=0.02)
     assert (ground[30:] == 0).all()
 
 
-def test_a_visit_off_the_floor_is_found_but_a_jump_within_one_is_left():
+def test_a_segment_off_the_floor_is_found_but_a_jump_within_one_is_left():
     heights, contacts = jump_from_a_roof()
     assert not visit_levels(heights, contacts, np.zeros(60, int)).any()
     levels = visit_levels(heights, contacts, (np.arange(60) >= 30).astype(int))

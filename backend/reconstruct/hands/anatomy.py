@@ -11,11 +11,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...body.ik import X, Z
 from ...body.kinematics import attached_points, forward_kinematics
 from ...body.shape import Shape, bone_tails
 from ...body.skeleton import FINGERS, JOINT, SIDES
-from ...core.rotations import unit
+from ...core.rotations import X, Z, unit
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -81,17 +80,17 @@ _FINGER_ROOTS = [HINGE[f"{digit}1_spread"] for digit in DIGITS]
 _PARENTS = [HINGE["wrist_bend"] if n in _FINGER_ROOTS else n - 1 for n in range(len(HINGES))]
 _LAST_HINGE = {hinge.part: index for index, hinge in enumerate(HINGES)}
 # The hinge that carries each keypoint: the last one before it.
-CARRIERS = [
+KEYPOINT_HINGES = [
     _LAST_HINGE[part]
     for part in ("wrist", *(p for d in DIGITS for p in ("wrist", f"{d}1", f"{d}2", f"{d}3")))
 ]
 
 
-def _moves(hinge: int, carrier: int) -> bool:
-    return carrier == hinge or (carrier > hinge and _moves(hinge, _PARENTS[carrier]))
+def _moves(hinge: int, descendant: int) -> bool:
+    return descendant == hinge or (descendant > hinge and _moves(hinge, _PARENTS[descendant]))
 
 
-_MOVED = np.array([[_moves(hinge, c) for c in CARRIERS] for hinge in range(len(HINGES))])
+_MOVED = np.array([[_moves(hinge, c) for c in KEYPOINT_HINGES] for hinge in range(len(HINGES))])
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,27 +133,33 @@ class Hand:
     def posed(
         self, angles: Float[np.ndarray, "T 24"], base: Float[np.ndarray, "T 3 3"]
     ) -> tuple[Float[np.ndarray, "T 21 3"], Float[np.ndarray, "T 24 21 3"]]:
-        """The keypoints on a forearm that `base` turns, and their slopes by each angle."""
-        turns = self._turns(angles)
-        pivots, turns = forward_kinematics(turns, np.zeros((len(angles), 3)), self.pivots, _PARENTS)
-        points = attached_points(pivots, turns, CARRIERS, self.keypoints - self.pivots[CARRIERS])
-        axes = (turns @ self.axes[..., None])[..., 0]
+        """The keypoints on a forearm that `base` rotates, and their Jacobian by the angles."""
+        rotations = self._hinge_rotations(angles)
+        pivots, rotations = forward_kinematics(
+            rotations, np.zeros((len(angles), 3)), self.pivots, _PARENTS
+        )
+        points = attached_points(
+            pivots, rotations, KEYPOINT_HINGES, self.keypoints - self.pivots[KEYPOINT_HINGES]
+        )
+        axes = (rotations @ self.axes[..., None])[..., 0]
         to_base = base.swapaxes(1, 2)
         points, pivots = points @ to_base, pivots @ to_base
-        axes = axes @ to_base * np.linalg.det(base)[:, None, None]  # a mirror reverses turns
-        slopes = (points[:, None] - pivots[:, :, None]) @ _crossing(axes).swapaxes(2, 3)
-        return points, slopes * _MOVED[..., None]
+        axes = axes @ to_base * np.linalg.det(base)[:, None, None]  # a mirror reverses rotations
+        jacobian = (points[:, None] - pivots[:, :, None]) @ _skew(axes).swapaxes(2, 3)
+        return points, jacobian * _MOVED[..., None]
 
     def rotations(self, angles: Float[np.ndarray, "T 24"]) -> Float[np.ndarray, "T 16 3 3"]:
         """Of the wrist and the finger joints, each in its parent's frame, as in HAND_JOINTS."""
         rotations = np.tile(np.eye(3), (len(angles), len(_PARTS), 1, 1))
-        for hinge, turn in zip(HINGES, self._turns(angles).swapaxes(0, 1), strict=True):
+        for hinge, rotation in zip(
+            HINGES, self._hinge_rotations(angles).swapaxes(0, 1), strict=True
+        ):
             joint = _PARTS.index(hinge.part)
-            rotations[:, joint] = rotations[:, joint] @ turn
+            rotations[:, joint] = rotations[:, joint] @ rotation
         return rotations
 
-    def _turns(self, angles: Float[np.ndarray, "T 24"]) -> Float[np.ndarray, "T 24 3 3"]:
-        cross, angles = _crossing(self.axes), angles[..., None, None]
+    def _hinge_rotations(self, angles: Float[np.ndarray, "T 24"]) -> Float[np.ndarray, "T 24 3 3"]:
+        cross, angles = _skew(self.axes), angles[..., None, None]
         return np.eye(3) + np.sin(angles) * cross + (1 - np.cos(angles)) * (cross @ cross)
 
 
@@ -163,6 +168,6 @@ def wrist_angles(rotations: Float[np.ndarray, "T 3 3"]) -> Float[np.ndarray, "T 
     return Rotation.from_matrix(rotations).as_euler("XZY") * [1, -1, 1]
 
 
-def _crossing(axes: Float[np.ndarray, "*batch 3"]) -> Float[np.ndarray, "*batch 3 3"]:
+def _skew(axes: Float[np.ndarray, "*batch 3"]) -> Float[np.ndarray, "*batch 3 3"]:
     """The matrix that takes a vector to the axis's cross product with it."""
     return np.cross(np.eye(3), axes[..., None, :])

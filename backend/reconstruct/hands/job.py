@@ -1,4 +1,4 @@
-"""Giving a fitted take its fingers and the turn of its wrists."""
+"""Giving a fitted take its fingers and the rotation of its wrists."""
 
 from __future__ import annotations
 
@@ -9,26 +9,28 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...body.ik import inverse, part_of
 from ...body.mesh import with_relaxed_hands
 from ...body.skeleton import SIDES
 from ...core.filters import smoothstep
 from ...core.options import Options
 from ...core.progress import Progress, silent
-from ...core.resampling import RATE, stretches
+from ...core.resampling import RATE, runs
+from ...core.rotations import inverse, scale_rotation
 from ...observations import Observations
 from ...perception.hands.observe import can_observe_hands, observe_hands
 from ...perception.hands.tracking import SMALLEST_HAND
 from ...take import Take
 from .anatomy import HAND_JOINTS, HIGH, LOW, MIRRORS, WRIST, Hand
-from .fit import Evidence, fit_hand
-from .measurements import gather_evidence
+from .fit import HandMeasurements, fit_hand
+from .measurements import gather_hand_measurements
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
 
 LONGEST_GAP = 0.7  # seconds that a hand keeps its pose unseen
-SHORTEST_SIGHTING = 0.12  # seconds; a hand seen for less, far from any other sighting, is a mistake
+SHORTEST_DETECTION = (
+    0.12  # seconds; a hand seen for less, far from any other detection, is a mistake
+)
 EASE_SECONDS = 0.35
 NO_HANDS_NOTE = "The input is no video and holds no hand keypoints, so the hands are relaxed."
 
@@ -44,12 +46,12 @@ def with_hands(
             return replace(take, notes=(*take.notes, NO_HANDS_NOTE))
         observations = replace(observations, hands=observe_hands(observations, options, progress))
     rotations, notes = take.rotations.copy(), take.notes
-    starts = [visit.start for visit in take.visits]
+    starts = [segment.start for segment in take.segments]
     starts += np.searchsorted(take.times, np.array(observations.cuts) - 0.5 / RATE).tolist()
     shots = list(pairwise(sorted({0, *starts, len(take.times)})))
     for side, name in enumerate(SIDES):
         hand = Hand.of(take.shape, take.rest_joints, side)
-        evidence = gather_evidence(take, observations, hand, side)
+        measurements = gather_hand_measurements(take, observations, hand, side)
         followed = 0
         for first, end in shots:
 
@@ -58,15 +60,15 @@ def with_hands(
             ) -> None:
                 progress("Fitting the hands", (at + done * n) / (2 * len(rotations)))
 
-            shot = evidence.select(slice(first, end))
+            shot = measurements.select(slice(first, end))
             held = _held(shot.seen)
             if held.any():
                 pose = _posed(hand, shot, held, tell)
                 rotations[first:end, HAND_JOINTS[side]] = MIRRORS[side] @ pose @ MIRRORS[side]
                 followed += held.sum()
-        if (share := followed / len(rotations)) < 0.9 and (options.hands or followed):
+        if (weight := followed / len(rotations)) < 0.9 and (options.hands or followed):
             notes += (
-                f"The {name} hand is relaxed in {1 - share:.0%} of the frames, "
+                f"The {name} hand is relaxed in {1 - weight:.0%} of the frames, "
                 f"where it is hidden or under {SMALLEST_HAND} pixels long.",
             )
     return replace(take, rotations=rotations, notes=notes)
@@ -75,33 +77,35 @@ def with_hands(
 def _held(seen: Bool[np.ndarray, " T"]) -> Bool[np.ndarray, " T"]:
     """The frames in which the hand follows its keypoints."""
     held = seen.copy()
-    for first, end in stretches(~seen):
+    for first, end in runs(~seen):
         held[first:end] = first > 0 and end < len(seen) and end - first <= LONGEST_GAP * RATE
-    for first, end in stretches(held):
-        held[first:end] = seen[first:end].sum() >= min(SHORTEST_SIGHTING * RATE, len(seen))
+    for first, end in runs(held):
+        held[first:end] = seen[first:end].sum() >= min(SHORTEST_DETECTION * RATE, len(seen))
     return held
 
 
 def _posed(
     hand: Hand,
-    evidence: Evidence,
+    measurements: HandMeasurements,
     held: Bool[np.ndarray, " T"],
     progress: Callable[[float], None],
 ) -> Float[np.ndarray, "T 16 3 3"]:
     """A left hand's rotations, easing to the relaxed hand and the body's wrist beyond `held`."""
     frames, known = np.arange(len(held)), np.flatnonzero(held)
     angles = np.zeros((len(held), len(LOW)))
-    for first, end in stretches(held):
+    for first, end in runs(held):
 
         def tell(done: float, first: int = first, end: int = end) -> None:
             progress((first + done * (end - first)) / len(held))
 
-        angles[first:end] = fit_hand(hand.as_detected(), evidence.select(slice(first, end)), tell)
+        angles[first:end] = fit_hand(
+            hand.as_detected(), measurements.select(slice(first, end)), tell
+        )
     nearest = known[np.interp(frames, known, np.arange(len(known))).round().astype(int)]
-    share = smoothstep(np.abs(frames - nearest), EASE_SECONDS * RATE, 0)[:, None]
+    weight = smoothstep(np.abs(frames - nearest), EASE_SECONDS * RATE, 0)[:, None]
     angles = angles[nearest].clip(LOW, HIGH)
-    angles[:, WRIST] = evidence.wrist + share * (angles[:, WRIST] - evidence.wrist)
+    angles[:, WRIST] = measurements.wrist + weight * (angles[:, WRIST] - measurements.wrist)
     rotations = hand.rotations(angles)
     relaxed = with_relaxed_hands(np.zeros((22, 3, 3)))[HAND_JOINTS[0][1:]]
-    rotations[:, 1:] = relaxed @ part_of(inverse(relaxed) @ rotations[:, 1:], share)
+    rotations[:, 1:] = relaxed @ scale_rotation(inverse(relaxed) @ rotations[:, 1:], weight)
     return rotations

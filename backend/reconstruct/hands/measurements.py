@@ -6,30 +6,30 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...body.ik import Z, inverse, length
-from ...body.kinematics import rotate
 from ...body.skeleton import BODY_JOINTS, KEYPOINT, PARENTS, SIDES
 from ...core.filters import smoothstep
 from ...core.resampling import RATE, bracket
-from ...core.rotations import swing
+from ...core.rotations import Z, inverse, length, rotate, swing
 from ...observations import Markers, Observations
 from ...perception.hands.landmarks import spread
 from ...perception.hands.tracking import SMALLEST_HAND, WRIST_REACH
 from ...take import Take
 from .anatomy import HAND_JOINTS, MIRRORS, PALM, Hand, wrist_angles
-from .fit import LINES, Evidence, lines_of
+from .fit import LINES, HandMeasurements, lines_of
 
 if TYPE_CHECKING:
     from jaxtyping import Float
 
 CLEAR_HAND = 70  # pixels long; a smaller hand's keypoints count less
 MIN_CONFIDENCE, FEWEST_POINTS = 0.3, 8
-# Of a detector's guess at depth, against what it sees: it knows the palm better than fingers.
+# Of a detector's depth estimate, against what it sees: it knows the palm better than fingers.
 DEPTH_WEIGHTS = np.where(np.isin(np.arange(21), PALM), 0.25, 0.12)
 _LONGEST_BLEND = 0.21  # seconds between two samples
 
 
-def gather_evidence(take: Take, observations: Observations, hand: Hand, side: int) -> Evidence:
+def gather_hand_measurements(
+    take: Take, observations: Observations, hand: Hand, side: int
+) -> HandMeasurements:
     hands, times = observations.hands, observations.times
     assert hands is not None
     confidence = hands.confidence[:, side].clip(0, 1)
@@ -50,8 +50,8 @@ def gather_evidence(take: Take, observations: Observations, hand: Hand, side: in
         view_from_world = np.eye(3)[None]
     lines, weights = _sampled(times, lines_of(points), weights[:, LINES].min(2), take.times)
     base = view_from_world @ take.world_rotations[:, PARENTS[wrist]] @ MIRRORS[side]
-    guess = wrist_angles(MIRRORS[side] @ take.rotations[:, wrist] @ MIRRORS[side])
-    return Evidence(lines, weights, base, guess)
+    estimate = wrist_angles(MIRRORS[side] @ take.rotations[:, wrist] @ MIRRORS[side])
+    return HandMeasurements(lines, weights, base, estimate)
 
 
 def _from_image(
@@ -86,10 +86,10 @@ def _from_image(
         clear *= ~known | (off < 1.5 * WRIST_REACH * hand_pixels)
     weights = (confidence * clear[:, None])[..., None] * [1, 1, 0]
     if hands.points is not None:
-        guess = hands.points[:, side]
-        scale = spread(points[..., :2]) / spread(guess[..., :2])
-        points[..., 2] = guess[..., 2] * scale[:, None]
-        whole = (confidence > 0).all(1) & guess.any((1, 2))
+        estimate = hands.points[:, side]
+        scale = spread(points[..., :2]) / spread(estimate[..., :2])
+        points[..., 2] = estimate[..., 2] * scale[:, None]
+        whole = (confidence > 0).all(1) & estimate.any((1, 2))
         weights[..., 2] = DEPTH_WEIGHTS * weights[..., 0] * np.expand_dims(whole, 1)
     return points, weights, aim @ camera_from_world
 
@@ -97,7 +97,7 @@ def _from_image(
 def _markers_from_world(
     take: Take, times: Float[np.ndarray, " N"], markers: Markers
 ) -> Float[np.ndarray, "3 3"]:
-    """The turn that lays the take's body on the markers that it was fitted to."""
+    """The rotation that lays the take's body on the markers that it was fitted to."""
     frame = np.interp(take.times, times, np.arange(len(times))).round().astype(int)
     weights = markers.confidence[frame, :BODY_JOINTS, None]
     theirs, ours = (
@@ -115,13 +115,13 @@ def _sampled(
     new_times: Float[np.ndarray, " T"],
 ) -> tuple[Float[np.ndarray, "T 31 3"], Float[np.ndarray, "T 31 3"]]:
     """Blends of the two samples around each time. Alone, a sample serves only its own frame."""
-    before, after, share = bracket(times, new_times)
+    before, after, weight = bracket(times, new_times)
     ends = np.stack([before, after])
     pair = (weights[ends] > 0).all(0) & (times[after] - times[before] < _LONGEST_BLEND)[
         :, None, None
     ]
     pair &= ((times[0] <= new_times) & (new_times <= times[-1]))[:, None, None]
     own = (np.abs(times[ends] - new_times) < 0.6 / RATE)[..., None, None] & (weights[ends] > 0)
-    shares = (np.stack([1 - share, share])[..., None, None] + 1e-6) * (pair | own)
-    shares /= np.maximum(shares.sum(0), 1e-12)
-    return (shares * lines[ends]).sum(0), (shares * weights[ends]).sum(0)
+    blend = (np.stack([1 - weight, weight])[..., None, None] + 1e-6) * (pair | own)
+    blend /= np.maximum(blend.sum(0), 1e-12)
+    return (blend * lines[ends]).sum(0), (blend * weights[ends]).sum(0)
