@@ -7,6 +7,7 @@ from torch import Tensor
 
 from .models.motion_state import Pose
 from .reconstruct import root_trajectory, variables
+from .solver import gauss_newton
 
 _LAYOUT = variables.variable_layout(True, False)
 SCALES, TILT = _LAYOUT["log_scales"], _LAYOUT["sensor_tilt"]
@@ -33,3 +34,13 @@ def free_shared(evidence: Any, guess: Any) -> Tensor:
 def Freedom(bends: bool, shared: Tensor, frames: Tensor, travels: bool = False) -> Any:
     names = [block.name for block in variables.GLOBAL_BLOCKS if shared[_LAYOUT[block.name]].any()]
     return variables.FreeVariables(bends, names, frames, travels)
+
+
+class NormalEquations(gauss_newton.NormalEquations):
+    def __init__(self, frames: int, own: int) -> None:
+        super().__init__(frames, variables.variable_layout(own >= OWN, own in (6, OWN + 3)))
+
+    def solve(self, freedom: Any) -> Any:  # pyright: ignore[reportIncompatibleMethodOverride]
+        steps = list(map(torch.from_numpy, super().solve(*freedom[1:3]).values()))
+        count = len(variables.GLOBAL_BLOCKS)
+        return torch.cat(steps[:count]), torch.cat(steps[count:], 1)

@@ -26,7 +26,7 @@ from ..reconstruct.step import Term
 from ..solver.residual import Residual
 from ..take import Take
 from .edits import Edits
-from .pin_targets import held_points
+from .pin_targets import pinned_points
 from .take_fit import TakeFit, deviation_change_cost, deviation_cost, pose_vectors
 
 STEPS = 4
@@ -112,7 +112,7 @@ def _pin_terms(start: Estimate, edits: Edits, times: Float[np.ndarray, " T"]) ->
     """One term for each set of pinned bones. They lie as pinned in `start`."""
     rest, terms = start.params.rest_joints, []
     for names in dict.fromkeys(pin.joints for pin in edits.pins):
-        joints, offsets = held_points(names, as_array(rest))
+        joints, offsets = pinned_points(names, as_array(rest))
         offsets, weights = rest.new_tensor(offsets), rest.new_zeros(len(times), 1, 1)
         weights[[pin.frame(times) for pin in edits.pins if pin.joints == names]] = 1
         positions = attached_points(*_posed(start), joints, offsets)

@@ -17,7 +17,7 @@ from ..take import Take
 from .detail import blended
 from .edit_fit import fitted
 from .edits import ContactEdit, Edits, edited_contacts
-from .pin_targets import pin_gap, released_contacts, warped, with_swings_restored
+from .pin_targets import pin_error, released_contacts, warped, with_swings_restored
 
 REACH_SECONDS = 0.95  # no frame further from an edit changes
 FADE_SECONDS = 0.3  # at the ends of that reach
@@ -82,7 +82,7 @@ def _unmet(take: Take, edits: Edits, tolerance: float) -> Bool[np.ndarray, " T"]
         if not _is_met(take, edit):
             frames |= edit.frames(take.times)
     for pin in edits.pins:
-        frames[pin.frame(take.times)] |= pin_gap(take, pin) > tolerance
+        frames[pin.frame(take.times)] |= pin_error(take, pin) > tolerance
     return frames
 
 

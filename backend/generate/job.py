@@ -147,7 +147,7 @@ def _cleaned(
 
 
 def _spliced(take: Take, made: Take, first: int, end: int) -> Take:
-    """`made` in place of the take's frames from `first` up to `end`, meeting the frames on either side."""
+    """The take with `made` from `first` up to `end`, blended into the frames on either side."""
     frames, times = slice(first, end), take.times[first:end]
     new, reach = made.resampled(times), min(JOIN_SECONDS, times[-1] - take.times[first - 1])
     for frame in (first - 1, end)[: 1 + (end < len(take.times))]:

@@ -144,7 +144,7 @@ def _mixture_spring(
 def _speed_keeping(
     state: Float[Tensor, "K 258"], start: Float[Tensor, "2 43 3"]
 ) -> Float[Tensor, "K 2"]:
-    """A push along the root's velocity to the speed of the start. Left alone, any walk peters out."""
+    """An acceleration of the root towards its first speed. Left alone, any walk peters out."""
     step = state[:, COORDINATES : COORDINATES + 2]
     speed = step.norm(dim=-1, keepdim=True)
     start_speed = (start[1, 0, :2] - start[0, 0, :2]).norm().clamp_max(FASTEST_SPEED)

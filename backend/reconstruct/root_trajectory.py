@@ -60,7 +60,7 @@ def solve_root_trajectory(
 
 
 def grounded(estimate: Estimate, measurements: Measurements) -> Estimate:
-    """With the floor under a lone segment, whose usual level may be a roof, or each segment on it."""
+    """The floor under a lone segment, whose usual level may be a roof, or each segment on it."""
     heights, segment = estimate.contact_heights(), measurements.segment.cpu().numpy()
     if not segment.any():
         return estimate.with_floor_at(lower_floor(heights, measurements.feet_seen.cpu().numpy()))

@@ -8,8 +8,7 @@ from jaxtyping import Bool, Float, Int
 from ..body.markers import KEYPOINT_MARKERS
 from ..body.skeleton import KEYPOINT, KEYPOINT_NAMES
 from ..core.errors import HumorError
-from ..core.resampling import RATE, bracket, even_times, resample
-from ..core.resampling import runs
+from ..core.resampling import RATE, bracket, even_times, resample, runs
 from ..observations import Markers, Observations
 
 LONGEST_GAP = 3.0  # seconds without the person that the fit bridges
@@ -75,7 +74,9 @@ def _within_segments(there: Bool[np.ndarray, " T"]) -> Bool[np.ndarray, " T"]:
     for first, end in runs(~there):
         kept[first:end] = first > 0 and end < len(kept) and end - first <= LONGEST_GAP * RATE
     segments = runs(kept)
-    shortest = min(SHORTEST_SEGMENT * RATE, max((end - first for first, end in segments), default=0))
+    shortest = min(
+        SHORTEST_SEGMENT * RATE, max((end - first for first, end in segments), default=0)
+    )
     for first, end in segments:
         kept[first:end] = end - first >= shortest
     return kept

@@ -7,7 +7,8 @@ from jaxtyping import Int
 from torch import Tensor
 
 from ..models.motion_state import Pose
-from ..solver.gauss_newton import MAX_SPAN, NormalEquations
+from ..solver import gauss_newton
+from ..solver.gauss_newton import MAX_SPAN
 from ..solver.residual import Residual
 from .config import DEFAULT_CONFIG, FitConfig
 from .posed_body import PosedBody
@@ -31,7 +32,8 @@ def gauss_newton_step(
     config: FitConfig = DEFAULT_CONFIG,
 ) -> tuple[Pose, GlobalParams]:
     """No cost joins frames whose `segment` differs."""
-    system = NormalEquations(len(pose.root), variable_layout(free.articulated, free.translates))
+    layout = variable_layout(free.articulated, free.translates)
+    system = gauss_newton.NormalEquations(len(pose.root), layout)
     for first in range(0, len(pose.root), system.chunk):
         tick()
         part = slice(first, first + system.chunk + MAX_SPAN - 1)

@@ -34,7 +34,9 @@ def body():
     pose = Pose.from_rotations(tensor(take.root[FRAMES]), tensor(take.rotations[FRAMES]))
     camera = tensor(take.camera.world_from_camera)
     scales = tensor(measure_log_scales(rest_joints(Shape()), take.rest_joints))
-    return PosedBody(pose, GlobalParams(scales, camera[:3, :3], camera[:3, 3], tensor(0)), articulated=True)
+    return PosedBody(
+        pose, GlobalParams(scales, camera[:3, :3], camera[:3, 3], tensor(0)), articulated=True
+    )
 
 
 @pytest.fixture
@@ -44,7 +46,10 @@ def without_cauchy(monkeypatch):
 
 
 def moved(body, shared=None, own=None):
-    step = LAYOUT.split(torch.zeros(SHARED) if shared is None else shared, torch.zeros(6, OWN) if own is None else own)
+    step = LAYOUT.split(
+        torch.zeros(SHARED) if shared is None else shared,
+        torch.zeros(6, OWN) if own is None else own,
+    )
     return PosedBody(updated_pose(body.pose, step), body.params.updated(step), articulated=True)
 
 
@@ -78,7 +83,10 @@ def at_truth(body):
         prior_costs.gravity_cost: (WEIGHT, frame[2].expand(6, 3)),
         prior_costs.focal_length_cost: (WEIGHT,),
     }
-    return {cost.__name__.removesuffix("_cost"): partial(apply, cost, values) for cost, values in data.items()}
+    return {
+        cost.__name__.removesuffix("_cost"): partial(apply, cost, values)
+        for cost, values in data.items()
+    }
 
 
 def apply(cost, values, body):
@@ -166,9 +174,7 @@ def test_scanned_skin_is_nearest_at_the_truth(body):
     points = tensor(take.camera.to_camera(surface[:, ::40]))
     front = points[..., 2] < points[..., 2].median(1, keepdim=True).values - 0.03
     away = (0.06 * body.params.world_from_sensor[:, 2]).tolist()
-    costs = [
-        size(data_costs.surface_cost(b, points, front)) for b in (body, shifted(body, away))
-    ]
+    costs = [size(data_costs.surface_cost(b, points, front)) for b in (body, shifted(body, away))]
     assert costs[0] < 0.5 * costs[1]
     assert size(data_costs.surface_cost(body, points, front & False)) == 0
 
@@ -180,7 +186,9 @@ def test_the_prior_prefers_a_walk_to_a_shiver_wherever_it_goes(body):
     rotation = tensor([[0, -1, 0], [1, 0, 0], [0, 0, 1]])
     root, pelvis, angles = body.pose
     elsewhere = Pose(root @ rotation.T + tensor([3, -2, 1]), rotation @ pelvis, angles)
-    on_a_roof = prior_costs.transition_cost(PosedBody(elsewhere, body.params, articulated=True), GROUND + 1)
+    on_a_roof = prior_costs.transition_cost(
+        PosedBody(elsewhere, body.params, articulated=True), GROUND + 1
+    )
     assert size(on_a_roof) == pytest.approx(size(cost(body)), rel=0.02)
 
 

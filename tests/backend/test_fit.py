@@ -10,11 +10,19 @@ from humor_backend.core.options import METHODS, Options
 from humor_backend.core.rotations import rotvec_to_matrix
 from humor_backend.motion.transform import planar_transform
 from humor_backend.observations import Keypoints, Markers, Observations, View
-from humor_backend.reconstruct.config import FitConfig
 from humor_backend.reconstruct import refinement
+from humor_backend.reconstruct.config import FitConfig
 from humor_backend.reconstruct.fit import fit_observations
-from humor_backend.take import DOUBTFUL_BELOW
-from walk_seen import seen_through_its_camera, error_in_view, filmed_walk, joint_error, largest_jerk, tracked_walk, true_walk
+from humor_backend.take import LOW_CONFIDENCE
+from walk_seen import (
+    error_in_view,
+    filmed_walk,
+    joint_error,
+    largest_jerk,
+    seen_through_its_camera,
+    tracked_walk,
+    true_walk,
+)
 
 BALLS = [JOINT["left_foot"], JOINT["right_foot"]]
 FAST = Options(method="motionet")
@@ -37,7 +45,7 @@ def test_keypoints_give_the_walk_on_its_floor(method):
     shown, true = (each.camera.project(each.joints[:, :22]) for each in (take, truth))
     assert np.abs(shown - true).mean() < 0.025 * np.ptp(true[..., 1], axis=1).mean()
     assert take.method == method
-    assert take.observed.min() > DOUBTFUL_BELOW
+    assert take.observed.min() > LOW_CONFIDENCE
 
 
 def test_a_given_height_and_lens_are_kept():
@@ -72,16 +80,16 @@ def test_a_further_view_on_its_own_clock_corrects_the_depth():
 
 def test_the_configuration_weighs_the_costs():
     seen = tracked_walk(noise=0.02)
-    usual, stiff = (
+    usual, slack = (
         largest_jerk(fit_observations(seen, Options(), learned_prior=False, config=config)).mean()
-        for config in (FitConfig(), FitConfig(joint_acceleration_sigma=0.001))
+        for config in (FitConfig(), FitConfig(joint_acceleration_sigma=1.0))
     )
-    assert stiff < 0.9 * usual
+    assert slack > 1.2 * usual
 
 
 def test_missing_frames_are_filled_and_marked():
     take = fit_observations(filmed_walk(hide=slice(22, 38)), Options())
-    assert np.flatnonzero(take.observed < DOUBTFUL_BELOW).tolist() == list(range(22, 38))
+    assert np.flatnonzero(take.observed < LOW_CONFIDENCE).tolist() == list(range(22, 38))
     assert error_in_view(take, true_walk(2.0)) < 0.09
     assert largest_jerk(take).max() < 2 * largest_jerk(true_walk(2.0)).max()
 
@@ -128,13 +136,15 @@ def test_noisy_joints_are_cleaned_better_than_by_smoothness():
 def test_hidden_legs_walk_on():
     take = fit_observations(tracked_walk(hidden_below=0.8), Options())
     assert np.linalg.norm(take.joints - true_walk(2.0).joints, axis=-1)[:, BALLS].mean() < 0.15
-    assert take.observed.max() < DOUBTFUL_BELOW
+    assert take.observed.max() < LOW_CONFIDENCE
 
 
 def test_markers_in_any_frame_and_size_find_up_and_the_floor():
     seen, truth = tracked_walk(floor=None), true_walk(2.0)
     rotation = rotvec_to_matrix(np.array([-np.pi / 2, 0, 0]))
-    markers = Markers(0.7 * seen.markers.positions @ rotation.T + [4, 2, 1], seen.markers.confidence)
+    markers = Markers(
+        0.7 * seen.markers.positions @ rotation.T + [4, 2, 1], seen.markers.confidence
+    )
     take = fit_observations(replace(seen, markers=markers), Options())
     assert np.abs(take.joints[:, :22, 2] - 0.7 * truth.joints[:, :22, 2]).mean() < 0.01
     assert take.shape.height == pytest.approx(0.7 * truth.shape.height, abs=0.03)

@@ -5,7 +5,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from humor_backend.body.ik import inverse, length
 from humor_backend.body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
 from humor_backend.body.kinematics import attached_points
 from humor_backend.body.markers import MARKER_JOINTS, marker_offsets
@@ -16,7 +15,7 @@ from humor_backend.cleanup.clean import clean
 from humor_backend.core.camera import Camera, CameraPath
 from humor_backend.core.errors import Cancelled
 from humor_backend.core.options import Options
-from humor_backend.core.rotations import matrix_to_rotvec, rotvec_to_matrix
+from humor_backend.core.rotations import inverse, length, matrix_to_rotvec, rotvec_to_matrix
 from humor_backend.environment.detector_files import holds_detector
 from humor_backend.environment.folders import models_folder
 from humor_backend.formats.bvh_writer import write_bvh

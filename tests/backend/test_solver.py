@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 import torch
-from humor_backend.motion.support import floor_height, supports, visit_levels
+from humor_backend.motion.floor import floor_height, segment_floors
+from humor_backend.motion.support import support_heights
 from humor_backend.solver.banded import solve_banded
 from humor_backend.solver.blocks import Block, VariableLayout
 from humor_backend.solver.gauss_newton import NormalEquations
@@ -62,19 +63,19 @@ def test_the_floor_is_the_lower_of_two_levels():
 
 
 def test_a_roof_carries_the_feet_and_a_flight_is_over_the_lower_ground():
-    heights, ground = supports(*jump_from_a_roof())
+    heights, ground = support_heights(*jump_from_a_roof())
     assert heights[:30] == pytest.approx(2.5, abs=0.02)
     assert (ground[30:] == 0).all()
 
 
 def test_a_segment_off_the_floor_is_found_but_a_jump_within_one_is_left():
     heights, contacts = jump_from_a_roof()
-    assert not visit_levels(heights, contacts, np.zeros(60, int)).any()
-    levels = visit_levels(heights, contacts, (np.arange(60) >= 30).astype(int))
+    assert not segment_floors(heights, contacts, np.zeros(60, int)).any()
+    levels = segment_floors(heights, contacts, (np.arange(60) >= 30).astype(int))
     assert levels[[0, -1]] == pytest.approx([2.5, 0], abs=0.02)
 
 
 def test_without_contacts_the_floor_is_where_the_body_comes_lowest():
     heights = np.tile(np.arange(8.0) + 3, (5, 1))
     assert floor_height(heights, 0 * heights) == 3
-    assert not supports(heights, 0 * heights)[1].any()
+    assert not support_heights(heights, 0 * heights)[1].any()
