@@ -1,15 +1,17 @@
-"""What an animator says about a take: when a foot is planted, and where a limb belongs."""
+"""An animator's constraints on a take: foot contacts, and pinned poses."""
 
 from __future__ import annotations
 
 import json
 import math
-from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..body.skeleton import BODY_JOINTS, CONTACT, JOINT_NAMES, SIDES
+from ..core import stored_names as keys
 from ..core.errors import HumorError
 from ..core.filters import frame_rate
 from ..core.resampling import stretches
@@ -18,8 +20,6 @@ if TYPE_CHECKING:
     from jaxtyping import Bool, Float
 
     from ..take import Take
-
-FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,11 @@ class ContactEdit:
         return [CONTACT[f"{self.side}_toe"], CONTACT[f"{self.side}_heel"]]
 
     def frames(self, times: Float[np.ndarray, " T"]) -> Bool[np.ndarray, " T"]:
-        slack = 0.499 / frame_rate(times)
-        return (times >= self.start - slack) & (times <= self.end + slack)
+        tolerance = 0.499 / frame_rate(times)
+        return (times >= self.start - tolerance) & (times <= self.end + tolerance)
+
+    def stored(self) -> dict[str, Any]:
+        return keys.named(keys.CONTACT_EDIT, self.side, self.start, self.end, self.planted)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +62,13 @@ class Pin:
     def __post_init__(self) -> None:
         if not self.joints or not set(self.joints) <= set(JOINT_NAMES[:BODY_JOINTS]):
             raise HumorError("A pin holds bones of the trunk, arms or legs. Choose some of those.")
-        turns = self.rotations
+        rotations = self.rotations
         if not (
-            turns.shape[1:] == (3, 3)
-            and len(turns) >= BODY_JOINTS
+            rotations.shape[1:] == (3, 3)
+            and len(rotations) >= BODY_JOINTS
             and self.root.shape == (3,)
             and np.isfinite([self.time, *self.root]).all()
-            and np.allclose(turns @ turns.swapaxes(1, 2), np.eye(3), atol=1e-2)
+            and np.allclose(rotations @ rotations.swapaxes(1, 2), np.eye(3), atol=1e-2)
         ):
             raise HumorError("A pin's pose is not one of this body. Pin the limb again.")
 
@@ -74,6 +77,10 @@ class Pin:
 
     def lies_on(self, times: Float[np.ndarray, " T"]) -> bool:
         return bool(np.abs(times - self.time).min() < 0.501 / frame_rate(times))
+
+    def stored(self) -> dict[str, Any]:
+        pose = self.rotations.tolist(), self.root.tolist()
+        return keys.named(keys.PIN, self.time, self.joints, *pose)
 
 
 @dataclass(frozen=True)
@@ -87,16 +94,16 @@ class Edits:
         return bool(self.contacts or self.pins)
 
     def on_frames(self, times: Float[np.ndarray, " T"]) -> Edits:
-        """What the edits say of these frames, without whatever later ones overrule."""
+        """The edits on these frames, without whatever later ones override."""
         contacts = []
         for side in SIDES:
-            said = np.full(len(times), -1)
+            state = np.full(len(times), -1)
             for edit in self.contacts:
-                said[edit.frames(times) & (edit.side == side)] = bool(edit.planted)
+                state[edit.frames(times) & (edit.side == side)] = bool(edit.planted)
             contacts += [
                 ContactEdit(side, float(times[first]), float(times[end - 1]), planted)
                 for planted in (False, True)
-                for first, end in stretches(said == planted)
+                for first, end in stretches(state == planted)
             ]
         pins, taken = [], set()
         for pin in reversed(self.pins):
@@ -107,37 +114,41 @@ class Edits:
                 pins.insert(0, replace(pin, joints=joints))
         return Edits(tuple(contacts), tuple(pins))
 
+    def retimed(self, time_map: Callable[[np.ndarray], np.ndarray]) -> Edits:
+        spans = time_map(np.ravel([(edit.start, edit.end) for edit in self.contacts]))
+        contacts = zip(self.contacts, spans.reshape(-1, 2).tolist(), strict=True)
+        pins = zip(self.pins, time_map(np.array([p.time for p in self.pins])).tolist(), strict=True)
+        return Edits(
+            tuple(replace(edit, start=start, end=end) for edit, (start, end) in contacts),
+            tuple(replace(pin, time=time) for pin, time in pins),
+        )
+
     def to_json(self) -> str:
-        stored = {"format_version": FORMAT_VERSION, **asdict(self)}
-        return json.dumps(stored, default=lambda array: array.tolist())
+        contacts, pins = ([row.stored() for row in rows] for rows in (self.contacts, self.pins))
+        names = (keys.VERSION, keys.CONTACT_EDITS, keys.PINS)
+        return json.dumps(keys.named(names, keys.EDITS_VERSION, contacts, pins))
 
     @staticmethod
     def from_json(text: str) -> Edits:
         """An empty text holds no edits."""
+        contacts, pins = [], []
         try:
             stored = json.loads(text.lstrip("\ufeff").strip() or "{}")
-            if stored.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
+            if stored.get(keys.VERSION, 0) > keys.EDITS_VERSION:
                 raise HumorError("The edits were made by a newer HuMoR. Update it.")
-            contacts = [
-                ContactEdit(row["side"], float(row["start"]), float(row["end"]), row["planted"])
-                for row in stored.get("contacts", ())
-            ]
-            pins = [
-                Pin(
-                    float(row["time"]),
-                    tuple(row["joints"]),
-                    np.array(row["rotations"], float),
-                    np.array(row["root"], float),
-                )
-                for row in stored.get("pins", ())
-            ]
+            for row in stored.get(keys.CONTACT_EDITS, ()):
+                side, start, end, planted = keys.values_of(keys.CONTACT_EDIT, row)
+                contacts.append(ContactEdit(side, float(start), float(end), planted))
+            for row in stored.get(keys.PINS, ()):
+                time, joints, *pose = keys.values_of(keys.PIN, row)
+                pins.append(Pin(float(time), tuple(joints), *(np.array(p, float) for p in pose)))
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
             raise HumorError("The stored edits are damaged. Clear them and edit again.") from error
         return Edits(tuple(contacts), tuple(pins))
 
 
 def edited_contacts(take: Take, edits: Edits) -> Float[np.ndarray, "T 8"]:
-    """The take's contacts as the edits want them.
+    """The take's contacts with the edits applied.
 
     A foot that was planted already keeps its roll from heel to toe. A newly planted one is flat.
     """

@@ -1,46 +1,51 @@
-"""Turning a take's world so that another plane is its floor."""
+"""Level floor: a rigid transform of a take's world that makes another plane its floor."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..body.ik import Z
 from ..core.errors import HumorError
 from ..core.rotations import swing
+from ..motion.foot_lock import lock_feet
+from ..motion.transform import transformed
+from ..take import Take
+from .layer import Layer
+from .settings import Floor
 
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-    from ..take import Take
-
 STEEPEST_DEGREES = 60
 
 
+class FloorLayer(Layer):
+    def stamp(self) -> list[Any]:
+        return [[self.settings.floor.move, self.settings.floor.plant_feet]]
+
+    def apply(self, take: Take) -> Take:
+        return _levelled(take, self.settings.floor) if self.settings.floor else take
+
+
+@lru_cache(2)
+def _levelled(take: Take, floor: Floor) -> Take:
+    take = transformed(take, floor.matrix)
+    return take.visit_by_visit(lock_feet) if floor.plant_feet else take
+
+
 def levelling(points: Float[np.ndarray, "N 3"]) -> Float[np.ndarray, "4 4"]:
-    """The least move that lays the plane through these points into Z = 0."""
+    """The smallest transform that lays the plane through these points into Z = 0."""
     centre = points.mean(0) if len(points) else np.zeros(3)
-    spreads, axes = np.linalg.eigh((points - centre).T @ (points - centre))
-    if not spreads[1] > 1e-8:
+    variances, axes = np.linalg.eigh((points - centre).T @ (points - centre))
+    if not variances[1] > 1e-8:
         raise HumorError("spans no plane. Give it its size back.")
     normal = axes[:, 0] * np.sign(axes[2, 0])
     if normal[2] < np.cos(np.radians(STEEPEST_DEGREES)):
         raise HumorError(f"is tilted by over {STEEPEST_DEGREES}°. Tilt it less, or in two steps.")
-    move = np.eye(4)
-    move[:3, :3] = swing(normal, Z)
-    move[:3, 3] = centre * [1, 1, 0] - move[:3, :3] @ centre
-    return move
-
-
-def moved(take: Take, new_from_old: Float[np.ndarray, "4 4"]) -> Take:
-    """The same motion and camera in another frame of the world."""
-    turn, rotations = new_from_old[:3, :3], take.rotations.copy()
-    rotations[:, 0] = turn @ rotations[:, 0]
-    return replace(
-        take,
-        rotations=rotations,
-        root=take.root @ turn.T + new_from_old[:3, 3],
-        camera=take.camera and take.camera.moved(new_from_old),
-    )
+    transform = np.eye(4)
+    transform[:3, :3] = swing(normal, Z)
+    transform[:3, 3] = centre * [1, 1, 0] - transform[:3, :3] @ centre
+    return transform

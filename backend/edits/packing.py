@@ -2,12 +2,16 @@
 
 import hashlib
 import io
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from ..core.stored_names import DELTA, NOTES, named, values_of
 from ..formats.arrays import read_npz
 from ..formats.npz import arrays_to_take, take_to_arrays
+from ..motion.delta import Correction
 from ..take import Take
 
 
@@ -27,6 +31,23 @@ def pack_take(take: Take, *, compress: bool = False) -> bytes:
 
 def unpack_take(data: bytes) -> Take:
     return arrays_to_take(unpack(data))
+
+
+cached_take = lru_cache(4)(unpack_take)  # a slider asks for the same ones at every step
+
+
+def pack_motion(take: Take) -> bytes:
+    """Without the camera, which the original has."""
+    return pack_take(replace(take, camera=None))
+
+
+def pack_delta(delta: Correction, notes: list[str]) -> bytes:
+    arrays = named(DELTA, delta.times, delta.turns, delta.shifts, delta.contacts, delta.observed)
+    return pack(arrays | {NOTES: np.array(notes, str)})
+
+
+def unpack_delta(data: bytes) -> Correction:
+    return Correction(*values_of(DELTA, unpack(data)))
 
 
 def digest(data: bytes) -> str:

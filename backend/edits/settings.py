@@ -1,9 +1,9 @@
-"""What an animator has asked of a take."""
+"""The settings of a take's layers."""
 
 from __future__ import annotations
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,8 @@ import numpy as np
 from ..body.shape import Shape
 from ..cleanup.detail import check_detail
 from ..cleanup.edits import Edits
+from ..core.stored_names import FLOOR, SETTINGS, SHAPE_FIELDS, named, values_of
+from ..formats.npz import stored_shape
 from .packing import digest
 
 if TYPE_CHECKING:
@@ -42,7 +44,8 @@ class Settings:
     shape: Shape
     detail: float = 1.0
     floor: Floor = Floor()
-    edits_json: str = ""  # with the pins as `pins.py` stores them
+    edits_json: str = ""  # with the pins as `constraints.py` stores them
+    extra: dict[str, Any] = field(default_factory=dict)  # any other layer's JSON, by stored name
 
     def __post_init__(self) -> None:
         check_detail(self.detail)
@@ -57,16 +60,22 @@ class Settings:
         return _parsed(self.edits_json)[1]
 
     def to_fields(self) -> dict[str, Any]:
-        return asdict(self)
+        shape, floor = (
+            stored_shape(self.shape),
+            named(FLOOR, self.floor.move, self.floor.plant_feet),
+        )
+        return named(SETTINGS, shape, self.detail, floor, self.edits_json) | self.extra
 
     @staticmethod
     def from_fields(fields: dict[str, Any]) -> Settings:
-        floor = Floor(tuple(fields["floor"]["move"]), fields["floor"]["plant_feet"])
-        return Settings(Shape(**fields["shape"]), fields["detail"], floor, fields["edits_json"])
+        shape, detail, floor, edits_json = values_of(SETTINGS, fields)
+        shape, (move, plant_feet) = Shape(*values_of(SHAPE_FIELDS, shape)), values_of(FLOOR, floor)
+        extra = {name: value for name, value in fields.items() if name not in SETTINGS}
+        return Settings(shape, detail, Floor(tuple(move), plant_feet), edits_json, extra)
 
 
 @lru_cache(8)
 def _parsed(edits_json: str) -> tuple[Edits, tuple[str, ...]]:
     edits = Edits.from_json(edits_json)
-    rows = json.loads(edits.to_json())
-    return edits, tuple(digest(json.dumps(row).encode()) for row in rows["contacts"] + rows["pins"])
+    rows = (*edits.contacts, *edits.pins)
+    return edits, tuple(digest(json.dumps(row.stored()).encode()) for row in rows)

@@ -7,11 +7,11 @@ from pathlib import Path
 from ..body.skeleton import JOINT
 from ..core.atomic import atomic_write
 from ..core.errors import HumorError
+from ..core.stored_names import BONE_MAP_ROOT, BONE_MAP_TITLE, BONE_MAP_VERSION
 from .text import read_text
 
-FORMAT_VERSION = 1
 SUFFIX = ".bonemap"
-ROOT = "root"  # the one entry that is no joint of ours
+ROOT = BONE_MAP_ROOT  # the one entry that is no joint of ours
 _MAX_BYTES = 2**20
 _TITLE = re.compile(r"\W*humor\W+bone\W+map\W+(\d{1,6})\W*", re.IGNORECASE)
 # A spreadsheet may put its own separator in place of the sign, or quote the whole line.
@@ -19,7 +19,7 @@ _ENTRY = re.compile(r'"?([\w\s-]+?)"?\s*([=:,;\t])(.*)')
 
 
 def write_preset(names: Mapping[str, str], path: Path) -> None:
-    lines = [f"HuMoR bone map {FORMAT_VERSION}"]
+    lines = [f"{BONE_MAP_TITLE} {BONE_MAP_VERSION}"]
     lines += [f"{joint} = {_quoted(bone)}" for joint, bone in names.items()]
     with atomic_write(path) as temporary:
         temporary.write_text("\n".join(lines) + "\n", encoding="utf-8")
@@ -32,10 +32,10 @@ def read_preset(path: Path) -> dict[str, str]:
     if not titles:
         raise HumorError(f'{path}: has no line "HuMoR bone map 1". Choose a saved bone map.')
     start, title = titles[0]
-    if int(title[1]) > FORMAT_VERSION:
+    if int(title[1]) > BONE_MAP_VERSION:
         raise HumorError(
             f"{path}: has format version {title[1]}, and this release reads up to "
-            f"{FORMAT_VERSION}. Update HuMoR."
+            f"{BONE_MAP_VERSION}. Update HuMoR."
         )
     names: dict[str, str] = {}
     for number, line in enumerate(lines[start:], start + 1):

@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
 from ..body.shape import Shape
 from ..body.skeleton import CONTACT_NAMES, JOINT_NAMES, PARENTS
+from ..core import stored_names as keys
 from ..core.atomic import atomic_write
 from ..core.camera import Camera, CameraPath
 from ..core.errors import HumorError
 from ..core.rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
 from ..take import Take
-from .arrays import MAX_VALUE, Arrays, read_npz
+from .arrays import Arrays, numbers, read_npz
 from .smpl.amass import is_amass, read_amass
 from .smpl.stored import arrays_to_smpl, smpl_to_arrays
-
-FORMAT_VERSION = 1
 
 
 def write_take(take: Take, path: Path) -> None:
@@ -48,142 +46,141 @@ def read_camera(path: Path) -> Camera:
         raise HumorError(f"{path}: {error}") from error
 
 
+def stored_shape(shape: Shape) -> dict[str, float]:
+    values = shape.height, shape.gender, shape.age, shape.weight, shape.muscle, shape.proportions
+    return keys.named(keys.SHAPE_FIELDS, *values)
+
+
 def take_to_arrays(take: Take) -> Arrays:
-    shape = asdict(take.shape)
+    shape = stored_shape(take.shape)
     arrays = {
-        "format_version": np.array(FORMAT_VERSION),
-        "times": take.times.astype(np.float64),
-        "joints": take.joints.astype(np.float32),
-        "joint_names": np.array(JOINT_NAMES),
-        "rotations": continuous(matrix_to_quaternion(take.rotations)).astype(np.float32),
-        "rest_joints": take.rest_joints.astype(np.float32),
-        "contacts": take.contacts.astype(np.float32),
-        "contact_names": np.array(CONTACT_NAMES),
-        "shape": np.array(list(shape.values()), np.float64),
-        "shape_names": np.array(list(shape)),
-        "source": np.array(take.source),
-        "method": np.array(take.method),
-        "notes": np.array(take.notes, dtype=str),
+        keys.VERSION: np.array(keys.TAKE_VERSION),
+        keys.TIMES: take.times.astype(np.float64),
+        keys.JOINTS: take.joints.astype(np.float32),
+        keys.JOINT_NAMES: np.array(JOINT_NAMES),
+        keys.ROTATIONS: continuous(matrix_to_quaternion(take.rotations)).astype(np.float32),
+        keys.REST_JOINTS: take.rest_joints.astype(np.float32),
+        keys.CONTACTS: take.contacts.astype(np.float32),
+        keys.CONTACT_NAMES: np.array(CONTACT_NAMES),
+        keys.SHAPE: np.array(list(shape.values()), np.float64),
+        keys.SHAPE_NAMES: np.array(list(shape)),
+        keys.SOURCE: np.array(take.source),
+        keys.METHOD: np.array(take.method),
+        keys.NOTES: np.array(take.notes, dtype=str),
     }
     if take.observed is not None:
-        arrays["observed"] = take.observed.astype(np.float32)
+        arrays[keys.OBSERVED] = take.observed.astype(np.float32)
     if take.camera:
         arrays |= _camera_to_arrays(take.camera)
     if take.source_fps:
-        arrays["source_fps"] = np.array(take.source_fps, np.float64)
+        arrays[keys.SOURCE_FPS] = np.array(take.source_fps, np.float64)
     return arrays | smpl_to_arrays(take)
 
 
 def _camera_to_arrays(camera: Camera) -> Arrays:
     arrays = {
-        "image_size": np.array(camera.image_size),
-        "focal_px": np.array(camera.focal_px, np.float64),
-        "world_from_camera": camera.world_from_camera.astype(np.float64),
+        keys.IMAGE_SIZE: np.array(camera.image_size),
+        keys.FOCAL: np.array(camera.focal_px, np.float64),
+        keys.CAMERA_POSE: camera.world_from_camera.astype(np.float64),
     }
     if camera.path:
-        arrays["camera_times"] = camera.path.times.astype(np.float64)
-        arrays["camera_poses"] = camera.path.world_from_camera.astype(np.float64)
-        arrays["camera_focals_px"] = camera.path.focal_px.astype(np.float64)
+        arrays[keys.CAMERA_TIMES] = camera.path.times.astype(np.float64)
+        arrays[keys.CAMERA_POSES] = camera.path.world_from_camera.astype(np.float64)
+        arrays[keys.CAMERA_FOCALS] = camera.path.focal_px.astype(np.float64)
     return arrays
 
 
 def arrays_to_take(arrays: Arrays) -> Take:
-    version = _numbers(arrays, "format_version", ())
-    if version > FORMAT_VERSION:
+    version = _entry(arrays, keys.VERSION)
+    if version > keys.TAKE_VERSION:
         raise HumorError(
-            f"has format version {version:g}, and this release reads up to {FORMAT_VERSION}. "
+            f"has format version {version:g}, and this release reads up to {keys.TAKE_VERSION}. "
             "Update HuMoR."
         )
-    times = _times(arrays, "times")
+    times = _times(arrays, keys.TIMES)
     frames, joints = len(times), len(JOINT_NAMES)
-    quaternions = _numbers(arrays, "rotations", (frames, joints, 4))
+    quaternions = _entry(arrays, keys.ROTATIONS, frames, joints, 4)
     if np.linalg.norm(quaternions, axis=-1).min() < 1e-6:
-        raise _damaged("rotations")
-    rest_joints = _numbers(arrays, "rest_joints", (joints, 3))
+        raise _damaged(keys.ROTATIONS)
+    rest_joints = _entry(arrays, keys.REST_JOINTS, joints, 3)
     if np.linalg.norm(rest_joints[1:] - rest_joints[list(PARENTS[1:])], axis=-1).min() < 1e-6:
-        raise _damaged("rest_joints")
+        raise _damaged(keys.REST_JOINTS)
     shape = _shape(arrays)
     return Take(
         times=times,
         rotations=quaternion_to_matrix(quaternions),
-        root=_numbers(arrays, "joints", (frames, joints, 3))[:, 0],
-        contacts=_shares(arrays, "contacts", (frames, len(CONTACT_NAMES))),
+        root=_entry(arrays, keys.JOINTS, frames, joints, 3)[:, 0],
+        contacts=_fractions(arrays, keys.CONTACTS, (frames, len(CONTACT_NAMES))),
         rest_joints=rest_joints,
         shape=shape,
-        camera=_camera(arrays) if "focal_px" in arrays else None,
-        source=str(arrays.get("source", "")),
-        method=str(arrays.get("method", "")),
-        notes=tuple(str(note) for note in np.ravel(arrays.get("notes", ()))),
-        observed=_shares(arrays, "observed", (frames,)) if "observed" in arrays else None,
-        source_fps=_rate(arrays) if "source_fps" in arrays else None,
+        camera=_camera(arrays) if keys.FOCAL in arrays else None,
+        source=str(arrays.get(keys.SOURCE, "")),
+        method=str(arrays.get(keys.METHOD, "")),
+        notes=tuple(str(note) for note in np.ravel(arrays.get(keys.NOTES, ()))),
+        observed=_fractions(arrays, keys.OBSERVED, (frames,)) if keys.OBSERVED in arrays else None,
+        source_fps=_rate(arrays) if keys.SOURCE_FPS in arrays else None,
         smpl=arrays_to_smpl(arrays, rest_joints, shape),
     )
 
 
 def _rate(arrays: Arrays) -> float:
-    if (rate := float(_numbers(arrays, "source_fps", ()))) <= 0:
-        raise _damaged("source_fps")
+    if (rate := float(_entry(arrays, keys.SOURCE_FPS))) <= 0:
+        raise _damaged(keys.SOURCE_FPS)
     return rate
 
 
 def _shape(arrays: Arrays) -> Shape:
-    values = _numbers(arrays, "shape", (len(asdict(Shape())),))
+    values = _entry(arrays, keys.SHAPE, len(keys.SHAPE_FIELDS))
     try:
         return Shape(*values.tolist())
     except HumorError as error:
-        raise _damaged("shape") from error
+        raise _damaged(keys.SHAPE) from error
 
 
 def _camera(arrays: Arrays) -> Camera:
-    width, height = _numbers(arrays, "image_size", (2,))
-    focal_px = float(_numbers(arrays, "focal_px", ()))
+    width, height = _entry(arrays, keys.IMAGE_SIZE, 2)
+    focal_px = float(_entry(arrays, keys.FOCAL))
     if min(width, height, focal_px) < 1:
-        raise _damaged("focal_px" if focal_px < 1 else "image_size")
-    pose = _poses(arrays, "world_from_camera", ())
-    path = _camera_path(arrays) if "camera_times" in arrays else None
+        raise _damaged(keys.FOCAL if focal_px < 1 else keys.IMAGE_SIZE)
+    pose = _poses(arrays, keys.CAMERA_POSE, ())
+    path = _camera_path(arrays) if keys.CAMERA_TIMES in arrays else None
     return Camera((int(width), int(height)), focal_px, pose, path)
 
 
 def _camera_path(arrays: Arrays) -> CameraPath:
-    times = _times(arrays, "camera_times")
-    focals = _numbers(arrays, "camera_focals_px", times.shape)
+    times = _times(arrays, keys.CAMERA_TIMES)
+    focals = _entry(arrays, keys.CAMERA_FOCALS, *times.shape)
     if focals.min() < 1:
-        raise _damaged("camera_focals_px")
-    return CameraPath(times, _poses(arrays, "camera_poses", times.shape), focals)
+        raise _damaged(keys.CAMERA_FOCALS)
+    return CameraPath(times, _poses(arrays, keys.CAMERA_POSES, times.shape), focals)
 
 
 def _poses(arrays: Arrays, key: str, batch: tuple[int, ...]) -> np.ndarray:
-    poses = _numbers(arrays, key, (*batch, 4, 4))
-    turns = poses[..., :3, :3]
-    if not np.allclose(turns @ turns.swapaxes(-1, -2), np.eye(3), atol=1e-2):
+    poses = _entry(arrays, key, *batch, 4, 4)
+    rotations = poses[..., :3, :3]
+    if not np.allclose(rotations @ rotations.swapaxes(-1, -2), np.eye(3), atol=1e-2):
         raise _damaged(key)
     return poses
 
 
 def _times(arrays: Arrays, key: str) -> np.ndarray:
-    times = _numbers(arrays, key, (np.size(arrays.get(key, ())),))
+    times = _entry(arrays, key, None)
     if len(times) == 0 or (np.diff(times) <= 0).any():
         raise _damaged(key)
     return times
 
 
-def _shares(arrays: Arrays, key: str, shape: tuple[int, ...]) -> np.ndarray:
-    values = _numbers(arrays, key, shape)
+def _fractions(arrays: Arrays, key: str, shape: tuple[int, ...]) -> np.ndarray:
+    values = _entry(arrays, key, *shape)
     if np.abs(values - 0.5).max() > 0.501:
         raise _damaged(key)
     return values.clip(0, 1)
 
 
-def _numbers(arrays: Arrays, key: str, shape: tuple[int, ...]) -> np.ndarray:
+def _entry(arrays: Arrays, key: str, *shape: int | None) -> np.ndarray:
     if key not in arrays:
         raise HumorError(f"is no take: it lacks '{key}'. Choose a take's .npz file.")
-    values = arrays[key]
-    if values.dtype.kind not in "fiub" or values.shape != shape:
-        raise _damaged(key)
-    values = values.astype(np.float64)
-    if not (np.abs(values) < MAX_VALUE).all():
-        raise _damaged(key)
-    return values
+    return numbers(arrays, key, *shape)
 
 
 def _damaged(key: str) -> HumorError:

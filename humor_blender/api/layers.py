@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import bpy
 
 from ...backend.edits.file import read_layers, write_layers
-from ...backend.edits.stack import Layers
+from ...backend.edits.stack import EditStack
 from .. import refits, session
 from ..job import Job
 from ..scene.changes import all_or_nothing
@@ -33,7 +33,7 @@ def start_refit(armature: bpy.types.Object | None) -> Job[bpy.types.Object]:
     armature, layers = open_layers(armature, overwrite=False)
     handle = Handle(armature)
 
-    def apply(answer: Layers) -> bpy.types.Object:
+    def apply(answer: EditStack) -> bpy.types.Object:
         found, present = open_layers(handle.find(), overwrite=False)
         _settle(found, present.helped_by(answer))
         return found
@@ -61,7 +61,7 @@ def discard_edits(armature: bpy.types.Object | None) -> None:
     _go_on(armature)
 
 
-def change_layers(wanted: Mapping[bpy.types.Object, Layers], *, wait: bool) -> None:
+def change_layers(wanted: Mapping[bpy.types.Object, EditStack], *, wait: bool) -> None:
     """With `wait`, the backend works first, so that its failure changes nothing.
 
     Without, the takes show a preview at once, and are refitted in the background.
@@ -85,11 +85,11 @@ def _go_on(armature: bpy.types.Object) -> None:
         refits.request(armature, at_once=True)
 
 
-def _completed(layers: Layers) -> Layers:
+def _completed(layers: EditStack) -> EditStack:
     return layers if layers.is_complete else _start(layers, layers.helped_by).finish()
 
 
-def _start(layers: Layers, apply: Callable[[Layers], Result]) -> Job[Result]:
+def _start(layers: EditStack, apply: Callable[[EditStack], Result]) -> Job[Result]:
     def arguments(output: Path) -> dict[str, Any]:
         write_layers(layers, source := output.with_name("given.npz"))
         return {"source": str(source), "output": str(output)}
@@ -97,7 +97,7 @@ def _start(layers: Layers, apply: Callable[[Layers], Result]) -> Job[Result]:
     return session.start_job("refit", arguments, lambda output: apply(read_layers(output)))
 
 
-def _settle(armature: bpy.types.Object, layers: Layers) -> None:
+def _settle(armature: bpy.types.Object, layers: EditStack) -> None:
     show(armature, layers)
     scene = scene_of(armature)
     if layers.is_reshaped and (ground := stored_object(armature, "ground", scene)):

@@ -4,7 +4,7 @@ import bpy
 
 from ...backend.body.shape import Shape
 from ...backend.core.errors import HumorError
-from ...backend.edits.stack import Layers
+from ...backend.edits.stack import EditStack
 from .. import refits
 from ..scene.duplicate import duplicate
 from ..scene.editable import chosen_take, editable_take, readable_take
@@ -54,7 +54,7 @@ def duplicate_take(armature: bpy.types.Object | None) -> bpy.types.Object:
     return copy
 
 
-def _shape(layers: Layers, preset: str | None, values: dict[str, float]) -> Shape:
+def _shape(layers: EditStack, preset: str | None, values: dict[str, float]) -> Shape:
     own, shape = asdict(layers.own_shape), layers.settings.shape
     if preset is not None:
         if preset.lower() not in PRESETS:

@@ -10,8 +10,8 @@ import numpy as np
 from ...backend.body.skeleton import BODY_JOINTS, JOINT, JOINT_NAMES, PARENTS
 from ...backend.cleanup.edits import ContactEdit, Edits, Pin
 from ...backend.core.errors import HumorError
-from ...backend.edits.pins import stored_pin
-from ...backend.edits.stack import Layers
+from ...backend.edits.constraints import stored_pin
+from ...backend.edits.stack import EditStack
 from .. import installation, session
 from ..job import Job
 from ..scene.changes import all_or_nothing
@@ -136,14 +136,14 @@ def _between(move: MovedMarker) -> tuple[int, int, bool]:
     return min(old, new), max(old, new) - 1, (new < old) == move.lands
 
 
-def _marked(layers: Layers, side: str, first: int, last: int, planted: bool) -> Layers:
+def _marked(layers: EditStack, side: str, first: int, last: int, planted: bool) -> EditStack:
     start, end = layers.times_of(np.array([first, last])).tolist()
     edits, new = layers.settings.edits, ContactEdit(side, start, end, bool(planted))
     kept = [e for e in edits.contacts if e.side != side or e.start < start or e.end > end]
     return layers.with_edits(replace(edits, contacts=(*kept, new)))
 
 
-def _show(armature: bpy.types.Object, layers: Layers) -> None:
+def _show(armature: bpy.types.Object, layers: EditStack) -> None:
     show(armature, layers)
     refresh(armature, scene_of(armature))
 

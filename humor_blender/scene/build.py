@@ -7,7 +7,7 @@ import numpy as np
 
 from ...backend.core.errors import HumorError
 from ...backend.edits.packing import pack_take
-from ...backend.edits.stack import Layers
+from ...backend.edits.stack import EditStack
 from ...backend.take import Take
 from .armature import add_armature, select_only
 from .background import add_background
@@ -50,7 +50,7 @@ def build_takes(
         for number, take in enumerate(takes, 1):
             own_name = collection.name if len(takes) == 1 else f"{collection.name} {number}"
             # Keyed from what is stored, so that Reset comes back to the very same keys.
-            layers = Layers.over(pack_take(take, compress=True), frame_rate(scene), FIRST_FRAME)
+            layers = EditStack.over(pack_take(take, compress=True), frame_rate(scene), FIRST_FRAME)
             armatures.append(armature := add_armature(changes, collection, layers.body, own_name))
             add_body(changes, collection, armature, layers.body)
             action = changes.made(bpy.data.actions.new(own_name))

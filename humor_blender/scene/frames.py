@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 
 from ...backend.core.errors import HumorError
-from ...backend.edits.sampling import on_frames
+from ...backend.edits.source import on_frames
 from ...backend.take import Take
 
 if TYPE_CHECKING:

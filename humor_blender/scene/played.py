@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 
 from ...backend.edits.levelling import moved
-from ...backend.edits.stack import Layers
+from ...backend.edits.stack import EditStack
 from ...backend.motion.delta import corrected, difference
 from ...backend.take import Take
 from .editable import readable_take
@@ -30,13 +30,15 @@ def played_take(chosen: bpy.types.Object | None) -> Take:
     return replace(keyed_take(armature, frames, times, body), notes=body.notes)
 
 
-def current_layers(armature: bpy.types.Object) -> Layers:
+def current_layers(armature: bpy.types.Object) -> EditStack:
     """An earlier release kept its fills and extensions in the keys alone. This takes them in."""
     layers = stored_layers(armature)
     return layers if has_layers(armature) else with_keys(layers, armature, edited_frames(armature))
 
 
-def with_keys(layers: Layers, armature: bpy.types.Object, but: Set[int] = frozenset()) -> Layers:
+def with_keys(
+    layers: EditStack, armature: bpy.types.Object, but: Set[int] = frozenset()
+) -> EditStack:
     """Layers that play what the armature does, `but` on some frames."""
     frames, own = present_frames(armature), layers.frames
     if len(frames) == len(own):  # perhaps moved along the timeline as a whole

@@ -13,7 +13,7 @@ import bpy
 import numpy as np
 
 from ...backend.core.errors import HumorError
-from ...backend.edits.stack import Layers
+from ...backend.edits.stack import EditStack
 from ...backend.motion.delta import pasted
 from ...backend.take import Take
 from .changes import all_or_nothing
@@ -97,8 +97,8 @@ class Revision:
         return armature
 
     def _pasted(
-        self, layers: Layers, armature: bpy.types.Object, frames: Int[np.ndarray, " T"]
-    ) -> Layers:
+        self, layers: EditStack, armature: bpy.types.Object, frames: Int[np.ndarray, " T"]
+    ) -> EditStack:
         """With the new keys in their source, so that they last through any slider."""
         patch = keyed_take(armature, frames, layers.times_of(frames), layers.body)
         edits, inner = layers.settings.edits, patch.times[1 : -1 if self._rejoin else None]

@@ -4,7 +4,7 @@ from typing import Any
 
 import bpy
 
-from ...backend.edits.stack import Layers
+from ...backend.edits.stack import EditStack
 from ...backend.take import Take
 from .actions import copy_action
 from .armature import fit_bones
@@ -21,7 +21,7 @@ from .stored_take import store_layers, stored_layers, update_record
 
 def open_layers(
     chosen: bpy.types.Object | None, *, overwrite: bool
-) -> tuple[bpy.types.Object, Layers]:
+) -> tuple[bpy.types.Object, EditStack]:
     """The take's armature and layers, if all its keys may be replaced."""
     armature = editable_take(chosen)
     if not overwrite and (edited := edited_frames(armature)):
@@ -29,7 +29,7 @@ def open_layers(
     return armature, current_layers(armature)
 
 
-def show(armature: bpy.types.Object, layers: Layers) -> None:
+def show(armature: bpy.types.Object, layers: EditStack) -> None:
     """For an armature from `open_layers`. What can fail comes before any change."""
     take, frames, marks = layers.played, layers.frames, marks_of(armature)
     _fit_body(armature, stored_layers(armature), layers)
@@ -44,7 +44,7 @@ def show(armature: bpy.types.Object, layers: Layers) -> None:
         update_markers(changes, scene_of(armature), marks, marks_of(armature))
 
 
-def show_resized(armature: bpy.types.Object, old: Layers, layers: Layers) -> bool:
+def show_resized(armature: bpy.types.Object, old: EditStack, layers: EditStack) -> bool:
     """A slider's quick step, if it can be taken: only bones, mesh and the pelvis's path change.
 
     No other key is replaced, so none need be checked for edits.
@@ -87,7 +87,7 @@ def scene_of(armature: bpy.types.Object) -> bpy.types.Scene:
     return current if current in scenes or not scenes else scenes[0]
 
 
-def _fit_body(armature: bpy.types.Object, old: Layers, new: Layers) -> None:
+def _fit_body(armature: bpy.types.Object, old: EditStack, new: EditStack) -> None:
     if old.settings.shape != new.settings.shape:
         bodies = bodies_of(armature, old.body)
         fit_bones(armature, new.body, new.own_body)

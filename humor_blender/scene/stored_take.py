@@ -8,8 +8,9 @@ from typing import Any
 import bpy
 
 from ...backend.core.errors import HumorError
+from ...backend.core.stored_names import STAGES
 from ...backend.edits.packing import unpack_take
-from ...backend.edits.stack import STAGES, Layers
+from ...backend.edits.stack import EditStack
 from ...backend.take import Take
 from .changes import Changes
 from .frames import FIRST_FRAME, frame_rate
@@ -49,12 +50,12 @@ def stored_take(armature: bpy.types.Object) -> Take:
         return unpack_take(record.get("npz", b""))
 
 
-def stored_layers(armature: bpy.types.Object) -> Layers:
+def stored_layers(armature: bpy.types.Object) -> EditStack:
     with _reading(armature) as record:
         original = record.get("npz", b"")
         if not has_layers(armature):
-            return Layers.over(original, frame_rate(bpy.context.scene), FIRST_FRAME)
-        return Layers.from_json(record["layers"], original, lambda name: record[f"{name}_stage"])
+            return EditStack.over(original, frame_rate(bpy.context.scene), FIRST_FRAME)
+        return EditStack.from_json(record["layers"], original, lambda name: record[f"{name}_stage"])
 
 
 def has_layers(armature: bpy.types.Object) -> bool:
@@ -62,7 +63,7 @@ def has_layers(armature: bpy.types.Object) -> bool:
     return "layers" in record_of(armature)
 
 
-def store_layers(changes: Changes, armature: bpy.types.Object, layers: Layers) -> None:
+def store_layers(changes: Changes, armature: bpy.types.Object, layers: EditStack) -> None:
     record = record_of(armature)
     stages = {f"{k}_stage": layers.stages[k].data if k in layers.stages else None for k in STAGES}
     new = {key: data for key, data in stages.items() if record.get(key) != data}

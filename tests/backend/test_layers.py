@@ -10,12 +10,13 @@ from humor_backend.cleanup.edits import ContactEdit, Edits, Pin, edited_contacts
 from humor_backend.core.errors import HumorError
 from humor_backend.core.filters import blur_rotations
 from humor_backend.core.rotations import rotvec_to_matrix
+from humor_backend.edits.constraints import placed_pin, stored_pin, with_poses
 from humor_backend.edits.file import read_layers, write_layers
+from humor_backend.edits.layer import Solvers
 from humor_backend.edits.levelling import levelling, moved
 from humor_backend.edits.packing import pack_take
-from humor_backend.edits.pins import placed_pin, stored_pin, with_poses
 from humor_backend.edits.settings import Floor
-from humor_backend.edits.stack import Layers, Solvers
+from humor_backend.edits.stack import EditStack
 from humor_backend.motion.delta import corrected, difference, pasted
 from humor_backend.motion.rescale import copied
 from made_takes import swaying_take
@@ -45,7 +46,7 @@ def tilt(seed):
 
 @pytest.fixture
 def layers():
-    return Layers.over(pack_take(sway()), 30, 1)
+    return EditStack.over(pack_take(sway()), 30, 1)
 
 
 def test_the_order_of_use_does_not_matter(layers):
@@ -130,4 +131,4 @@ def test_points_that_span_no_plane_are_refused(points):
 @pytest.mark.parametrize("text", ["", "[]", '{"stamps": {"source": "a"}}'])
 def test_damaged_settings_are_told_of(text):
     with pytest.raises(HumorError, match="damaged settings"):
-        Layers.from_json(text, b"", {}.__getitem__)
+        EditStack.from_json(text, b"", {}.__getitem__)

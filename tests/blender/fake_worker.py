@@ -15,9 +15,9 @@ from backend.cleanup.edits import edited_contacts
 from backend.core.errors import HumorError
 from backend.core.filters import blur_rotations
 from backend.core.rotations import rotvec_to_matrix
+from backend.edits.constraints import with_poses
 from backend.edits.file import read_layers, write_layers
-from backend.edits.pins import with_poses
-from backend.edits.stack import Solvers
+from backend.edits.layer import Solvers
 from backend.formats.npz import read_take, write_take
 from backend.motion.rescale import copied
 from backend.worker import server

@@ -9,43 +9,45 @@ import numpy as np
 from ...body.shape import Shape
 from ...body.smpl_body import BodyMesh, SmplBody
 from ...core.errors import HumorError
-from ...take import smpl_of
+from ...core.stored_names import SMPL_BODY, SMPL_MESH, named
+from ...take import Take, smpl_of
 from ..arrays import Arrays, numbers
 from .conventions import GENDERS, KINDS
 
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-    from ...take import Take
-
 
 def smpl_to_arrays(take: Take) -> Arrays:
     if not (body := smpl_of(take)):
         return {}
-    names = ("kind", "gender", "betas", "pivot", "origin")
-    arrays = {f"smpl_{name}": np.asarray(getattr(body, name)) for name in names}
-    if body.mesh:
-        arrays["smpl_vertices"] = body.mesh.vertices.astype(np.float32)
-        arrays["smpl_faces"] = body.mesh.faces.astype(np.int32)
-        arrays["smpl_weights"] = body.mesh.weights.astype(np.float32)
+    values = body.kind, body.gender, body.betas, body.pivot, body.origin
+    arrays = named(SMPL_BODY, *map(np.asarray, values))
+    if mesh := body.mesh:
+        vertices, weights = mesh.vertices.astype(np.float32), mesh.weights.astype(np.float32)
+        arrays |= named(SMPL_MESH, vertices, mesh.faces.astype(np.int32), weights)
     return arrays
 
 
 def arrays_to_smpl(
     arrays: Arrays, rest_joints: Float[np.ndarray, "52 3"], shape: Shape
 ) -> SmplBody | None:
-    if "smpl_kind" not in arrays:
+    kind_key, gender_key, betas_key, pivot_key, origin_key = SMPL_BODY
+    vertices_key, faces_key, weights_key = SMPL_MESH
+    if kind_key not in arrays:
         return None
-    kind, gender = str(arrays["smpl_kind"]), str(arrays.get("smpl_gender"))
+    kind, gender = str(arrays[kind_key]), str(arrays.get(gender_key))
     if kind not in KINDS or gender not in GENDERS:
-        raise HumorError("has a damaged 'smpl_kind' or 'smpl_gender' entry. Make the take again.")
+        raise HumorError(
+            f"has a damaged '{kind_key}' or '{gender_key}' entry. Make the take again."
+        )
     mesh = None
-    if "smpl_vertices" in arrays:
-        vertices = numbers(arrays, "smpl_vertices", None, 3)
-        weights = numbers(arrays, "smpl_weights", len(vertices), len(rest_joints))
-        mesh = BodyMesh(vertices, checked_faces(arrays, "smpl_faces", len(vertices)), weights)
-    pivot, origin = numbers(arrays, "smpl_pivot", 3), numbers(arrays, "smpl_origin", 3)
-    betas = numbers(arrays, "smpl_betas", None)
+    if vertices_key in arrays:
+        vertices = numbers(arrays, vertices_key, None, 3)
+        weights = numbers(arrays, weights_key, len(vertices), len(rest_joints))
+        mesh = BodyMesh(vertices, checked_faces(arrays, faces_key, len(vertices)), weights)
+    pivot, origin = numbers(arrays, pivot_key, 3), numbers(arrays, origin_key, 3)
+    betas = numbers(arrays, betas_key, None)
     return SmplBody(kind, gender, betas, pivot, origin, rest_joints, shape, mesh)
 
 

@@ -1,0 +1,46 @@
+"""The names and versions that takes, bone maps and .blend files store. None may ever change."""
+
+from collections.abc import Mapping
+from typing import Any
+
+TAKE_VERSION, RECORD_VERSION, EDITS_VERSION, BONE_MAP_VERSION = 1, 1, 1, 1
+VERSION, NOTES = "format_version", "notes"  # in several formats
+BONE_MAP_TITLE, BONE_MAP_ROOT = "HuMoR bone map", "root"
+
+# A take's .npz
+TIMES, ROTATIONS, JOINTS, REST_JOINTS = "times", "rotations", "joints", "rest_joints"
+CONTACTS, OBSERVED, SHAPE = "contacts", "observed", "shape"
+JOINT_NAMES, CONTACT_NAMES, SHAPE_NAMES = "joint_names", "contact_names", "shape_names"
+SOURCE, METHOD, SOURCE_FPS = "source", "method", "source_fps"
+IMAGE_SIZE, FOCAL, CAMERA_POSE = "image_size", "focal_px", "world_from_camera"
+CAMERA_TIMES, CAMERA_POSES, CAMERA_FOCALS = "camera_times", "camera_poses", "camera_focals_px"
+SMPL_BODY = ("smpl_kind", "smpl_gender", "smpl_betas", "smpl_pivot", "smpl_origin")
+SMPL_MESH = ("smpl_vertices", "smpl_faces", "smpl_weights")
+SHAPE_FIELDS = ("height", "gender", "age", "weight", "muscle", "proportions")
+
+# The edit stack: its JSON, and the arrays of its stages. Stamps depend on the order of names too.
+STACK = ("rate", "origin", "own_shape", "settings", "stamps")
+SETTINGS, FLOOR = ("shape", "detail", "floor", "edits_json"), ("move", "plant_feet")
+CONTACT_EDITS, CONTACT_EDIT = "contacts", ("side", "start", "end", "planted")
+PINS, PIN = "pins", ("time", "joints", "rotations", "root")
+SOURCE_STAGE, COARSE_STAGE, FITTED_STAGE = "source", "coarse", "fitted"
+SOLVED_STAGE, SOLVED_RESHAPED_STAGE = "solved", "solved_reshaped"
+STAGES = (SOURCE_STAGE, COARSE_STAGE, FITTED_STAGE, SOLVED_STAGE, SOLVED_RESHAPED_STAGE)
+DELTA = ("times", "turns", "shifts", "contacts", "observed")
+STACK_FILE = ("json", "original")  # beside the stages, in the file that the worker gets
+
+# A .blend: the record on a take's armature, its keyed properties, and the record on a rig's action
+TAKE_RECORD, ORIGINAL, STACK_JSON, STAGE_SUFFIX = "humor_take", "npz", "layers", "_stage"
+CAMERA, GROUND, EXTENDED_FROM = "camera", "ground", "extended_from"
+REVISION_NOTES, REFIT_NOTES = "revision_notes", "refit_notes"
+KEY_FRAMES, KEY_FINGERPRINTS, ROOT_FINGERPRINT = "key_frames", "key_prints", "path_print"
+CONTACT_PREFIX, ABSENT = "contact_", "absent"
+RIG_RECORD, FROM_REST = "humor_rig", "from_rest"
+
+
+def named(names: tuple[str, ...], *values: Any) -> dict[str, Any]:
+    return dict(zip(names, values, strict=True))
+
+
+def values_of(names: tuple[str, ...], stored: Mapping[str, Any]) -> list[Any]:
+    return [stored[name] for name in names]

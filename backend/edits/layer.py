@@ -1,0 +1,105 @@
+"""One non-destructive edit. stack.py lists the layers in their order."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..body.shape import Shape
+from ..cleanup.edits import Edits
+from ..take import Take
+from .packing import digest
+from .settings import Settings
+from .source import SourceMotion, Stage
+
+if TYPE_CHECKING:
+    import numpy as np
+    from jaxtyping import Float
+
+    Times = Float[np.ndarray, " N"]
+
+Change = Callable[[Take], Take]
+
+
+class Solvers(NamedTuple):
+    """The work that needs torch."""
+
+    coarse: Change
+    retarget: Callable[[Take, Shape], Take]
+    resolve: Callable[[Take, Edits], Take]
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A layer supplies `stamp` and `apply`, and its time map if it retimes.
+
+    One that needs torch also supplies `stage_name`, `needs_stage`, `solve` and `revised`.
+    """
+
+    settings: Settings
+    source: SourceMotion
+    stages: Mapping[str, Stage]
+    below: tuple[Layer, ...]
+    stage_name = ""
+
+    def stamp(self) -> list[Any]:
+        """Its settings as JSON. A new layer gives none while unused, so that saved stamps hold."""
+        raise NotImplementedError
+
+    def apply(self, take: Take) -> Take:
+        """Sampled on whole frames, like its input. A preview while its stage is stale."""
+        raise NotImplementedError
+
+    def output_times(self, times: Times) -> Times:
+        return times
+
+    def input_times(self, times: Times) -> Times:
+        return times
+
+    def needs_stage(self) -> bool:
+        return False
+
+    def stage_stamp(self) -> str:
+        return self.stamp_of(*self.below, self)
+
+    def solve(self, solvers: Solvers) -> bytes:
+        raise NotImplementedError
+
+    def revised(self, change: Change, new: Layer, unsolves: bool) -> Stage | None:
+        """Its stage for `new`, which is this layer over a source that got the same change."""
+        return None
+
+    def stamp_of(self, *layers: Layer) -> str:
+        values = [self.source.stage.stamp, *(value for layer in layers for value in layer.stamp())]
+        return digest(json.dumps(values).encode())
+
+    @cached_property
+    def fresh_stage(self) -> Stage | None:
+        stage = self.stages.get(self.stage_name)
+        return stage if stage and stage.stamp == self.stage_stamp() else None
+
+    @property
+    def pending(self) -> list[Layer]:
+        """The layers that must be solved, from the bottom up, for `output` to be no preview."""
+        below = self.below[-1].pending if self.below else []
+        return [*below, self] if self.needs_stage() and not self.fresh_stage else below
+
+    @property
+    def input(self) -> Take:
+        return self.below[-1].output if self.below else self.source.take
+
+    @cached_property
+    def output(self) -> Take:
+        return self.apply(self.input)
+
+
+def times_above(layers: Sequence[Layer], times: Times) -> Times:
+    """From the input of the lowest of these layers to the output of the highest."""
+    return reduce(lambda times, layer: layer.output_times(times), layers, times)
+
+
+def times_below(layers: Sequence[Layer], times: Times) -> Times:
+    return reduce(lambda times, layer: layer.input_times(times), reversed(layers), times)
