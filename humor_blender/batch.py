@@ -65,7 +65,7 @@ def _run(given: argparse.Namespace) -> int:
     if given.rig and not given.character:
         raise HumorError("--rig names an armature in the character's file. Give --character too.")
     given.character = given.character and existing_path(given.character)
-    _set_stage(given)  # a wrong character should not cost a reconstruction first
+    _prepare_scene(given)  # a wrong character should not cost a reconstruction first
     suffixes = [f".{name}" for name in _FORMATS if name in (given.format or _FORMATS[:1])]
     settings = _options(given) | {
         "suffixes": suffixes,
@@ -87,7 +87,7 @@ def _options(given: argparse.Namespace) -> dict[str, Any]:
 
 
 def _process(clip: Clip, suffixes: list[str], given: argparse.Namespace) -> list[Row]:
-    rig = _set_stage(given)
+    rig = _prepare_scene(given)
     if _is_take(clip.source):
         armature = import_take(clip.source)
     else:
@@ -112,7 +112,7 @@ def _is_take(path: Path) -> bool:
     return not keys or bool({"rotations", "poses"} & keys)
 
 
-def _set_stage(given: argparse.Namespace) -> bpy.types.Object | None:
+def _prepare_scene(given: argparse.Namespace) -> bpy.types.Object | None:
     """A fresh file that holds the character, and its armature. No clip sees another's remains."""
     character: Path | None = given.character
     is_blend = bool(character and character.suffix.lower() == ".blend")

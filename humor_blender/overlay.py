@@ -9,7 +9,7 @@ import gpu
 import numpy as np
 from gpu_extras.batch import batch_for_shader
 
-from ..backend.motion.balance import Balance, compass
+from ..backend.motion.balance import Balance, unit_directions
 from .readings import readings_of
 from .scene.stored_take import take_armature
 
@@ -21,7 +21,7 @@ MASS, SUPPORT = (1.0, 0.8, 0.1), (0.2, 0.6, 1.0)
 STABLE, UNSTABLE = (0.2, 0.9, 0.3), (1.0, 0.2, 0.15)
 _RADIUS = 0.03  # metres
 _FILL_OPACITY = 0.35
-_RING = np.pad(compass(24), ((0, 0), (0, 1))) * _RADIUS
+_RING = np.pad(unit_directions(24), ((0, 0), (0, 1))) * _RADIUS
 
 _handle: Any = None
 
@@ -34,7 +34,7 @@ class Outline(NamedTuple):
 def outlines(balance: Balance, frame: int) -> list[Outline]:
     """In flight there is only the centre of mass."""
     centre, point = balance.centre_of_mass[frame], balance.zero_moment_point[frame]
-    found = [Outline(centre + np.roll(_RING, turn, 1), MASS) for turn in range(3)]
+    found = [Outline(centre + np.roll(_RING, axis, 1), MASS) for axis in range(3)]
     found.append(Outline(np.array([centre, [*centre[:2], balance.ground[frame]]]), MASS))
     if balance.grounded[frame]:
         if len(support := balance.support[frame]) > 1:

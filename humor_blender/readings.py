@@ -40,24 +40,24 @@ class Readings:
 
 _readings: dict[int, Readings] = {}  # by the armature's session_uid
 _earlier: dict[int, Quality] = {}
-_wanted: dict[int, bool] = {}  # the takes to look at again, and whether for their balance
+_wanted: dict[int, bool] = {}  # the takes to check again, and whether for their balance
 _changed_at = 0.0  # when any action last did
 
 
 def readings_of(armature: bpy.types.Object, *, with_balance: bool = False) -> Readings | None:
-    """Quick enough for a redraw. If the keys may have changed, it looks again soon."""
+    """Quick enough for a redraw. If the keys may have changed, it checks again soon."""
     uid = armature.session_uid
     found = _readings.get(uid)
     is_current = found and found.checked_at > _changed_at and found.action == _action_of(armature)
     if (found and not is_current) or (with_balance and not (found and found.frames is not None)):
         _wanted[uid] = with_balance or _wanted.get(uid, False)
-        if not bpy.app.timers.is_registered(_look):
-            bpy.app.timers.register(_look)
+        if not bpy.app.timers.is_registered(_poll):
+            bpy.app.timers.register(_poll)
     return found if is_current else None
 
 
 def earlier_quality(armature: bpy.types.Object) -> Quality | None:
-    """The last figures from before the keys changed."""
+    """The last metrics from before the keys changed."""
     return _earlier.get(armature.session_uid)
 
 
@@ -76,7 +76,7 @@ def _checked(armature: bpy.types.Object) -> Readings:
     return found
 
 
-def _look() -> float | None:
+def _poll() -> float | None:
     if time.perf_counter() - _changed_at < _SECONDS_OF_REST:
         return _SECONDS_OF_REST / 2
     while _wanted:
@@ -134,5 +134,5 @@ def unregister() -> None:
     for handlers, handler in _handlers():
         handlers.remove(handler)
     _forget()
-    if bpy.app.timers.is_registered(_look):
-        bpy.app.timers.unregister(_look)
+    if bpy.app.timers.is_registered(_poll):
+        bpy.app.timers.unregister(_poll)

@@ -13,7 +13,7 @@ from .scene.handle import find_block
 from .scene.stored_take import stored_layers, take_armature
 
 _SECONDS_OF_REST = 0.35
-_SECONDS_BETWEEN_LOOKS = 0.1
+_POLL_SECONDS = 0.1
 # A worker that is cancelled while it imports torch gets killed, and must import it again.
 _UNSTOPPABLE = ("Starting", "Loading")
 
@@ -25,8 +25,8 @@ def request(armature: bpy.types.Object, *, at_once: bool = False) -> None:
     if bpy.app.background:
         return
     _due[armature.session_uid] = time.monotonic() + (0 if at_once else _SECONDS_OF_REST)
-    if not bpy.app.timers.is_registered(_look):
-        bpy.app.timers.register(_look, first_interval=_SECONDS_BETWEEN_LOOKS)
+    if not bpy.app.timers.is_registered(_poll):
+        bpy.app.timers.register(_poll, first_interval=_POLL_SECONDS)
 
 
 def is_requested(armature: bpy.types.Object) -> bool:
@@ -38,7 +38,7 @@ def stop_when_overtaken(job: Job[Any], armature: bpy.types.Object) -> None:
     _stoppable = job, armature.session_uid
 
 
-def _look() -> float | None:
+def _poll() -> float | None:
     if job := session.running_job():
         overtaken = _stoppable and _stoppable[0] is job and _stoppable[1] in _due
         if overtaken and job.stage not in _UNSTOPPABLE:
@@ -46,7 +46,7 @@ def _look() -> float | None:
     elif rested := [uid for uid, due in _due.items() if due <= time.monotonic()]:
         del _due[rested[0]]
         _start(take_armature(find_block(rested[0])))
-    return _SECONDS_BETWEEN_LOOKS if _due else None
+    return _POLL_SECONDS if _due else None
 
 
 def _start(armature: bpy.types.Object | None) -> None:
@@ -83,5 +83,5 @@ def unregister() -> None:
     for handlers in _handler_lists():
         handlers.remove(_forget)
     _due.clear()
-    if bpy.app.timers.is_registered(_look):
-        bpy.app.timers.unregister(_look)
+    if bpy.app.timers.is_registered(_poll):
+        bpy.app.timers.unregister(_poll)

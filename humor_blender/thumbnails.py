@@ -9,7 +9,7 @@ import numpy as np
 
 
 @dataclass(frozen=True)
-class Person:
+class FoundPerson:
     number: int  # from 1, the most prominent first
     start: float  # seconds from the input's first frame at which they are first seen
     end: float
@@ -17,12 +17,12 @@ class Person:
 
 
 _previews: Any = None
-_people: list[Person] = []
-_question: dict[str, Any] = {}
+_people: list[FoundPerson] = []
+_arguments: dict[str, Any] = {}
 
 
-def load_people(file: Path, question: dict[str, Any]) -> list[Person]:
-    """Read the worker's answer. The numbers hold only for the input and range in `question`."""
+def load_people(file: Path, arguments: dict[str, Any]) -> list[FoundPerson]:
+    """Read the worker's result. The numbers hold only for the input and range in `arguments`."""
     global _previews
     forget_people()
     _previews = bpy.utils.previews.new()
@@ -33,13 +33,13 @@ def load_people(file: Path, question: dict[str, Any]) -> list[Person]:
         preview.image_size = portrait.shape[1::-1]
         opaque = np.dstack([portrait[::-1] / 255, np.ones(portrait.shape[:2])])
         preview.image_pixels_float.foreach_set(opaque.astype(np.float32).ravel())
-        _people.append(Person(number, start, end, preview.icon_id))
-    _question.update(question)
+        _people.append(FoundPerson(number, start, end, preview.icon_id))
+    _arguments.update(arguments)
     return list(_people)
 
 
-def people_for(question: dict[str, Any]) -> list[Person]:
-    return list(_people) if question == _question else []
+def people_for(arguments: dict[str, Any]) -> list[FoundPerson]:
+    return list(_people) if arguments == _arguments else []
 
 
 def forget_people() -> None:
@@ -48,4 +48,4 @@ def forget_people() -> None:
         bpy.utils.previews.remove(_previews)
     _previews = None
     _people.clear()
-    _question.clear()
+    _arguments.clear()

@@ -61,7 +61,9 @@ class InstantOperator(bpy.types.Operator):
 
 def overwrite_property() -> Any:
     return bpy.props.BoolProperty(
-        name="Overwrite", description="Also replace keys that were edited", options={"SKIP_SAVE"}
+        name="Overwrite",
+        description="Also replace keyframes that were edited",
+        options={"SKIP_SAVE"},
     )
 
 

@@ -1,4 +1,4 @@
-"""The tools that mend motion."""
+"""The tools that clean up motion."""
 
 from typing import Any
 
@@ -6,8 +6,8 @@ import bpy
 from bpy.props import BoolProperty, FloatProperty, IntProperty
 
 from ..humor_blender.api.cleanup import set_detail, start_clean_up
+from ..humor_blender.api.constraints import mark_contact, pin_pose, remove_edit, start_resolve
 from ..humor_blender.api.floor import level_floor
-from ..humor_blender.api.steering import mark_contact, pin_pose, remove_edit, start_resolve
 from ..humor_blender.job import Job
 from ..humor_blender.settings.sliders import DETAIL_FIELD
 from ..humor_blender.settings.tools import mark_end_property, plant_feet_property, side_property
@@ -47,7 +47,7 @@ class HUMOR_OT_clean_up(JobOperator):
 
 
 class HUMOR_OT_mark_contact(InstantOperator):
-    """Say that a foot is planted, or free, on these frames. Re-solve then makes it so"""
+    """Set a foot contact, planted or free, on these frames. Re-solve then applies it"""
 
     bl_idname = "humor.mark_contact"
     bl_label = "Mark contact"
@@ -100,7 +100,7 @@ class HUMOR_OT_go_to_edit(InstantOperator):
 
 
 class HUMOR_OT_resolve(JobOperator):
-    """Make the motion honour the contact edits, moved markers and pins. Other frames stay"""
+    """Fit the motion to the foot contacts, moved markers and pins. Other frames stay"""
 
     bl_idname = "humor.resolve"
     bl_label = "Re-solve"
@@ -117,12 +117,12 @@ class HUMOR_OT_level_floor(InstantOperator):
     bl_label = "Level floor"
 
     plant_feet: plant_feet_property("SKIP_SAVE")
-    reset: BoolProperty(name="Reset", description="Take all levelling back", options={"SKIP_SAVE"})
+    reset: BoolProperty(name="Reset", description="Undo all levelling", options={"SKIP_SAVE"})
     overwrite: overwrite_property()
 
     @classmethod
     def description(cls, context: bpy.types.Context, properties: Any) -> str:
-        return "Take all levelling back" if properties.reset else ""
+        return "Undo all levelling" if properties.reset else ""
 
     def act(self, chosen: bpy.types.Object | None) -> None:
         choices = {name: getattr(self, name) for name in ("plant_feet", "reset", "overwrite")}

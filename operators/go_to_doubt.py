@@ -8,10 +8,10 @@ from .base import Status
 
 
 class HUMOR_OT_go_to_doubt(bpy.types.Operator):
-    """Jump to this stretch, and put its frames into Fill range"""
+    """Jump to this range, and put its frames into Fill range"""
 
     bl_idname = "humor.go_to_doubt"
-    bl_label = "Go to doubtful stretch"
+    bl_label = "Go to low-confidence range"
     bl_options = {"UNDO", "INTERNAL"}
 
     frame_start: IntProperty()
@@ -23,7 +23,7 @@ class HUMOR_OT_go_to_doubt(bpy.types.Operator):
             return {"CANCELLED"}
         context.scene.frame_set(self.frame_start)
         settings = settings_of(context.scene)
-        # A fill keeps its two ends, so they are the good frames around the stretch.
+        # A fill keeps its two ends, so they are the good frames around the range.
         settings.fill_frame_start = max(self.frame_start - 1, int(frames[0]))
         settings.fill_frame_end = min(self.frame_end + 1, int(frames[-1]))
         return {"FINISHED"}

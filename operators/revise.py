@@ -1,4 +1,4 @@
-"""The two operators that make up motion for the active take."""
+"""The two operators that generate motion for the active take."""
 
 import bpy
 from bpy.props import BoolProperty
@@ -36,14 +36,14 @@ class ReviseOperator(JobOperator):
                 self,
                 event,
                 title="Replace your edits?",
-                message=f"You have edited keys on {edited.where}.",
+                message=f"You have edited keyframes on {edited.where}.",
                 confirm_text="Replace",
                 icon="WARNING",
             )
 
 
 class HUMOR_OT_extend_motion(SharedFields, ReviseOperator):
-    """Make up motion after the take's end. Done again, it replaces the last extension"""
+    """Generate motion after the take's end. Done again, it replaces the last extension"""
 
     bl_idname = "humor.extend_motion"
     bl_label = "Extend motion"
@@ -59,7 +59,7 @@ class HUMOR_OT_extend_motion(SharedFields, ReviseOperator):
         cls, context: bpy.types.Context, properties: bpy.types.OperatorProperties
     ) -> str:
         further = getattr(properties, "further", False)
-        return "Keep the last extension, and make up more motion after it" if further else ""
+        return "Keep the last extension, and generate more motion after it" if further else ""
 
     def start_job(self) -> Job[bpy.types.Object]:
         return api.start_extend_motion(

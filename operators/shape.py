@@ -86,7 +86,7 @@ class HUMOR_OT_refit(NamedTake, JobOperator):
 
 
 class HUMOR_OT_keep_edits(NamedTake, InstantOperator):
-    """Make the keys that you have edited part of the performance, on every shape"""
+    """Make the keyframes that you have edited part of the performance, on every shape"""
 
     bl_idname = "humor.keep_edits"
     bl_label = "Keep edits"
@@ -96,7 +96,7 @@ class HUMOR_OT_keep_edits(NamedTake, InstantOperator):
 
 
 class HUMOR_OT_discard_edits(NamedTake, InstantOperator):
-    """Put back the keys that you have edited"""
+    """Put back the keyframes that you have edited"""
 
     bl_idname = "humor.discard_edits"
     bl_label = "Discard edits"

@@ -4,7 +4,7 @@ import bpy
 
 from ..humor_blender import installation
 from ..humor_blender.api import HumorError
-from ..humor_blender.api.steering import list_edits
+from ..humor_blender.api.constraints import list_edits
 from ..humor_blender.scene.floor import takes_on_ground
 from ..humor_blender.scene.markers import moved_markers
 from ..humor_blender.scene.stored_take import refit_notes, stored_layers, take_armature
@@ -21,11 +21,11 @@ class HUMOR_PT_clean_up(LayersPanel):
     bl_order = 40
     operators = ("set_detail", "clean_up")
 
-    def draw_layers(self, armature: bpy.types.Object, layers: Any, scene: bpy.types.Scene) -> None:
+    def draw_layers(self, armature: bpy.types.Object, stack: Any, scene: bpy.types.Scene) -> None:
         column = live_column(self.layout)
-        column.enabled &= installation.has_environment() or layers.settings.detail < 1
+        column.enabled &= installation.has_environment() or stack.settings.detail < 1
         column.prop(sliders_of(armature), "detail", slider=True)
-        draw_refit(self.layout, armature, layers.is_fitted)
+        draw_refit(self.layout, armature, stack.is_fitted)
         _draw_clean_up(self.layout, {})
 
 
@@ -49,12 +49,12 @@ class HUMOR_PT_clean_up_rig(SidebarPanel):
 
 
 class HUMOR_PT_edits(LayersPanel):
-    bl_label = "Contacts and pins"
+    bl_label = "Foot contacts and pins"
     bl_order = 41
     bl_options = {"DEFAULT_CLOSED"}
     operators = ("mark_contact", "pin_pose", "remove_edit", "resolve")
 
-    def draw_layers(self, armature: bpy.types.Object, layers: Any, scene: bpy.types.Scene) -> None:
+    def draw_layers(self, armature: bpy.types.Object, stack: Any, scene: bpy.types.Scene) -> None:
         column, moved = idle_column(self.layout), moved_markers(armature, scene)
         _draw_marking(column.column(align=True), tools_of(scene))
         column.operator("humor.pin_pose", icon="PINNED")
@@ -62,8 +62,8 @@ class HUMOR_PT_edits(LayersPanel):
         for index, (kind, part, first, last) in enumerate(list_edits(armature)):
             row, frames = rows.row(align=True), first if first == last else f"{first}-{last}"
             text = f"{frames}: {part}" + ("" if kind == "pin" else f" {kind}")
-            look = {"text": text, "icon": _ICONS[kind], "translate": False}
-            draw_button(row, "humor.go_to_edit", {"frame": first}, **look)
+            style = {"text": text, "icon": _ICONS[kind], "translate": False}
+            draw_button(row, "humor.go_to_edit", {"frame": first}, **style)
             draw_button(row, "humor.remove_edit", {"index": index}, text="", icon="X")
         for move in moved:
             text = f"{move.old_frame} to {move.marker.frame}: {move.marker.name}"
@@ -72,7 +72,7 @@ class HUMOR_PT_edits(LayersPanel):
             draw_text(self.layout, note, "INFO")
         if draw_refit_progress(self.layout):
             return
-        row, waits = idle_column(self.layout), bool(moved) or not layers.is_solved
+        row, waits = idle_column(self.layout), bool(moved) or not stack.is_solved
         row.enabled &= waits and installation.has_environment()
         row.operator("humor.resolve", icon="FILE_REFRESH", depress=row.enabled)
 

@@ -18,14 +18,14 @@ class LayersPanel(TakePanel):
 
     def draw_take(self, armature: bpy.types.Object, scene: bpy.types.Scene) -> None:
         try:
-            layers = stored_layers(armature)
+            stack = stored_layers(armature)
         except HumorError as error:
             draw_text(self.layout, str(error), "ERROR")
             return
-        self.draw_layers(armature, layers, scene)
+        self.draw_layers(armature, stack, scene)
         draw_failure(self.layout, [armature], *self.operators)
 
-    def draw_layers(self, armature: bpy.types.Object, layers: Any, scene: bpy.types.Scene) -> None:
+    def draw_layers(self, armature: bpy.types.Object, stack: Any, scene: bpy.types.Scene) -> None:
         raise NotImplementedError
 
 
@@ -70,13 +70,15 @@ def draw_failure(
     """Edited keys are no fault, and get a choice in place of an error."""
     if not has_failed(*operators):
         return
-    blocked = [take for take in armatures if EditedKeys.told_of(take, session.last_error)]
+    blocked = [take for take in armatures if EditedKeys.matches(take, session.last_error)]
     if not blocked:
         draw_error(layout, *operators)
     elif edited := edited_frames(blocked[0]):
         box, name = layout.box(), blocked[0].name
         where = frame_span(min(edited), max(edited))
-        draw_text(box, f"You have edited keys of {name} on {where}. Choose, then go on.", "ERROR")
+        draw_text(
+            box, f"You have edited keyframes of {name} on {where}. Choose, then go on.", "ERROR"
+        )
         row = box.row()
         draw_button(row, "humor.keep_edits", {"take": name})
         draw_button(row, "humor.discard_edits", {"take": name})

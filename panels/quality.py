@@ -1,6 +1,6 @@
 import bpy
 
-from ..humor_blender.api.quality import FIGURES
+from ..humor_blender.api.quality import METRICS
 from ..humor_blender.readings import earlier_quality, readings_of
 from ..humor_blender.settings.tools import tools_of
 from .widgets import TakePanel, draw_error, draw_text
@@ -17,7 +17,7 @@ class HUMOR_PT_quality(TakePanel):
         if present or earlier:
             table = layout.column(align=True)
             _draw_row(table, "", "Now", "Before")
-            for name, (label, unit) in FIGURES.items():
+            for name, (label, unit) in METRICS.items():
                 values = (_number(getattr(q, name)) if q else "" for q in (present, earlier))
                 _draw_row(table, f"{label} ({unit})", *values)
         layout.operator("humor.measure_quality", icon="VIEWZOOM")

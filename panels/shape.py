@@ -13,7 +13,7 @@ class HUMOR_PT_shape(LayersPanel):
     bl_order = 30
     operators = ("reshape", "refit", "duplicate_take", "keep_edits", "discard_edits")
 
-    def draw_layers(self, armature: bpy.types.Object, layers: Any, scene: bpy.types.Scene) -> None:
+    def draw_layers(self, armature: bpy.types.Object, stack: Any, scene: bpy.types.Scene) -> None:
         column = live_column(self.layout)
         sliders = column.column(align=True)
         for name in SHAPE_FIELDS:
@@ -23,4 +23,4 @@ class HUMOR_PT_shape(LayersPanel):
             text = "Reset" if name == "original" else name.title()
             draw_button(presets, "humor.reshape", {"preset": name.upper()}, text=text)
         column.operator("humor.duplicate_take", icon="DUPLICATE")
-        draw_refit(self.layout, armature, layers.is_fitted)
+        draw_refit(self.layout, armature, stack.is_fitted)

@@ -42,9 +42,9 @@ def idle_column(layout: bpy.types.UILayout) -> bpy.types.UILayout:
 
 
 def draw_button(
-    layout: bpy.types.UILayout, operator: str, values: dict[str, Any], **look: Any
+    layout: bpy.types.UILayout, operator: str, values: dict[str, Any], **style: Any
 ) -> None:
-    button = layout.operator(operator, **look)
+    button = layout.operator(operator, **style)
     for name, value in values.items():
         setattr(button, name, value)
 

@@ -14,7 +14,7 @@ from ..body.skeleton import BODY_JOINTS, CONTACT, JOINT_NAMES, SIDES
 from ..core import stored_names as keys
 from ..core.errors import HumorError
 from ..core.filters import frame_rate
-from ..core.resampling import stretches
+from ..core.resampling import runs
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
@@ -103,7 +103,7 @@ class Edits:
             contacts += [
                 ContactEdit(side, float(times[first]), float(times[end - 1]), planted)
                 for planted in (False, True)
-                for first, end in stretches(state == planted)
+                for first, end in runs(state == planted)
             ]
         pins, taken = [], set()
         for pin in reversed(self.pins):

@@ -7,11 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..body.ik import Z
 from ..core.errors import HumorError
-from ..core.rotations import swing
 from ..motion.foot_lock import lock_feet
-from ..motion.transform import transformed
+from ..motion.transform import floor_from_plane, transformed
 from ..take import Take
 from .layer import Layer
 from .settings import Floor
@@ -33,7 +31,7 @@ class FloorLayer(Layer):
 @lru_cache(2)
 def _levelled(take: Take, floor: Floor) -> Take:
     take = transformed(take, floor.matrix)
-    return take.visit_by_visit(lock_feet) if floor.plant_feet else take
+    return take.per_segment(lock_feet) if floor.plant_feet else take
 
 
 def levelling(points: Float[np.ndarray, "N 3"]) -> Float[np.ndarray, "4 4"]:
@@ -45,7 +43,4 @@ def levelling(points: Float[np.ndarray, "N 3"]) -> Float[np.ndarray, "4 4"]:
     normal = axes[:, 0] * np.sign(axes[2, 0])
     if normal[2] < np.cos(np.radians(STEEPEST_DEGREES)):
         raise HumorError(f"is tilted by over {STEEPEST_DEGREES}°. Tilt it less, or in two steps.")
-    transform = np.eye(4)
-    transform[:3, :3] = swing(normal, Z)
-    transform[:3, 3] = centre * [1, 1, 0] - transform[:3, :3] @ centre
-    return transform
+    return floor_from_plane(normal, centre)

@@ -11,7 +11,7 @@ import numpy as np
 from ..core.stored_names import DELTA, NOTES, named, values_of
 from ..formats.arrays import read_npz
 from ..formats.npz import arrays_to_take, take_to_arrays
-from ..motion.delta import Correction
+from ..motion.delta import MotionDelta
 from ..take import Take
 
 
@@ -41,13 +41,13 @@ def pack_motion(take: Take) -> bytes:
     return pack_take(replace(take, camera=None))
 
 
-def pack_delta(delta: Correction, notes: list[str]) -> bytes:
+def pack_delta(delta: MotionDelta, notes: list[str]) -> bytes:
     arrays = named(DELTA, delta.times, delta.turns, delta.shifts, delta.contacts, delta.observed)
     return pack(arrays | {NOTES: np.array(notes, str)})
 
 
-def unpack_delta(data: bytes) -> Correction:
-    return Correction(*values_of(DELTA, unpack(data)))
+def unpack_delta(data: bytes) -> MotionDelta:
+    return MotionDelta(*values_of(DELTA, unpack(data)))
 
 
 def digest(data: bytes) -> str:

@@ -33,7 +33,7 @@ class DetailLayer(Layer):
         return self.stamp_of(*self.below)  # one coarse motion serves every setting
 
     def solve(self, solvers: Solvers) -> bytes:
-        return pack_motion(self.input.visit_by_visit(solvers.coarse))
+        return pack_motion(self.input.per_segment(solvers.coarse))
 
     def revised(self, change: Change, new: Layer, unsolves: bool) -> Stage | None:
         stage = self.fresh_stage
@@ -44,7 +44,7 @@ class DetailLayer(Layer):
 def _blended(full: Take, coarse: bytes, detail: float) -> Take:
     smooth = cached_take(coarse)
     return concatenated(
-        [with_detail(full.select(s), smooth.select(s), detail) for s in full.visits]
+        [with_detail(full.select(s), smooth.select(s), detail) for s in full.segments]
     )
 
 

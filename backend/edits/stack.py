@@ -164,9 +164,7 @@ class EditStack:
         stack = self
         while pending := stack.layers[-1].pending:
             layer = pending[0]
-            stack = stack._with(
-                layer.stage_name, Stage(layer.stage_stamp(), layer.solve(solvers))
-            )
+            stack = stack._with(layer.stage_name, Stage(layer.stage_stamp(), layer.solve(solvers)))
         return stack
 
     def helped_by(self, other: EditStack) -> EditStack:

@@ -5,11 +5,12 @@ a Job at once: `.finish()` waits for it and gives its result.
 """
 
 from ...backend.core.errors import Cancelled, HumorError
-from ..scene.doubt import doubtful_stretches
+from ..scene.confidence import doubtful_stretches
 from ..scene.edits import EditedKeys
 from ..scene.played import played_take
 from ..scene.stored_take import stored_take
 from .cleanup import set_detail, start_clean_up
+from .constraints import list_edits, mark_contact, pin_pose, remove_edit, start_resolve
 from .floor import level_floor
 from .layers import discard_edits, keep_edits, needs_refit, start_refit
 from .quality import measure_quality
@@ -27,7 +28,6 @@ from .rigs import (
 from .set_up import is_set_up, start_set_up
 from .shape import current_shape, duplicate_take, reshape
 from .smpl import export_smpl, start_smpl_body
-from .steering import list_edits, mark_contact, pin_pose, remove_edit, start_resolve
 
 __all__ = [
     "Cancelled",

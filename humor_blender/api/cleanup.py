@@ -25,8 +25,8 @@ def set_detail(
     armature: bpy.types.Object | None, detail: float, *, wait: bool = True, overwrite: bool = False
 ) -> None:
     """From 0, the coarse motion, to 1, the full one."""
-    armature, layers = open_layers(armature, overwrite=overwrite)
-    change_layers({armature: layers.changed(detail=round(float(detail), DIGITS))}, wait=wait)
+    armature, stack = open_layers(armature, overwrite=overwrite)
+    change_layers({armature: stack.changed(detail=round(float(detail), DIGITS))}, wait=wait)
 
 
 def start_clean_up(

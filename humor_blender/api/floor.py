@@ -2,6 +2,7 @@ import bpy
 import numpy as np
 
 from ...backend.core.errors import HumorError
+from ...backend.core.stored_names import CAMERA, GROUND
 from ..scene.floor import check_movable, levelling_of, move_with_take, takes_on_ground
 from ..scene.showing import open_layers
 from ..scene.stored_take import stored_object
@@ -24,24 +25,24 @@ def level_floor(
     """
     scene = bpy.context.scene
     takes = takes_on_ground(chosen, scene)
-    if not (takes and (ground := stored_object(takes[0], "ground", scene))):
+    if not (takes and (ground := stored_object(takes[0], GROUND, scene))):
         raise HumorError("No ground is chosen. Select a take's ground, or a take that has one.")
     bpy.context.view_layer.update()
     opened = dict(open_layers(take, overwrite=overwrite) for take in takes)
-    armature, camera = takes[0], stored_object(takes[0], "camera", scene)
+    armature, camera = takes[0], stored_object(takes[0], CAMERA, scene)
     for moving in filter(None, (ground, camera)):
         check_movable(moving)
-    move = ground_move = levelling_of(ground, armature)
+    transform = ground_transform = levelling_of(ground, armature)
     if reset:
-        move = np.linalg.inv(opened[armature].settings.floor.matrix)
-    elif np.allclose(move, np.eye(4), 0, _LEVEL):
+        transform = np.linalg.inv(opened[armature].settings.floor.matrix)
+    elif np.allclose(transform, np.eye(4), 0, _LEVEL):
         raise HumorError(f"{ground.name}: is the floor already. Raise, lower or tilt it first.")
     wanted = {
-        take: layers.changed(floor=layers.settings.floor.followed_by(move, plant_feet))
-        for take, layers in opened.items()
+        take: stack.changed(floor=stack.settings.floor.followed_by(transform, plant_feet))
+        for take, stack in opened.items()
     }
     change_layers(wanted, wait=wait)
-    move_with_take(ground, armature, ground_move)
+    move_with_take(ground, armature, ground_transform)
     if camera and camera.parent != ground:
-        move_with_take(camera, armature, move)
+        move_with_take(camera, armature, transform)
     scene.frame_set(scene.frame_current)

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import bpy
 
-from ...backend.edits.file import read_layers, write_layers
-from ...backend.edits.stack import EditStack
+from ...backend.core.stored_names import GROUND
+from ...backend.edits.stack import EditStack, read_layers, write_layers
 from .. import refits, session
 from ..job import Job
 from ..scene.changes import all_or_nothing
@@ -30,16 +30,16 @@ def needs_refit(armature: bpy.types.Object | None) -> bool:
 
 def start_refit(armature: bpy.types.Object | None) -> Job[bpy.types.Object]:
     """Have the backend work out what the take's settings call for. They may change meanwhile."""
-    armature, layers = open_layers(armature, overwrite=False)
+    armature, stack = open_layers(armature, overwrite=False)
     handle = Handle(armature)
 
-    def apply(answer: EditStack) -> bpy.types.Object:
+    def apply(result: EditStack) -> bpy.types.Object:
         found, present = open_layers(handle.find(), overwrite=False)
-        _settle(found, present.helped_by(answer))
+        _settle(found, present.helped_by(result))
         return found
 
-    job = _start(layers, apply)
-    if not layers.lacks_coarse:  # which every position of the Detail slider needs
+    job = _start(stack, apply)
+    if not stack.lacks_coarse:  # which every position of the Detail slider needs
         refits.stop_when_overtaken(job, armature)
     return job
 
@@ -47,18 +47,18 @@ def start_refit(armature: bpy.types.Object | None) -> Job[bpy.types.Object]:
 def keep_edits(armature: bpy.types.Object | None) -> None:
     """Make the keys, as the animator has edited them, part of the performance."""
     armature = editable_take(armature)
-    layers = with_keys(current_layers(armature), armature)
+    stack = with_keys(current_layers(armature), armature)
     with all_or_nothing() as changes:
-        store_layers(changes, armature, layers)
+        store_layers(changes, armature, stack)
         claim_keys(changes, armature)
-    _go_on(armature)
+    _resume_refit(armature)
 
 
 def discard_edits(armature: bpy.types.Object | None) -> None:
     """Put back the keys that the animator has edited, and not kept."""
-    armature, layers = open_layers(armature, overwrite=True)
-    _settle(armature, layers)
-    _go_on(armature)
+    armature, stack = open_layers(armature, overwrite=True)
+    _settle(armature, stack)
+    _resume_refit(armature)
 
 
 def change_layers(wanted: Mapping[bpy.types.Object, EditStack], *, wait: bool) -> None:
@@ -67,40 +67,40 @@ def change_layers(wanted: Mapping[bpy.types.Object, EditStack], *, wait: bool) -
     Without, the takes show a preview at once, and are refitted in the background.
     """
     if not wait:
-        for armature, layers in wanted.items():
-            show(armature, layers)
-            refits.request(armature, at_once=layers.lacks_coarse)
+        for armature, stack in wanted.items():
+            show(armature, stack)
+            refits.request(armature, at_once=stack.lacks_coarse)
         return
-    done = {armature: _completed(layers) for armature, layers in wanted.items()}
-    for armature, layers in done.items():
-        _settle(armature, layers)
+    done = {armature: _completed(stack) for armature, stack in wanted.items()}
+    for armature, stack in done.items():
+        _settle(armature, stack)
         objects = bpy.context.view_layer.objects
         if bpy.context.mode == "OBJECT" and take_armature(objects.active) == armature:
             objects.active = armature  # in its body's place
 
 
-def _go_on(armature: bpy.types.Object) -> None:
+def _resume_refit(armature: bpy.types.Object) -> None:
     """With the refit that edited keys have held up."""
     if not stored_layers(armature).is_fitted:
         refits.request(armature, at_once=True)
 
 
-def _completed(layers: EditStack) -> EditStack:
-    return layers if layers.is_complete else _start(layers, layers.helped_by).finish()
+def _completed(stack: EditStack) -> EditStack:
+    return stack if stack.is_complete else _start(stack, stack.helped_by).finish()
 
 
-def _start(layers: EditStack, apply: Callable[[EditStack], Result]) -> Job[Result]:
+def _start(stack: EditStack, apply: Callable[[EditStack], Result]) -> Job[Result]:
     def arguments(output: Path) -> dict[str, Any]:
-        write_layers(layers, source := output.with_name("given.npz"))
+        write_layers(stack, source := output.with_name("given.npz"))
         return {"source": str(source), "output": str(output)}
 
     return session.start_job("refit", arguments, lambda output: apply(read_layers(output)))
 
 
-def _settle(armature: bpy.types.Object, layers: EditStack) -> None:
-    show(armature, layers)
+def _settle(armature: bpy.types.Object, stack: EditStack) -> None:
+    show(armature, stack)
     scene = scene_of(armature)
-    if layers.is_reshaped and (ground := stored_object(armature, "ground", scene)):
+    if stack.is_reshaped and (ground := stored_object(armature, GROUND, scene)):
         with all_or_nothing() as changes:
-            widen_ground(changes, ground, armature, layers.played)
+            widen_ground(changes, ground, armature, stack.played)
     refresh(armature, scene)

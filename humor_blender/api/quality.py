@@ -1,11 +1,11 @@
 import bpy
 
-from ...backend.motion.metrics import FIGURES, Quality, measure
+from ...backend.motion.metrics import METRICS, Quality, measure
 from ..scene.played import played_take
 
-__all__ = ["FIGURES", "measure_quality"]
+__all__ = ["METRICS", "measure_quality"]
 
 
 def measure_quality(armature: bpy.types.Object | None) -> Quality:
-    """The figures of `humor report` for the take as it now plays. Needs no set-up."""
+    """The metrics of `humor report` for the take as it now plays. Needs no set-up."""
     return measure(played_take(armature))

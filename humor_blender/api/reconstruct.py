@@ -83,7 +83,7 @@ def start_find_people(
     fps: float | None = None,
     size: tuple[int, int] | None = None,
     layout: str | None = None,
-) -> Job[list[thumbnails.Person]]:
+) -> Job[list[thumbnails.FoundPerson]]:
     """The job's result lists everybody in the range, by the numbers that `person` takes."""
     source = existing_path(filepath)
     arguments = _input_arguments(source, frame_start, frame_end, start, end, fps, size, layout)
@@ -94,7 +94,7 @@ def start_find_people(
     )
 
 
-def found_people(filepath: str | Path, **given: Any) -> list[thumbnails.Person]:
+def found_people(filepath: str | Path, **given: Any) -> list[thumbnails.FoundPerson]:
     """What `start_find_people` last gave, if it had these arguments."""
     try:
         return thumbnails.people_for(_input_arguments(absolute_path(filepath), **given))

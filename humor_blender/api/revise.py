@@ -19,7 +19,7 @@ def start_extend_motion(
     further: bool = False,
     overwrite: bool = False,
 ) -> Job[bpy.types.Object]:
-    """Make up motion after the take's end, in place of the last extension or `further` on."""
+    """Generate motion after the take's end, in place of the last extension or `further` on."""
     revision = extension(armature, seconds, further=further, overwrite=overwrite)
     return _start_revision("extend", revision, seed, seconds=revision.seconds)
 

@@ -1,5 +1,5 @@
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from ...backend.body.shape import Shape
 from ...backend.core.errors import HumorError
 from ...backend.formats.bone_preset import read_preset, write_preset
-from ...backend.formats.npz import read_take, write_take
+from ...backend.formats.npz import read_take, stored_shape, write_take
 from ...backend.motion.foot_lock import lock_feet
 from ...backend.motion.rescale import copied
 from ...backend.rigging.binding import shape_on
@@ -26,7 +26,7 @@ from ..scene.changes import all_or_nothing
 from ..scene.handle import Handle
 from .paths import existing_path
 
-# Beyond this ratio of sizes, a figure is in a world of another unit.
+# Beyond this ratio of sizes, a character is in a world of another unit.
 _SAME_WORLD = 2.0
 _NOT_SET_UP = (
     "HuMoR is not set up, so the rotations were copied and the feet locked, without the refit to "
@@ -60,7 +60,7 @@ def start_apply_to_rig(
 
     def arguments(output: Path) -> dict[str, Any]:
         write_take(plan.take, given := output.with_name("given.npz"))
-        body = {"shape": asdict(plan.shape), "joints": plan.joints.tolist()}
+        body = {"shape": stored_shape(plan.shape), "joints": plan.joints.tolist()}
         return {"source": str(given), "output": str(output), **body}
 
     return session.start_job("retarget", arguments, lambda output: plan.apply(read_take(output)))

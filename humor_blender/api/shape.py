@@ -1,10 +1,11 @@
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import bpy
 
 from ...backend.body.shape import Shape
 from ...backend.core.errors import HumorError
 from ...backend.edits.stack import EditStack
+from ...backend.formats.npz import stored_shape
 from .. import refits
 from ..scene.duplicate import duplicate
 from ..scene.editable import chosen_take, editable_take, readable_take
@@ -34,16 +35,16 @@ def reshape(
     **values: float,
 ) -> None:
     """Put the performance on another body. What is not given stays, or is the preset's."""
-    layers = stored_layers(armature := editable_take(armature))
+    stack = stored_layers(armature := editable_take(armature))
     try:
-        shape = _shape(layers, preset, values)
+        shape = _shape(stack, preset, values)
     except HumorError as error:
         raise HumorError(f"{armature.name}: {error}") from error
-    if not (wait or overwrite) and show_resized(armature, layers, layers.changed(shape=shape)):
+    if not (wait or overwrite) and show_resized(armature, stack, stack.changed(shape=shape)):
         refits.request(armature)
     else:
-        armature, layers = open_layers(armature, overwrite=overwrite)
-        change_layers({armature: layers.changed(shape=shape)}, wait=wait)
+        armature, stack = open_layers(armature, overwrite=overwrite)
+        change_layers({armature: stack.changed(shape=shape)}, wait=wait)
 
 
 def duplicate_take(armature: bpy.types.Object | None) -> bpy.types.Object:
@@ -54,12 +55,12 @@ def duplicate_take(armature: bpy.types.Object | None) -> bpy.types.Object:
     return copy
 
 
-def _shape(layers: EditStack, preset: str | None, values: dict[str, float]) -> Shape:
-    own, shape = asdict(layers.own_shape), layers.settings.shape
+def _shape(stack: EditStack, preset: str | None, values: dict[str, float]) -> Shape:
+    own, shape = stored_shape(stack.own_shape), stack.settings.shape
     if preset is not None:
         if preset.lower() not in PRESETS:
             raise HumorError(f"has no preset {preset!r}. Give one of {', '.join(PRESETS)}.")
-        shape = replace(layers.own_shape, **PRESETS[preset.lower()])
+        shape = replace(stack.own_shape, **PRESETS[preset.lower()])
     for name, value in values.items():
         if name not in own:
             raise HumorError(f"a shape has no {name!r}. Give any of {', '.join(own)}.")

@@ -19,7 +19,7 @@ from .paths import existing_path
 def start_smpl_body(armature: bpy.types.Object | None, model: str | Path) -> Job[bpy.types.Object]:
     """A copy of the take with the body of an SMPL model file. The job's result is its armature."""
     model, original = existing_path(model), readable_take(armature)
-    take, name, place = played_take(original), original.name, original.matrix_world.copy()
+    take, name, matrix = played_take(original), original.name, original.matrix_world.copy()
 
     def arguments(output: Path) -> dict[str, Any]:
         write_take(take, source := output.with_name("given.npz"))
@@ -27,9 +27,9 @@ def start_smpl_body(armature: bpy.types.Object | None, model: str | Path) -> Job
 
     def build(output: Path) -> bpy.types.Object:
         # The original has the camera and the footage already.
-        worn = replace(read_take(output), camera=None)
-        copy = build_take(worn, f"{name} SMPL", fit_scene=False)
-        copy.matrix_world = place
+        fitted = replace(read_take(output), camera=None)
+        copy = build_take(fitted, f"{name} SMPL", fit_scene=False)
+        copy.matrix_world = matrix
         return copy
 
     return session.start_job("smpl_body", arguments, build)

@@ -8,15 +8,14 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...backend.body.ik import length
 from ...backend.core.errors import HumorError
-from ...backend.core.rotations import swing
+from ...backend.core.rotations import length, swing
 from ...backend.rigging.bone_tree import line_to
 from ...backend.rigging.limbs import ARMS, LEGS, Limb
 from ...backend.rigging.skeleton_motion import RestPose
 from .ik_lengths import Chain
-from .moves import Move, rest_axes
 from .skeleton import Placement, is_rigify
+from .transforms import BoneTransform, rest_axes
 
 _TRUNK = ("pelvis", "spine1", "spine2", "spine3")
 _SAME_POINT = 1e-4  # of the rig's size
@@ -52,28 +51,30 @@ class Controls:
         self._near = _SAME_POINT * float(np.ptp(self._heads, axis=0).max())
         self._bone = {joint: armature.pose.bones[rest.names[n]] for joint, n in bones.items()}
 
-    def moves(self, body: Mapping[str, Move]) -> tuple[dict[str, Move], dict[str, Move]]:
-        """The controls' moves that give the deforming bones theirs, and what then follows."""
+    def transforms(
+        self, body: Mapping[str, BoneTransform]
+    ) -> tuple[dict[str, BoneTransform], dict[str, BoneTransform]]:
+        """The controls' transforms that give the deforming bones theirs, and what then follows."""
         controls, switches = self._spine(body), {}
         limbs = {name: limb for limb in (*LEGS, *ARMS) for name in (limb.upper, limb.end)}
         for joint, bone in self._bone.items():
-            move = body[bone.name]
+            transform = body[bone.name]
             if joint in _TRUNK:
                 continue
             if switch := self.switch(joint):
                 forward, inverse = _copied(switch)[:2]
-                switches[switch.name] = controls[forward.name] = move
+                switches[switch.name] = controls[forward.name] = transform
                 if joint in limbs:
                     controls |= self._ik(limbs[joint], joint, inverse, body)
                 elif _is_control(inverse):
-                    controls[inverse.name] = move
+                    controls[inverse.name] = transform
             elif joint in limbs:
                 raise self._unknown(bone)
             elif control := self._control_at(bone):
-                controls[control.name] = move
+                controls[control.name] = transform
         return controls, switches
 
-    def ik_chains(self, body: Mapping[str, Move], count: int) -> list[Chain]:
+    def ik_chains(self, body: Mapping[str, BoneTransform], count: int) -> list[Chain]:
         """Of the limbs that have a two-bone solver, over `count` frames."""
         chains = []
         for limb in (*LEGS, *ARMS):
@@ -102,20 +103,22 @@ class Controls:
                 waiting += [bone.parent, *map(self._armature.pose.bones.get, names)]
         return [bone for bone in self._all if bone in found and _is_control(bone)]
 
-    def _ik(self, limb: Limb, joint: str, bone: Any, body: Mapping[str, Move]) -> dict[str, Move]:
+    def _ik(
+        self, limb: Limb, joint: str, bone: Any, body: Mapping[str, BoneTransform]
+    ) -> dict[str, BoneTransform]:
         upper, end = self._bone[limb.upper], self._bone[limb.end]
         if joint == limb.end:
             return {control.name: body[end.name] for control in _controls_above(bone)[:1]}
         # The chain keeps its rest bend and points at its goal, so that the solver only bends it.
         top, tip = np.array(upper.bone.head_local), np.array(end.bone.head_local)
-        turn, head = body[upper.name].turn, body[upper.name].at(top)
-        turn = swing(turn @ (tip - top), body[end.name].at(tip) - head) @ turn
+        rotation, head = body[upper.name].rotation, body[upper.name].at(top)
+        rotation = swing(rotation @ (tip - top), body[end.name].at(tip) - head) @ rotation
         solvers = [c for child in bone.children for c in child.constraints if c.type == "IK"]
         names = [bone.name, *(c.pole_subtarget for c in solvers if c.pole_subtarget)]
-        return dict.fromkeys(names, Move.taking(top, head, turn))
+        return dict.fromkeys(names, BoneTransform.mapping(top, head, rotation))
 
-    def _spine(self, body: Mapping[str, Move]) -> dict[str, Move]:
-        """The FK controls branch from the torso's pivot: some turn the hips, some the chest."""
+    def _spine(self, body: Mapping[str, BoneTransform]) -> dict[str, BoneTransform]:
+        """The FK controls branch from the torso's pivot: some rotate the hips, some the chest."""
         line = line_to(self._indices["spine3"], self._rest.parents)
         names = [self._rest.names[n] for n in line]
         spine = [b for name in names if (b := self._armature.pose.bones[name]).bone.use_deform]
@@ -125,16 +128,20 @@ class Controls:
         torso, *lower = _controls_above(tweaks[0].parent)  # pyright: ignore
         upper = _controls_above(tweaks[-1].parent)  # pyright: ignore
         upper = [control for control in upper if control not in (torso, *lower)]
-        moves = [body[bone.name] for bone in spine]
-        found = {torso.name: moves[0]}
+        transforms = [body[bone.name] for bone in spine]
+        found = {torso.name: transforms[0]}
         for level, bone in enumerate(spine):
             for control in self._at(bone):
                 if control in upper:
-                    found[control.name] = moves[level]
+                    found[control.name] = transforms[level]
                 elif control in lower and level:
-                    found[control.name] = found[torso.name] = moves[level - 1]
+                    found[control.name] = found[torso.name] = transforms[level - 1]
         if not upper:
-            found |= {tweak.name: move for tweak, move in zip(tweaks, moves, strict=True) if tweak}
+            found |= {
+                tweak.name: transform
+                for tweak, transform in zip(tweaks, transforms, strict=True)
+                if tweak
+            }
         return found
 
     def _control_at(self, bone: Any) -> Any:

@@ -13,8 +13,8 @@ import bpy
 from ...backend.core.atomic import atomic_write
 from ...backend.core.errors import HumorError
 from ..scene.armature import select_only
-from ..scene.changes import Changes
-from .bvh_stand_in import add_stand_in
+from ..scene.changes import SceneChanges
+from .bvh_proxy import add_proxy
 from .reading import check_armature
 from .sampling import required_frames
 from .skeleton import is_rigify, meshes_of
@@ -33,7 +33,7 @@ def export_armature(armature: bpy.types.Object, path: Path, with_meshes: bool) -
             f"{armature.name}: has keys before frame 0, which Blender does not export. Move them."
         )
     with ExitStack() as undone:
-        changes = Changes(undone)
+        changes = SceneChanges(undone)
         undone.callback(scene.frame_set, scene.frame_current, subframe=scene.frame_subframe)
         # Each end pushes the other, so the start comes back last.
         changes.set(scene, frame_start=0, frame_end=frames[-1], frame_step=1)
@@ -47,7 +47,7 @@ def export_armature(armature: bpy.types.Object, path: Path, with_meshes: bool) -
         _write_whole(path, lambda file: write(changes, armature, str(file)))
 
 
-def _show(changes: Changes, armature: bpy.types.Object) -> None:
+def _show(changes: SceneChanges, armature: bpy.types.Object) -> None:
     """Selects it alone."""
     changes.set(armature, hide_viewport=False, hide_select=False)
     changes.set(armature.data, pose_position="POSE")
@@ -82,7 +82,7 @@ def _exporter(area: str, name: str, label: str) -> Any:
     return getattr(operators, name)
 
 
-def _fbx(changes: Changes, armature: bpy.types.Object, file: str) -> None:
+def _fbx(changes: SceneChanges, armature: bpy.types.Object, file: str) -> None:
     _exporter("export_scene", "fbx", "FBX")(
         filepath=file,
         use_selection=True,
@@ -97,7 +97,7 @@ def _fbx(changes: Changes, armature: bpy.types.Object, file: str) -> None:
     )
 
 
-def _gltf(changes: Changes, armature: bpy.types.Object, file: str) -> None:
+def _gltf(changes: SceneChanges, armature: bpy.types.Object, file: str) -> None:
     _exporter("export_scene", "gltf", "glTF")(
         filepath=file,
         export_format="GLB" if file.endswith(".glb") else "GLTF_SEPARATE",
@@ -111,9 +111,9 @@ def _gltf(changes: Changes, armature: bpy.types.Object, file: str) -> None:
     )
 
 
-def _bvh(changes: Changes, armature: bpy.types.Object, file: str) -> None:
+def _bvh(changes: SceneChanges, armature: bpy.types.Object, file: str) -> None:
     export, scene = _exporter("export_anim", "bvh", "BVH"), bpy.context.scene
-    rigid = add_stand_in(changes, armature, scene)
+    rigid = add_proxy(changes, armature, scene)
     export(
         filepath=file,
         frame_start=scene.frame_start,

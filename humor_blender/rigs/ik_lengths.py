@@ -47,8 +47,8 @@ def key_ik_lengths(
         for _ in range(_ROUNDS):
             for chain, scale in zip(chains, scales, strict=True):
                 probes = _probes(chain.spans)
-                shares = [_length_share(armature, stage, chain, int(f)) for f in frames[probes]]
-                scale /= np.interp(chain.spans, chain.spans[probes], shares)
+                ratios = [_length_ratio(armature, stage, chain, int(f)) for f in frames[probes]]
+                scale /= np.interp(chain.spans, chain.spans[probes], ratios)
             key()
 
 
@@ -59,7 +59,7 @@ def _probes(spans: Float[np.ndarray, " T"]) -> Int[np.ndarray, " N"]:
     return nearest[np.argsort(spans[nearest])]
 
 
-def _length_share(
+def _length_ratio(
     armature: bpy.types.Object, stage: bpy.types.Scene, chain: Chain, frame: int
 ) -> float:
     stage.frame_set(frame)

@@ -1,4 +1,4 @@
-"""Bones' moves as the keys of a new action."""
+"""Bones' transforms as the keys of a new action."""
 
 from __future__ import annotations
 
@@ -9,11 +9,10 @@ import bpy
 import numpy as np
 from mathutils import Euler, Quaternion
 
-from ...backend.body.ik import length
-from ...backend.core.rotations import continuous, matrix_to_quaternion
+from ...backend.core.rotations import continuous, length, matrix_to_quaternion
 from ..scene.actions import Channels
-from ..scene.changes import Changes
-from .moves import STILL, Pose
+from ..scene.changes import SceneChanges
+from .transforms import IDENTITY, RigPose
 
 if TYPE_CHECKING:
     from jaxtyping import Float, Int
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
 _AT_REST = 1e-5
 
 
-def new_action(changes: Changes, armature: bpy.types.Object, name: str) -> Channels:
+def new_action(changes: SceneChanges, armature: bpy.types.Object, name: str) -> Channels:
     """Assigns an empty action that plays as it is keyed, and keeps the old one in the file."""
     if not armature.animation_data:
         changes.on_failure(armature.animation_data_clear)
@@ -39,16 +38,16 @@ def new_action(changes: Changes, armature: bpy.types.Object, name: str) -> Chann
 def key_bones(
     channels: Channels,
     bones: Iterable[bpy.types.PoseBone],
-    pose: Pose,
+    pose: RigPose,
     frames: Int[np.ndarray, " T"],
     *,
     every_channel: bool,
 ) -> None:
     """Locations and scales that stay at rest are keyed only if something else has moved them."""
     for bone in bones:
-        location, turns = pose.basis(bone.bone)
+        location, rotations = pose.basis(bone.bone)
         moved = np.abs(location).max() > _AT_REST * bone.bone.length
-        _key(channels, bone, frames, location * moved, turns, every_channel)
+        _key(channels, bone, frames, location * moved, rotations, every_channel)
 
 
 def key_at_rest(
@@ -57,7 +56,7 @@ def key_at_rest(
     """One key for each of these bones that another action or a hand has left posed."""
     for bone in bones:
         if np.abs(np.array(bone.matrix_basis) - np.eye(4)).max() > _AT_REST:
-            _key(channels, bone, frames, STILL.shift, STILL.turn, False)
+            _key(channels, bone, frames, IDENTITY.translation, IDENTITY.rotation, False)
 
 
 def _key(
@@ -65,10 +64,10 @@ def _key(
     bone: bpy.types.PoseBone,
     frames: Int[np.ndarray, " T"],
     location: Float[np.ndarray, "#T 3"],
-    turns: Float[np.ndarray, "#T 3 3"],
+    rotations: Float[np.ndarray, "#T 3 3"],
     every_channel: bool,
 ) -> None:
-    tracks = dict([_rotation_track(bone.rotation_mode, turns)])
+    tracks = dict([_rotation_track(bone.rotation_mode, rotations)])
     if not bone.bone.use_connect and (every_channel or location.any() or any(bone.location[:])):
         tracks["location"] = location
     if every_channel or np.abs(np.array(bone.scale) - 1).max() > _AT_REST:
@@ -77,15 +76,15 @@ def _key(
         channels.key(bone.path_from_id(name), frames, values, bone.name)
 
 
-def _rotation_track(mode: Any, turns: Float[np.ndarray, "T 3 3"]) -> tuple[str, np.ndarray]:
+def _rotation_track(mode: Any, rotations: Float[np.ndarray, "T 3 3"]) -> tuple[str, np.ndarray]:
     """In the bone's own rotation mode, without flips from one frame to the next."""
-    quaternions = continuous(matrix_to_quaternion(turns))[:, [3, 0, 1, 2]]
+    quaternions = continuous(matrix_to_quaternion(rotations))[:, [3, 0, 1, 2]]
     if mode == "QUATERNION":
         return "rotation_quaternion", quaternions
     if mode == "AXIS_ANGLE":
         sine = length(quaternions[:, 1:])[:, None]
         axes = np.where(sine > 1e-9, quaternions[:, 1:] / np.maximum(sine, 1e-9), [0, 1, 0])
-        # Through a turn of zero the axis stays, and the angle changes its sign.
+        # Through a rotation of zero the axis stays, and the angle changes its sign.
         steady = continuous(axes)
         angles = 2 * np.arctan2(sine * (steady * axes).sum(1, keepdims=True), quaternions[:, :1])
         return "rotation_axis_angle", np.hstack([np.unwrap(angles, axis=0), steady])

@@ -93,8 +93,8 @@ def set_bone_map(armature: bpy.types.Object, names: Mapping[str, str]) -> list[s
     try:
         _checked(kept, rest)
     except HumorError as error:
-        hint = f" It has no bone named {', '.join(lacking[:3])}." if lacking else ""
-        raise HumorError(f"{armature.name}: {error}{hint}") from error
+        detail = f" It has no bone named {', '.join(lacking[:3])}." if lacking else ""
+        raise HumorError(f"{armature.name}: {error}{detail}") from error
     fill_rows(armature, kept, {})
     return lacking
 

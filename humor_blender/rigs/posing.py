@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ...backend.body.ik import Z
 from ...backend.core.errors import HumorError
-from ...backend.core.filters import blur, frame_rate
-from ...backend.core.rotations import rotvec_to_matrix
+from ...backend.core.filters import frame_rate, gaussian_smooth
+from ...backend.core.rotations import Z, rotvec_to_matrix
 from ...backend.motion.foot_lock import clear_long_toes, lock_feet
 from ...backend.motion.rescale import copied
 from ...backend.rigging.binding import shape_on
@@ -24,16 +23,16 @@ from ..scene.frames import on_scene_frames
 from .controls import Controls
 from .ik_lengths import key_ik_lengths
 from .keying import key_at_rest, key_bones, new_action
-from .moves import Move, Pose
 from .reading import Rig, read_rig
 from .record import has_foreign_animation, store_record
 from .skeleton import is_rigify
+from .transforms import BoneTransform, RigPose
 
 if TYPE_CHECKING:
     from jaxtyping import Float
 
 ROOT_MOTIONS = ("HIPS", "ROOT", "IN_PLACE")
-_TRAVEL_SECONDS = 0.2  # the blur that parts the body's travel from its sway
+_TRAJECTORY_SIGMA = 0.2  # seconds; separates the root trajectory from the body's sway
 _SAME_PROPORTIONS = 1e-4  # metres
 
 
@@ -61,10 +60,10 @@ def key_rig(
         take = lock_feet(copied(take, shape_on(take.shape, joints), joints))
     take = clear_long_toes(take, rig.binding.toe_length / scale)
     rigify, bones, rest = is_rigify(target), target.pose.bones, rig.binding.rest
-    body, above = _moves(rig, with_hinged_limbs(take) if rigify else take, scale, root_motion)
+    body, above = _transforms(rig, with_hinged_limbs(take) if rigify else take, scale, root_motion)
     if rigify:
         controls = Controls(target, rest, rig.binding.bones)
-        keyed, following = controls.moves(body)
+        keyed, following = controls.transforms(body)
         keyed, others = keyed | above, controls.others()
         chains = controls.ik_chains(body, len(frames))
     else:
@@ -72,7 +71,7 @@ def key_rig(
         keyed, following = _with_movable_hips(rig, keyed | above), {}
         others = [bones[rest.names[bone]] for bone in rig.binding.carriers]
         chains = []
-    pose = Pose(target, body | following | keyed)
+    pose = RigPose(target, body | following | keyed)
     notes = [*notes, *_obstacles(target, [] if rigify else others)]
     every_channel = has_foreign_animation(target)
     with all_or_nothing() as changes:
@@ -96,27 +95,31 @@ def check_root_motion(rig: Rig, root_motion: str) -> None:
         )
 
 
-def _moves(
+def _transforms(
     rig: Rig, take: Take, scale: float, root_motion: str
-) -> tuple[dict[str, Move], dict[str, Move]]:
-    """The moves of the bones from the hips down, and the root bone's if it carries the travel."""
+) -> tuple[dict[str, BoneTransform], dict[str, BoneTransform]]:
+    """The transforms of the bones from the hips down, and the root bone's if it has root motion."""
     binding, placement, rest = rig.binding, rig.placement, rig.binding.rest
 
-    def move(point: np.ndarray, place: np.ndarray, turn: np.ndarray) -> Move:
-        turn = placement.axes.T @ turn @ placement.axes
-        return Move.taking(placement.from_world(point), placement.from_world(place), turn)
+    def transform(point: np.ndarray, position: np.ndarray, rotation: np.ndarray) -> BoneTransform:
+        rotation = placement.axes.T @ rotation @ placement.axes
+        return BoneTransform.mapping(
+            placement.from_world(point), placement.from_world(position), rotation
+        )
 
-    motion, above, shift = binding.posed(take, scale, rig.floor), {}, 0
-    travel = scale * _smooth(take.root, take.times) * [1, 1, 0]
+    motion, above, translation = binding.posed(take, scale, rig.floor), {}, 0
+    trajectory = scale * _smooth(take.root, take.times) * [1, 1, 0]
     if root_motion == "IN_PLACE":
-        shift = binding.ground * [1, 1, 0] - travel
+        translation = binding.ground * [1, 1, 0] - trajectory
     elif root_motion == "ROOT" and rig.root is not None:
         left = take.world_rotations[:, 0, :2, 0]
         heading = _smooth(np.unwrap(np.arctan2(left[:, 1], left[:, 0]))[:, None], take.times)
-        turn = rotvec_to_matrix(heading * Z) @ binding.stand
-        above[rest.names[rig.root]] = move(binding.ground, travel + rig.floor * Z, turn)
+        rotation = rotvec_to_matrix(heading * Z) @ binding.stand
+        above[rest.names[rig.root]] = transform(
+            binding.ground, trajectory + rig.floor * Z, rotation
+        )
     body = {
-        rest.names[bone]: move(rest.heads[bone], head + shift, motion.turns[bone])
+        rest.names[bone]: transform(rest.heads[bone], head + translation, motion.turns[bone])
         for bone, head in motion.heads.items()
     }
     return body, above
@@ -126,22 +129,22 @@ def _smooth(
     values: Float[np.ndarray, "T N"], times: Float[np.ndarray, " T"]
 ) -> Float[np.ndarray, "T N"]:
     """Keeps the speed at the ends, so that a walk in place does not drift there."""
-    sigma = _TRAVEL_SECONDS * frame_rate(times)
+    sigma = _TRAJECTORY_SIGMA * frame_rate(times)
     margin = int(3 * sigma) + 1
     padded = np.pad(values, ((margin, margin), (0, 0)), "reflect", reflect_type="odd")
-    return blur(padded, sigma)[margin:-margin]
+    return gaussian_smooth(padded, sigma)[margin:-margin]
 
 
-def _with_movable_hips(rig: Rig, moves: dict[str, Move]) -> dict[str, Move]:
+def _with_movable_hips(rig: Rig, transforms: dict[str, BoneTransform]) -> dict[str, BoneTransform]:
     """Hips that are connected to their parent cannot leave it, so the bone above moves them."""
     rest, bones = rig.binding.rest, rig.armature.pose.bones
     line = [bones[rest.names[bone]].bone for bone in line_to(rig.binding.hips, rest.parents)]
     hips, free = line[-1], [bone for bone in line if not bone.use_connect][-1]
     if free == hips:
-        return moves
-    turn = Pose(rig.armature, moves).move(free.name).turn
-    place = moves[hips.name].at(hips.head_local)
-    return moves | {free.name: Move.taking(hips.head_local, place, turn)}
+        return transforms
+    rotation = RigPose(rig.armature, transforms).transform(free.name).rotation
+    position = transforms[hips.name].at(hips.head_local)
+    return transforms | {free.name: BoneTransform.mapping(hips.head_local, position, rotation)}
 
 
 def _obstacles(target: bpy.types.Object, bones: Sequence[bpy.types.PoseBone]) -> list[str]:

@@ -13,12 +13,13 @@ from ...backend.body.skeleton import JOINT
 from ...backend.core.errors import HumorError
 from ...backend.formats.bone_preset import ROOT
 from ...backend.motion.contacts import label_contacts
+from ...backend.motion.floor import lowest_level
 from ...backend.rigging.binding import Binding
 from ...backend.rigging.from_skeleton import take_from_skeleton
 from ...backend.rigging.skeleton_motion import RestPose, SkeletonMotion
 from ...backend.rigging.t_pose import middle, our_skeleton, stands
 from ...backend.take import Take
-from ..scene.motion import CONTACTS, shares
+from ..scene.motion import CONTACTS, weights_of
 from ..scene.presence import present_frames
 from ..scene.stored_take import stored_layers, take_armature
 from .controls import ik_hinges
@@ -27,14 +28,15 @@ from .record import was_keyed_from_rest
 from .sampling import played_frames, sample
 from .skeleton import Placement, meshes_of, placement_of, rest_pose
 
-_HUMAN_SIZES = (0.6, 1.4)  # beside our default body; a figure of another size is scaled to that
+_HUMAN_SIZES = (0.6, 1.4)  # beside our default body; a character of another size is scaled to that
 _WIDEST_STANCE = np.radians(50)
+_FLOOR_TOLERANCE = 0.01  # metres
 _SUNK = 0.03  # metres; feet that are lower than the rest pose's floor by more stand on another
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A place in the world is `scale` times the take's, raised by `floor`."""
+    """A position in the world is `scale` times the take's, raised by `floor`."""
 
     take: Take
     scale: float
@@ -68,12 +70,15 @@ def read_source(armature: bpy.types.Object, scene: bpy.types.Scene) -> Source:
     take = binding.take_of(motion, shape, scale, floor)
     if is_take:
         frames = np.array(played_frames(armature))
-        contacts = np.stack([shares(armature, track, frames) for track in CONTACTS.values()], -1)
+        contacts = np.stack(
+            [weights_of(armature, track, frames) for track in CONTACTS.values()], -1
+        )
         if contacts.any():
             contacts *= np.isin(frames, present_frames(armature))[:, None]
             return Source(replace(take, contacts=contacts), scale, floor, binding)
     balls = [JOINT["left_foot"], JOINT["right_foot"]]
-    low = float(np.percentile((take.joints[:, balls] - take.rest_joints[balls])[..., 2].min(1), 25))
+    heights = (take.joints[:, balls] - take.rest_joints[balls])[..., 2].min(1)
+    low = lowest_level(heights, 0.25, _FLOOR_TOLERANCE)
     if low < -_SUNK:
         take, floor = replace(take, root=take.root - [0, 0, low]), floor + scale * low
     return Source(replace(take, contacts=label_contacts(take)), scale, floor, binding)
@@ -121,7 +126,7 @@ def check_armature(armature: bpy.types.Object) -> None:
 
 
 def _rest_is_trusted(armature: bpy.types.Object, binding: Binding) -> bool:
-    """A modelled figure stands at rest. A captured skeleton's zero pose may be anything."""
+    """A modelled character stands at rest. A captured skeleton's zero pose may be anything."""
     if take_armature(armature) or meshes_of(armature) or was_keyed_from_rest(armature):
         return stands(binding.rest, binding.bones, _WIDEST_STANCE)
     return stands(binding.rest, binding.bones) and binding.is_on_origin

@@ -5,20 +5,20 @@ from typing import Any
 
 import bpy
 
-_KEY = "humor_rig"
+from ...backend.core.stored_names import FROM_REST, NOTES, RIG_RECORD
 
 
 def store_record(action: bpy.types.Action, notes: Sequence[str], from_rest: bool) -> None:
-    action[_KEY] = {"notes": "\n".join(notes), "from_rest": from_rest}
+    action[RIG_RECORD] = {NOTES: "\n".join(notes), FROM_REST: from_rest}
 
 
 def action_notes(armature: bpy.types.Object) -> list[str]:
     """What the user should know of how the armature's action was made."""
-    return _record(armature).get("notes", "").splitlines()
+    return _record(armature).get(NOTES, "").splitlines()
 
 
 def was_keyed_from_rest(armature: bpy.types.Object) -> bool:
-    return bool(_record(armature).get("from_rest"))
+    return bool(_record(armature).get(FROM_REST))
 
 
 def has_foreign_animation(armature: bpy.types.Object) -> bool:
@@ -30,4 +30,4 @@ def has_foreign_animation(armature: bpy.types.Object) -> bool:
 
 def _record(armature: bpy.types.Object) -> Any:
     action = armature.animation_data and armature.animation_data.action
-    return action.get(_KEY, {}) if action else {}
+    return action.get(RIG_RECORD, {}) if action else {}

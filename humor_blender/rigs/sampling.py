@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ...backend.body.ik import across, inverse
 from ...backend.core.errors import HumorError
-from ...backend.core.rotations import unit
+from ...backend.core.rotations import inverse, perpendicular_part, unit
 from ...backend.rigging.skeleton_motion import RestPose, SkeletonMotion
 from ..scene.frames import FIRST_FRAME, frame_rate
 from .skeleton import Placement, placement_of, rest_pose
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
     from jaxtyping import Float
 
 MAX_FRAMES = 100_000
-_SLACK = 0.05  # of a frame, for the rounded times of imported keys
+_TOLERANCE = 0.05  # of a frame, for the rounded times of imported keys
 
 
 def played_frames(armature: bpy.types.Object) -> range:
@@ -34,8 +33,8 @@ def played_frames(armature: bpy.types.Object) -> range:
         ends += [end for s in strips if not s.mute for end in (s.frame_start, s.frame_end)]
     if not ends:
         return range(0)
-    first = math.ceil(min(ends) - _SLACK)
-    return range(first, max(first, math.floor(max(ends) + _SLACK)) + 1)
+    first = math.ceil(min(ends) - _TOLERANCE)
+    return range(first, max(first, math.floor(max(ends) + _TOLERANCE)) + 1)
 
 
 def required_frames(armature: bpy.types.Object) -> range:
@@ -51,7 +50,7 @@ def required_frames(armature: bpy.types.Object) -> range:
 
 
 def sample(armature: bpy.types.Object, scene: bpy.types.Scene) -> tuple[RestPose, SkeletonMotion]:
-    """The rest pose where the object is on the first frame, and the bones' turns from that pose."""
+    """The rest pose where the object is on the first frame, and the bones' rotations from it."""
     frames, bones = required_frames(armature), armature.pose.bones
     names = rest_pose(armature, Placement(np.eye(3), 1, np.zeros(3))).names
     kept = [bones.find(name) for name in names]
@@ -101,5 +100,5 @@ def alone(armature: bpy.types.Object, scene: bpy.types.Scene) -> Iterator[bpy.ty
 def _rotations(matrices: Float[np.ndarray, "*batch 4 4"]) -> Float[np.ndarray, "*batch 3 3"]:
     """Without scale, shear or mirroring, and with the bone's own axis exact."""
     along = unit(matrices[..., :3, 1])
-    side = unit(across(matrices[..., :3, 0], along))
+    side = unit(perpendicular_part(matrices[..., :3, 0], along))
     return np.stack([side, along, np.cross(side, along)], -1)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """An object's transform with its scale evened out, since bones cannot turn in a sheared one."""
+    """An object's transform with its scale made uniform, since bones cannot rotate under shear."""
 
     axes: Float[np.ndarray, "3 3"]  # a rotation, or a mirrored one
     scale: float
@@ -35,7 +35,7 @@ class Placement:
 
 
 def placement_of(armature: bpy.types.Object, matrix: Any = None) -> Placement:
-    """`matrix` stands in for the present one."""
+    """`matrix` replaces the present one."""
     matrix = np.array(armature.matrix_world if matrix is None else matrix, float)
     left, scales, right = np.linalg.svd(np.nan_to_num(matrix[:3, :3]))
     if scales.min() < 1e-8:
@@ -82,15 +82,15 @@ def meshes_of(armature: bpy.types.Object) -> list[bpy.types.Object]:
 def _deforming_tree(data: bpy.types.Armature) -> dict[Any, Any]:
     """Rigify hangs a deforming bone from its mechanism's copy of the true parent."""
 
-    def place(bone: bpy.types.Bone) -> tuple[float, ...]:
+    def ends(bone: bpy.types.Bone) -> tuple[float, ...]:
         return tuple(round(value, 4) for value in (*bone.head_local, *bone.tail_local))
 
-    twins = {place(bone): bone for bone in data.bones if bone.use_deform}
+    twins = {ends(bone): bone for bone in data.bones if bone.use_deform}
     tree: dict[Any, Any] = {}
     for bone in (bone for bone in data.bones if bone.use_deform):
         above = bone.parent_recursive
-        found = (b if b.use_deform else twins.get(place(b)) for b in above)
-        tree[bone] = next((b for b in found if b and place(b) != place(bone)), None)
+        found = (b if b.use_deform else twins.get(ends(b)) for b in above)
+        tree[bone] = next((b for b in found if b and ends(b) != ends(bone)), None)
         if tree[bone] is None and above:
             tree[bone], tree[above[-1]] = above[-1], None
     return tree

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from .changes import Changes
+from .changes import SceneChanges
 from .keys import CONSTANT, LINEAR, is_constant
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ class Channels:
             curve.update()
 
 
-def copy_action(changes: Changes, owner: Any) -> Any:
+def copy_action(changes: SceneChanges, owner: Any) -> Any:
     """Have a copy of its action animate `owner`."""
     animation = owner.animation_data
     old, slot = animation.action, animation.action_slot.identifier if _HAS_SLOTS else None

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ...backend.body.ik import length
 from ...backend.body.shape import bone_tails
 from ...backend.body.skeleton import BODY_JOINTS, JOINT_NAMES, PARENTS
 from ...backend.core.errors import HumorError
-from ...backend.core.rotations import unit
+from ...backend.core.rotations import length, unit
 from ...backend.take import Take
-from .changes import Changes, for_now
+from .changes import SceneChanges, for_now
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -23,7 +22,7 @@ _FORWARD, _BACK, _DOWN = (0, -1, 0), (0, 1, 0), (0, 0, -1)
 
 
 def add_armature(
-    changes: Changes, collection: bpy.types.Collection, take: Take, name: str = ""
+    changes: SceneChanges, collection: bpy.types.Collection, take: Take, name: str = ""
 ) -> bpy.types.Object:
     """Makes it the only selected object, and the active one."""
     name = name or collection.name
@@ -43,9 +42,9 @@ def add_armature(
 def fit_bones(armature: Any, take: Take, built_from: Take) -> None:
     """Give the bones the take's skeleton. Mode, selection and visibility end up as they were.
 
-    The bones keep their axes, so that a key means the same turn on every shape.
+    The bones keep their axes, so that a key means the same rotation on every shape.
     """
-    ways = unit(_bones(built_from)) * length(_bones(take))[:, None]
+    bones = unit(_bones(built_from)) * length(_bones(take))[:, None]
     layer: Any = bpy.context.view_layer
     if bpy.context.mode not in ("OBJECT", "POSE"):
         raise HumorError(f"{armature.name}: cannot change shape in this mode. Go to Object Mode.")
@@ -72,7 +71,7 @@ def fit_bones(armature: Any, take: Take, built_from: Take) -> None:
         except RuntimeError as error:
             raise HumorError(f"{armature.name}: cannot be edited. Make it visible.") from error
         changes.on_failure(lambda: bpy.ops.object.mode_set(mode=mode))
-        _place_bones(armature.data, take.rest_joints, ways)
+        _position_bones(armature.data, take.rest_joints, bones)
 
 
 def _add_bones(data: bpy.types.Armature, take: Take) -> None:
@@ -82,7 +81,7 @@ def _add_bones(data: bpy.types.Armature, take: Take) -> None:
         if parent >= 0:
             bone.parent = data.edit_bones[JOINT_NAMES[parent]]
         (body if joint < BODY_JOINTS else fingers).assign(bone)
-    _place_bones(data, take.rest_joints, _bones(take))
+    _position_bones(data, take.rest_joints, _bones(take))
 
 
 @lru_cache(2)
@@ -91,7 +90,7 @@ def _bones(take: Take) -> Float[np.ndarray, "52 3"]:
     return bone_tails(take.shape, take.rest_joints) - take.rest_joints
 
 
-def _place_bones(
+def _position_bones(
     data: bpy.types.Armature, joints: Float[np.ndarray, "52 3"], bones: Float[np.ndarray, "52 3"]
 ) -> None:
     heads, tails = joints.tolist(), (joints + bones).tolist()
@@ -102,13 +101,13 @@ def _place_bones(
 
 
 def _bend_direction(name: str) -> tuple[int, int, int]:
-    """Where a bone's Z axis points, so that turning about its X axis bends the joint."""
+    """Where a bone's Z axis points, so that rotating about its X axis bends the joint."""
     if name.endswith(("hip", "knee")):
         return _BACK
     return _DOWN if name.endswith(("ankle", "foot", "wrist")) else _FORWARD
 
 
-def select_only(changes: Changes, armature: bpy.types.Object) -> None:
+def select_only(changes: SceneChanges, armature: bpy.types.Object) -> None:
     objects = bpy.context.view_layer.objects
     if objects.active and objects.active.mode != "OBJECT":
         mode: Any = objects.active.mode

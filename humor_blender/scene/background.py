@@ -13,19 +13,19 @@ from ...backend.core.resampling import RATE
 from ...backend.formats.video.sequence import PICTURE_SUFFIXES, find_sequence
 from ...backend.take import Take
 from .actions import Channels
-from .changes import Changes
+from .changes import SceneChanges
 from .frames import FIRST_FRAME, MAX_FRAME, frame_rate
-from .video_turn import read_turn
+from .video_rotation import read_rotation
 
 if TYPE_CHECKING:
     from jaxtyping import Int
 
-_BLENDER_TURNS_VIDEOS = bpy.app.version >= (4, 4)
+_BLENDER_ROTATES_VIDEOS = bpy.app.version >= (4, 4)
 _MOVIE_SUFFIXES = bpy.path.extensions_movie  # pyright: ignore[reportAttributeAccessIssue]
 
 
 def add_background(
-    changes: Changes, camera: Any, frames: Int[np.ndarray, " T"], take: Take
+    changes: SceneChanges, camera: Any, frames: Int[np.ndarray, " T"], take: Take
 ) -> list[str]:
     """Show the take's footage behind `camera` on these frames. Returns notes for the user."""
     path = Path(take.source)
@@ -37,9 +37,9 @@ def add_background(
     if not facts or not (sequence if is_picture else facts[0] > 0):
         return [f"Blender cannot find or play {path.name}, so the camera has no background."]
     rate, size = facts
-    quarters, flipped = read_turn(path)
+    quarters, flipped = read_rotation(path)
     if _lies_sideways(size, quarters, take.camera.image_size):
-        return [f"Blender cannot turn {path.name} upright, so the camera has no background."]
+        return [f"Blender cannot rotate {path.name} upright, so the camera has no background."]
     image = changes.made(bpy.data.images.load(str(path)))
     times = (frames - FIRST_FRAME) / frame_rate(bpy.context.scene)
     if sequence:
@@ -74,8 +74,8 @@ def _rate_and_size(path: Path) -> tuple[float, tuple[int, int]] | None:
 
 
 def _lies_sideways(size: tuple[int, int], quarters: int, upright_size: tuple[int, int]) -> bool:
-    """Whether the file asks for a quarter turn in a way that neither Blender nor we can read."""
-    shown = size[::-1] if quarters % 2 and not _BLENDER_TURNS_VIDEOS else size
+    """Whether the file asks for a 90° rotation in a way that neither Blender nor we can read."""
+    shown = size[::-1] if quarters % 2 and not _BLENDER_ROTATES_VIDEOS else size
     return shown != tuple(upright_size) and shown[::-1] == tuple(upright_size)
 
 
@@ -87,14 +87,14 @@ def _stand_upright(
     upright_size: tuple[int, int],
 ) -> None:
     width, height = upright_size
-    if _BLENDER_TURNS_VIDEOS:
+    if _BLENDER_ROTATES_VIDEOS:
         background.use_flip_x = flipped and quarters % 2 == 1
         background.use_flip_y = flipped and quarters % 2 == 0
     else:
         background.use_flip_y = flipped
         background.rotation = quarters * math.pi / 2
         if quarters % 2:
-            # Blender fits the image into the frame first, and turns it afterwards.
+            # Blender fits the image into the frame first, and rotates it afterwards.
             background.scale = max(width, height) / min(width, height)
             width, height = height, width
     background.image.display_aspect = (width * size[1] / (height * size[0]), 1)

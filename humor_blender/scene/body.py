@@ -12,7 +12,7 @@ from ...backend.body.skeleton import JOINT_NAMES
 from ...backend.body.smpl_body import BodyMesh
 from ...backend.core.errors import HumorError
 from ...backend.take import Take, body_mesh
-from .changes import Changes
+from .changes import SceneChanges
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -24,7 +24,7 @@ _mesh_of = lru_cache(3)(body_mesh)
 
 
 def add_body(
-    changes: Changes, collection: bpy.types.Collection, armature: bpy.types.Object, take: Take
+    changes: SceneChanges, collection: bpy.types.Collection, armature: bpy.types.Object, take: Take
 ) -> None:
     name = f"{armature.name} body"
     body = changes.new_object(name, changes.made(bpy.data.meshes.new(name)), collection)

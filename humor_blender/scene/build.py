@@ -6,6 +6,7 @@ import bpy
 import numpy as np
 
 from ...backend.core.errors import HumorError
+from ...backend.core.stored_names import CAMERA, GROUND
 from ...backend.edits.packing import pack_take
 from ...backend.edits.stack import EditStack
 from ...backend.take import Take
@@ -36,30 +37,30 @@ def build_takes(
     if scene.library:
         raise HumorError(f"{scene.name}: is a linked scene. Switch to one that can be edited.")
     ends = np.concatenate([on_scene_frames(take, scene)[0][[0, -1]] for take in takes])
-    span, seen = np.arange(ends.min(), ends.max() + 1), takes[0].camera
+    span, recorded = np.arange(ends.min(), ends.max() + 1), takes[0].camera
     notes, camera, armatures = [], None, []
     with all_or_nothing() as changes:
         collection = changes.made(bpy.data.collections.new(name))
         scene.collection.children.link(collection)
         ground = add_ground(changes, collection, takes)
-        if seen:
-            camera = add_camera(changes, collection, seen)
+        if recorded:
+            camera = add_camera(changes, collection, recorded)
             notes = add_background(changes, camera.data, span, takes[0])
             if fit_scene:
-                use_camera(changes, scene, camera, seen.image_size)
+                use_camera(changes, scene, camera, recorded.image_size)
         for number, take in enumerate(takes, 1):
             own_name = collection.name if len(takes) == 1 else f"{collection.name} {number}"
             # Keyed from what is stored, so that Reset comes back to the very same keys.
-            layers = EditStack.over(pack_take(take, compress=True), frame_rate(scene), FIRST_FRAME)
-            armatures.append(armature := add_armature(changes, collection, layers.body, own_name))
-            add_body(changes, collection, armature, layers.body)
+            stack = EditStack.over(pack_take(take, compress=True), frame_rate(scene), FIRST_FRAME)
+            armatures.append(armature := add_armature(changes, collection, stack.body, own_name))
+            add_body(changes, collection, armature, stack.body)
             action = changes.made(bpy.data.actions.new(own_name))
-            key_motion(armature, action, layers.frames, layers.played)
-            key_presence(changes, armature, layers.frames, within=span)
+            key_motion(armature, action, stack.frames, stack.played)
+            key_presence(changes, armature, stack.frames, within=span)
             update_markers(changes, scene, set(), marks_of(armature))
             own_notes = [*take.notes, *notes]
-            store_take(armature, layers.original, own_notes, camera=camera, ground=ground)
-            store_layers(changes, armature, layers)
+            store_take(armature, stack.original, own_notes, {CAMERA: camera, GROUND: ground})
+            store_layers(changes, armature, stack)
             claim_keys(changes, armature)
         select_only(changes, armatures[0])
     if fit_scene:
@@ -71,8 +72,8 @@ def build_takes(
 def look_through_camera(armature: bpy.types.Object) -> None:
     """Make the take's camera the scene's, with the video's resolution."""
     scene = bpy.context.scene
-    camera, seen = stored_object(armature, "camera", scene), stored_take(armature).camera
-    if not (camera and seen):
+    camera, recorded = stored_object(armature, CAMERA, scene), stored_take(armature).camera
+    if not (camera and recorded):
         raise HumorError(f"{armature.name}: has no camera in this scene. Import the take again.")
     with all_or_nothing() as changes:
-        use_camera(changes, scene, camera, seen.image_size)
+        use_camera(changes, scene, camera, recorded.image_size)

@@ -12,7 +12,7 @@ from ...backend.core.camera import FULL_FRAME_MM, Camera, CameraPath
 from ...backend.core.errors import HumorError
 from ...backend.core.rotations import continuous, matrix_to_quaternion
 from .actions import Channels
-from .changes import Changes
+from .changes import SceneChanges
 from .frames import FIRST_FRAME, frame_rate
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ _LARGEST_SHIFT = 0.01  # of the picture's longer side
 
 
 def add_camera(
-    changes: Changes, collection: bpy.types.Collection, camera: Camera
+    changes: SceneChanges, collection: bpy.types.Collection, camera: Camera
 ) -> bpy.types.Object:
     name = f"{collection.name} camera"
     data = changes.made(bpy.data.cameras.new(name))
@@ -40,7 +40,10 @@ def add_camera(
 
 
 def use_camera(
-    changes: Changes, scene: bpy.types.Scene, camera: bpy.types.Object, image_size: tuple[int, int]
+    changes: SceneChanges,
+    scene: bpy.types.Scene,
+    camera: bpy.types.Object,
+    image_size: tuple[int, int],
 ) -> None:
     """The body lies over the person only while the scene's picture has the video's proportions."""
     changes.set(scene, camera=camera)
@@ -70,25 +73,29 @@ def read_scene_camera(scene: bpy.types.Scene) -> Camera:
         for frame in frames.tolist():
             scene.frame_set(frame)
             # Markers may have switched to another camera.
-            seen = _check(scene.camera, scene).evaluated_get(bpy.context.evaluated_depsgraph_get())
-            place, turn, _ = seen.matrix_world.decompose()
-            poses.append(np.array(Matrix.LocRotScale(place, turn, None)) @ _CAMERA_FROM_BLENDER)
-            focals.append(_focal_px(seen.data, size))
+            evaluated = _check(scene.camera, scene).evaluated_get(
+                bpy.context.evaluated_depsgraph_get()
+            )
+            position, rotation, _ = evaluated.matrix_world.decompose()
+            poses.append(
+                np.array(Matrix.LocRotScale(position, rotation, None)) @ _CAMERA_FROM_BLENDER
+            )
+            focals.append(_focal_px(evaluated.data, size))
     finally:
         scene.frame_set(current[0], subframe=current[1])
     path = CameraPath((frames - first) / rate, np.array(poses), np.array(focals))
     return Camera.following(size, path)
 
 
-def _key_path(changes: Changes, camera: Any, path: CameraPath, longer_side: int) -> None:
+def _key_path(changes: SceneChanges, camera: Any, path: CameraPath, longer_side: int) -> None:
     """At the path's own times, which need not be whole frames, so that a cut stays sharp."""
     frames = FIRST_FRAME + path.times * frame_rate(bpy.context.scene)
     poses = path.world_from_camera @ _CAMERA_FROM_BLENDER
-    turns = np.roll(continuous(matrix_to_quaternion(poses[:, :3, :3])), 1, axis=1)
+    rotations = np.roll(continuous(matrix_to_quaternion(poses[:, :3, :3])), 1, axis=1)
     camera.rotation_mode = "QUATERNION"
     tracks: dict[str, Float[np.ndarray, "N parts"]] = {
         "location": poses[:, :3, 3],
-        "rotation_quaternion": turns,
+        "rotation_quaternion": rotations,
         # Through the object, since the action of the camera's data belongs to the background.
         "data.lens": path.focal_px[:, None] * FULL_FRAME_MM / longer_side,
     }

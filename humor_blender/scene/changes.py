@@ -9,7 +9,7 @@ import bpy
 Block = TypeVar("Block", bound=bpy.types.ID)
 
 
-class Changes:
+class SceneChanges:
     def __init__(self, stack: ExitStack) -> None:
         self._stack = stack
 
@@ -34,14 +34,14 @@ class Changes:
 
 
 @contextmanager
-def all_or_nothing() -> Iterator[Changes]:
+def all_or_nothing() -> Iterator[SceneChanges]:
     with ExitStack() as stack:
-        yield Changes(stack)
+        yield SceneChanges(stack)
         stack.pop_all()
 
 
 @contextmanager
-def for_now() -> Iterator[Changes]:
+def for_now() -> Iterator[SceneChanges]:
     """Changes that are taken back at the end, failure or not."""
     with ExitStack() as stack:
-        yield Changes(stack)
+        yield SceneChanges(stack)

@@ -8,7 +8,7 @@ from mathutils import Vector
 from .actions import copy_action
 from .armature import select_only
 from .body import bound_meshes
-from .changes import Changes, all_or_nothing
+from .changes import SceneChanges, all_or_nothing
 from .markers import marks_of, update_markers
 from .showing import scene_of
 
@@ -34,7 +34,7 @@ def duplicate(armature: bpy.types.Object) -> bpy.types.Object:
     return copy
 
 
-def _copy(changes: Changes, collection: bpy.types.Collection, original: Any, name: str) -> Any:
+def _copy(changes: SceneChanges, collection: bpy.types.Collection, original: Any, name: str) -> Any:
     copy = changes.made(original.copy())
     copy.data = changes.made(original.data.copy())
     copy.name = copy.data.name = name

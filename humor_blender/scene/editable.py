@@ -41,7 +41,7 @@ def _unreadable(armature: bpy.types.Object) -> str | None:
         if not (bone := armature.pose.bones.get(name)):
             return f"has no bone {name}. Give that bone its name back"
         if bone.rotation_mode != "QUATERNION":
-            return f"its bone {name} does not turn by quaternions. Set its rotation mode back"
+            return f"its bone {name} does not rotate by quaternions. Set its rotation mode back"
     return None
 
 

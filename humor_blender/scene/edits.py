@@ -7,8 +7,9 @@ import bpy
 import numpy as np
 
 from ...backend.core.errors import HumorError
+from ...backend.core.stored_names import KEY_FINGERPRINTS, KEY_FRAMES, ROOT_FINGERPRINT
 from .actions import Channels
-from .changes import Changes
+from .changes import SceneChanges
 from .keys import nearest_frames, read_field
 from .motion import LOCATION, TRACKS
 from .stored_take import record_of, update_record
@@ -30,7 +31,7 @@ class EditedKeys(HumorError):
         )
 
     @staticmethod
-    def told_of(armature: bpy.types.Object, message: str) -> bool:
+    def matches(armature: bpy.types.Object, message: str) -> bool:
         return message.startswith(f"{armature.name}: has edited keys on ")
 
 
@@ -66,42 +67,47 @@ def edited_frames(armature: bpy.types.Object, *, emptied: bool = True) -> set[in
     return {frame for frame, _ in (present ^ ours if emptied else present - ours)}
 
 
-def claim_keys(changes: Changes, armature: bpy.types.Object, but: Set[int] = frozenset()) -> None:
+def claim_keys(
+    changes: SceneChanges, armature: bpy.types.Object, but: Set[int] = frozenset()
+) -> None:
     """Remember the present keys as ours. The frames in `but` go on counting as edited."""
     ours = {frame: number for frame, number in fingerprints(armature).items() if frame not in but}
     if but:
         ours |= {frame: number for frame, number in _claimed(armature).items() if frame in but}
-    _store(changes, armature, ours, None if but else path_fingerprints(armature))
+    _store(changes, armature, ours, None if but else root_fingerprints(armature))
 
 
-def path_fingerprints(armature: bpy.types.Object) -> dict[int, int]:
+def root_fingerprints(armature: bpy.types.Object) -> dict[int, int]:
     """Of the pelvis's location alone, which is all that a moving Shape slider rekeys."""
     return fingerprints(armature, _ROOT_PATH)
 
 
-def is_our_path(armature: bpy.types.Object, prints: dict[int, int]) -> bool:
-    return record_of(armature).get("path_print") == _total(prints)
+def is_our_root(armature: bpy.types.Object, hashes: dict[int, int]) -> bool:
+    return record_of(armature).get(ROOT_FINGERPRINT) == _total(hashes)
 
 
-def claim_path(changes: Changes, armature: bpy.types.Object, old: dict[int, int]) -> None:
-    """Remember a new path as ours. Whatever was edited on other curves still counts as edited."""
-    new, ours = path_fingerprints(armature), _claimed(armature)
+def claim_root(changes: SceneChanges, armature: bpy.types.Object, old: dict[int, int]) -> None:
+    """Remember a new root trajectory as ours. Edits on other curves still count as edits."""
+    new, ours = root_fingerprints(armature), _claimed(armature)
     for frame in old.keys() | new.keys():
         ours[frame] = (ours.get(frame, 0) - old.get(frame, 0) + new.get(frame, 0)) % _LARGEST
     _store(changes, armature, ours, new)
 
 
 def _store(
-    changes: Changes, armature: bpy.types.Object, ours: dict[int, int], path: dict[int, int] | None
+    changes: SceneChanges,
+    armature: bpy.types.Object,
+    ours: dict[int, int],
+    root: dict[int, int] | None,
 ) -> None:
-    prints = {"key_frames": list(ours), "key_prints": list(ours.values())}
-    update_record(changes, armature, **prints, path_print=_total(path) if path else None)
+    entries = {KEY_FRAMES: list(ours), KEY_FINGERPRINTS: list(ours.values())}
+    update_record(changes, armature, entries | {ROOT_FINGERPRINT: _total(root) if root else None})
 
 
-def _total(prints: dict[int, int]) -> int:
-    return sum(prints.values()) % _LARGEST
+def _total(hashes: dict[int, int]) -> int:
+    return sum(hashes.values()) % _LARGEST
 
 
 def _claimed(armature: bpy.types.Object) -> dict[int, int]:
     record = record_of(armature)
-    return dict(zip(record.get("key_frames", ()), record.get("key_prints", ()), strict=False))
+    return dict(zip(record.get(KEY_FRAMES, ()), record.get(KEY_FINGERPRINTS, ()), strict=False))

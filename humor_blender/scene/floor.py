@@ -10,6 +10,7 @@ from mathutils import Matrix
 
 from ...backend.core.errors import HumorError
 from ...backend.core.rotations import continuous
+from ...backend.core.stored_names import GROUND
 from ...backend.edits.levelling import levelling
 from .actions import Channels
 from .keys import read_field
@@ -18,7 +19,7 @@ from .stored_take import record_of, take_armature
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-_TURNS = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
+_ROTATION_PATHS = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
 
 
 def takes_on_ground(
@@ -26,18 +27,18 @@ def takes_on_ground(
 ) -> list[bpy.types.Object]:
     """All that share a ground, given that ground or one of them. A given take comes first."""
     armature = take_armature(chosen)
-    ground = record_of(armature).get("ground") if armature else chosen and chosen.data
+    ground = record_of(armature).get(GROUND) if armature else chosen and chosen.data
     if not isinstance(ground, bpy.types.Mesh):
         return []
     takes = [other for other in scene.objects if other.type == "ARMATURE"]
-    takes = [t for t in takes if take_armature(t) == t and record_of(t).get("ground") == ground]
+    takes = [t for t in takes if take_armature(t) == t and record_of(t).get(GROUND) == ground]
     # Linked duplicates are one take.
     takes = list({take.data: take for take in takes}.values())
     return sorted(takes, key=lambda take: not armature or take.data != armature.data)
 
 
 def levelling_of(ground: Any, armature: bpy.types.Object) -> Float[np.ndarray, "4 4"]:
-    """The move, in the take's own space, that makes this ground its floor."""
+    """The transform, in the take's own space, that makes this ground its floor."""
     if ground.mode != "OBJECT":
         raise HumorError(f"{ground.name}: is being edited. Go to Object Mode.")
     take_from_ground = np.array(armature.matrix_world.inverted_safe() @ ground.matrix_world)
@@ -54,18 +55,20 @@ def check_movable(moving: Any) -> None:
         raise HumorError(f"{moving.name}: is linked from another file. Make it local.")
 
 
-def move_with_take(moving: Any, armature: bpy.types.Object, move: Float[np.ndarray, "4 4"]) -> None:
-    """Apply a move in the take's space to an object, and to the keys that it has."""
+def move_with_take(
+    moving: Any, armature: bpy.types.Object, transform: Float[np.ndarray, "4 4"]
+) -> None:
+    """Apply a transform in the take's space to an object, and to the keys that it has."""
     parent = (
         moving.parent.matrix_world @ moving.matrix_parent_inverse if moving.parent else Matrix()
     )
     own_from_take = parent.inverted_safe() @ armature.matrix_world
-    own_move = own_from_take @ Matrix(move.tolist()) @ own_from_take.inverted_safe()
+    own_transform = own_from_take @ Matrix(transform.tolist()) @ own_from_take.inverted_safe()
     channels = Channels(moving)
-    paths = ("location", _TURNS.get(moving.rotation_mode, "rotation_euler"))
+    paths = ("location", _ROTATION_PATHS.get(moving.rotation_mode, "rotation_euler"))
     curves = [c for c in channels.curves if c.data_path in paths and c.keyframe_points]
     if not curves:
-        _move(moving, own_move)
+        _move(moving, own_transform)
         return
     frames = np.unique(np.concatenate([read_field(curve, "co")[:, 0] for curve in curves]))
     basis, rows = moving.matrix_basis.copy(), []
@@ -73,17 +76,17 @@ def move_with_take(moving: Any, armature: bpy.types.Object, move: Float[np.ndarr
         moving.matrix_basis = basis  # for the parts that have no keys
         for curve in curves:
             getattr(moving, curve.data_path)[curve.array_index] = curve.evaluate(frame)
-        _move(moving, own_move)
+        _move(moving, own_transform)
         rows.append([value for path in paths for value in getattr(moving, path)])
-    places, turns = np.split(np.array(rows), [3], 1)
+    positions, rotations = np.split(np.array(rows), [3], 1)
     if moving.rotation_mode == "QUATERNION":
-        turns = continuous(turns)
-    channels.key(paths[0], frames, places, "Camera")
-    channels.key(paths[1], frames, turns, "Camera")
+        rotations = continuous(rotations)
+    channels.key(paths[0], frames, positions, "Camera")
+    channels.key(paths[1], frames, rotations, "Camera")
     moving.animation_data.action.update_tag()
 
 
-def _move(moving: Any, move: Matrix) -> None:
+def _move(moving: Any, transform: Matrix) -> None:
     scale = moving.scale.copy()
-    moving.matrix_basis = move @ moving.matrix_basis  # Euler angles stay near the old ones
+    moving.matrix_basis = transform @ moving.matrix_basis  # Euler angles stay near the old ones
     moving.scale = scale

@@ -1,4 +1,4 @@
-"""Timeline markers where each foot lands and lifts, and around each doubtful stretch."""
+"""Timeline markers where each foot lands and lifts, and around each low-confidence range."""
 
 from collections import Counter
 from collections.abc import Set
@@ -9,10 +9,10 @@ import bpy
 import numpy as np
 
 from ...backend.body.skeleton import SIDES
-from ...backend.core.resampling import stretches
-from .changes import Changes
-from .doubt import doubtful_stretches
-from .motion import CONTACTS, shares
+from ...backend.core.resampling import runs
+from .changes import SceneChanges
+from .confidence import doubtful_stretches
+from .motion import CONTACTS, weights_of
 from .presence import present_frames
 from .stored_take import take_armature
 
@@ -30,16 +30,16 @@ def marks_of(armature: bpy.types.Object) -> set[Mark]:
     """The markers that the armature's curves call for."""
     frames, marks = present_frames(armature), set[Mark]()
     for side in SIDES:
-        toe, heel = (shares(armature, CONTACTS[f"{side}_{p}"], frames) for p in ("toe", "heel"))
-        for first, end in stretches(np.maximum(toe, heel) > 0.5):
+        toe, heel = (weights_of(armature, CONTACTS[f"{side}_{p}"], frames) for p in ("toe", "heel"))
+        for first, end in runs(np.maximum(toe, heel) > 0.5):
             for event, index in (("lands", first), ("lifts", end)):
-                # A foot that is down as the visit begins or ends has not been seen to land or lift.
+                # A foot that is down as a segment begins or ends was not seen to land or lift.
                 if 0 < index < len(frames) and frames[index] - frames[index - 1] == 1:
                     marks.add((int(frames[index]), f"{side} {event}"))
-    for doubt in doubtful_stretches(armature):
-        marks.add((doubt.frame_start, "doubtful"))
-        if doubt.frame_end < frames[-1]:
-            marks.add((doubt.frame_end + 1, "seen again"))
+    for span in doubtful_stretches(armature):
+        marks.add((span.frame_start, "doubtful"))
+        if span.frame_end < frames[-1]:
+            marks.add((span.frame_end + 1, "seen again"))
     return marks
 
 
@@ -54,17 +54,17 @@ def moved_markers(armature: bpy.types.Object, scene: bpy.types.Scene) -> list[Mo
     for side, event in product(SIDES, ("lands", "lifts")):
         name = f"{side} {event}"
         frames = [-np.inf, *sorted(frame for frame, text in own if text == name), np.inf]
-        strays = {m.frame: m for m in markers if m.name == name and surplus[m.frame, name] > 0}
+        unmatched = {m.frame: m for m in markers if m.name == name and surplus[m.frame, name] > 0}
         for before, frame, after in zip(frames, frames[1:-1], frames[2:], strict=False):
-            near = [stray for stray in strays if before < stray < after]
+            near = [other for other in unmatched if before < other < after]
             if near and surplus[frame, name] < 0:
-                marker = strays.pop(near[np.abs(np.subtract(near, frame)).argmin()])
+                marker = unmatched.pop(near[np.abs(np.subtract(near, frame)).argmin()])
                 moved.append(MovedMarker(side, event == "lands", int(frame), marker))
     return moved
 
 
 def update_markers(
-    changes: Changes, scene: bpy.types.Scene, old: Set[Mark], new: Set[Mark]
+    changes: SceneChanges, scene: bpy.types.Scene, old: Set[Mark], new: Set[Mark]
 ) -> None:
     """Any other marker stays: another take's, the animator's, or one that they have moved."""
     ours = {(m.frame, m.name): m for m in scene.timeline_markers if not m.camera}

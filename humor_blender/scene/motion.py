@@ -9,6 +9,7 @@ import bpy
 import numpy as np
 
 from ...backend.body.skeleton import CONTACT_NAMES, JOINT_NAMES
+from ...backend.core import stored_names as keys
 from ...backend.core.rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
 from ...backend.take import Take
 from .actions import Channels
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Track:
+class KeyedProperty:
     """One keyed property of the armature."""
 
     data_path: str
@@ -27,10 +28,14 @@ class Track:
     parts: int
 
 
-LOCATION = Track(f'pose.bones["{JOINT_NAMES[0]}"].location', JOINT_NAMES[0], 3)
-ROTATIONS = [Track(f'pose.bones["{name}"].rotation_quaternion', name, 4) for name in JOINT_NAMES]
-CONTACTS = {name: Track(f'["contact_{name}"]', "Contacts", 1) for name in CONTACT_NAMES}
-OBSERVED = Track('["observed"]', "Observed", 1)
+LOCATION = KeyedProperty(f'pose.bones["{JOINT_NAMES[0]}"].location', JOINT_NAMES[0], 3)
+ROTATIONS = [
+    KeyedProperty(f'pose.bones["{name}"].rotation_quaternion', name, 4) for name in JOINT_NAMES
+]
+CONTACTS = {
+    name: KeyedProperty(f'["{keys.CONTACT_PREFIX}{name}"]', "Contacts", 1) for name in CONTACT_NAMES
+}
+OBSERVED = KeyedProperty(f'["{keys.OBSERVED}"]', "Observed", 1)
 POSE = (LOCATION, *ROTATIONS)
 TRACKS = (*POSE, *CONTACTS.values(), OBSERVED)
 _POSE_PATHS = {track.data_path for track in POSE}
@@ -43,8 +48,8 @@ def key_motion(
     for bone in armature.pose.bones:
         bone.rotation_mode = "QUATERNION"
     for name in CONTACT_NAMES:
-        _add_share(armature, f"contact_{name}", "1 while this part bears weight")
-    _add_share(armature, "observed", "How well this frame was seen, from 0 (made up) to 1")
+        _add_weight(armature, keys.CONTACT_PREFIX + name, "1 while this part bears weight")
+    _add_weight(armature, keys.OBSERVED, "Tracking confidence, from 0 (generated) to 1")
     Channels.assign(armature, action)
     rekey_motion(armature, frames, take)
 
@@ -54,22 +59,22 @@ def rekey_motion(armature: bpy.types.Object, frames: Int[np.ndarray, " T"], take
     _rekey(armature, frames, track_values(armature, take))
 
 
-def rekey_path(armature: bpy.types.Object, frames: Int[np.ndarray, " T"], take: Take) -> None:
+def rekey_root(armature: bpy.types.Object, frames: Int[np.ndarray, " T"], take: Take) -> None:
     """In place of the keys on LOCATION alone."""
     _rekey(armature, frames, {LOCATION: _locations(armature, take)})
 
 
 def track_values(
     armature: bpy.types.Object, take: Take
-) -> dict[Track, Float[np.ndarray, "T parts"]]:
+) -> dict[KeyedProperty, Float[np.ndarray, "T parts"]]:
     """Locations and (w, x, y, z) quaternions are in the bones' own axes."""
     joint_from_bone = bone_axes(armature)
     quaternions = continuous(matrix_to_quaternion(take.rotations)).swapaxes(0, 1)
-    turns = np.concatenate([quaternions[..., 3:], quaternions[..., :3] @ joint_from_bone], -1)
+    keyed = np.concatenate([quaternions[..., 3:], quaternions[..., :3] @ joint_from_bone], -1)
     observed = np.ones(len(take.times)) if take.observed is None else take.observed
     return {
         LOCATION: _locations(armature, take),
-        **dict(zip(ROTATIONS, turns, strict=True)),
+        **dict(zip(ROTATIONS, keyed, strict=True)),
         **dict(zip(CONTACTS.values(), take.contacts.T[..., None], strict=True)),
         OBSERVED: observed[:, None],
     }
@@ -83,21 +88,21 @@ def keyed_take(
 ) -> Take:
     """What the action plays on these frames, with the animator's edits, on that body."""
     joint_from_bone = bone_axes(armature)
-    turns = np.stack([evaluate(armature, track, frames) for track in ROTATIONS])
-    axes = turns[..., 1:] @ joint_from_bone.swapaxes(1, 2)
+    keyed = np.stack([evaluate(armature, track, frames) for track in ROTATIONS])
+    axes = keyed[..., 1:] @ joint_from_bone.swapaxes(1, 2)
     return replace(
         body,
         times=times,
-        rotations=quaternion_to_matrix(np.concatenate([axes, turns[..., :1]], -1).swapaxes(0, 1)),
+        rotations=quaternion_to_matrix(np.concatenate([axes, keyed[..., :1]], -1).swapaxes(0, 1)),
         root=body.rest_joints[0] + evaluate(armature, LOCATION, frames) @ joint_from_bone[0].T,
-        contacts=np.stack([shares(armature, track, frames) for track in CONTACTS.values()], -1),
-        observed=shares(armature, OBSERVED, frames),
+        contacts=np.stack([weights_of(armature, track, frames) for track in CONTACTS.values()], -1),
+        observed=weights_of(armature, OBSERVED, frames),
         notes=(),
     )
 
 
 def evaluate(
-    armature: bpy.types.Object, track: Track, frames: Int[np.ndarray, " T"]
+    armature: bpy.types.Object, track: KeyedProperty, frames: Int[np.ndarray, " T"]
 ) -> Float[np.ndarray, "T parts"]:
     """A track as Blender plays it. A part without keys holds its present value."""
     channels, values = Channels(armature), np.empty((len(frames), track.parts))
@@ -110,10 +115,10 @@ def evaluate(
     return values
 
 
-def shares(
-    armature: bpy.types.Object, track: Track, frames: Int[np.ndarray, " T"]
+def weights_of(
+    armature: bpy.types.Object, track: KeyedProperty, frames: Int[np.ndarray, " T"]
 ) -> Float[np.ndarray, " T"]:
-    """A contact or OBSERVED, fast enough for any redraw. Without keys: no contact, no doubt."""
+    """A contact or OBSERVED, fast enough for any redraw. Without keys: no contact, confidence 1."""
     curve = Channels(armature).find(track.data_path)
     if not (curve and curve.keyframe_points):
         return np.full(len(frames), float(track == OBSERVED))
@@ -138,14 +143,16 @@ def _locations(armature: bpy.types.Object, take: Take) -> Float[np.ndarray, "T 3
     return (take.root - take.rest_joints[0]) @ axes
 
 
-def _rekey(armature: Any, frames: Int[np.ndarray, " T"], tracks: dict[Track, np.ndarray]) -> None:
+def _rekey(
+    armature: Any, frames: Int[np.ndarray, " T"], tracks: dict[KeyedProperty, np.ndarray]
+) -> None:
     channels, before_absence = Channels(armature), np.diff(frames, append=frames[-1]) > 1
     for track, values in tracks.items():
         channels.key(track.data_path, frames, values, track.group, before_absence)
     armature.animation_data.action.update_tag()
 
 
-def _add_share(armature: bpy.types.Object, name: str, description: str) -> None:
+def _add_weight(armature: bpy.types.Object, name: str, description: str) -> None:
     armature[name] = 0.0
     limits: Any = armature.id_properties_ui(name)
     limits.update(min=0.0, max=1.0, description=description)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import bpy
 import numpy as np
 
-from ...backend.body.ik import X, Z, inverse, length, two_bone_ik
-from ...backend.body.kinematics import rotate, world_to_local
+from ...backend.body.ik import two_bone_ik
+from ...backend.body.kinematics import world_to_local
 from ...backend.body.skeleton import BODY_JOINTS, JOINT, JOINT_NAMES, PARENTS
 from ...backend.core.errors import HumorError
-from ...backend.core.rotations import matrix_to_rotvec
+from ...backend.core.rotations import X, Z, inverse, length, matrix_to_rotvec, rotate
 from ...backend.take import Take
 from .actions import Channels
 from .motion import bone_axes
@@ -19,55 +19,55 @@ from .motion import bone_axes
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-_MOVED, _TURNED = 0.001, 0.002  # metres and radians
+_MOVED, _ROTATED = 0.001, 0.002  # metres and radians
 # Each limb's end, and the axis that its middle joint bends about.
 _HINGES = {"left_ankle": X, "right_ankle": X, "left_wrist": -Z, "right_wrist": Z}
 
 
-class Pose(NamedTuple):
+class ViewportPose(NamedTuple):
     rotations: Float[np.ndarray, "52 3 3"]
     root: Float[np.ndarray, " 3"]
     dragged: list[str]  # the hands and feet that were moved off their limbs
 
 
-def read_pose(armature: Any, body: Take) -> Pose:
+def read_pose(armature: Any, body: Take) -> ViewportPose:
     """With constraints. A limb reaches for a hand or foot that was dragged away from it."""
     posed = armature.evaluated_get(bpy.context.evaluated_depsgraph_get()).pose.bones
     heads = np.array([posed[name].head for name in JOINT_NAMES])
     axes = np.array([posed[name].matrix.to_quaternion().to_matrix() for name in JOINT_NAMES])
-    turns, rest, dragged = axes @ inverse(bone_axes(armature)), body.rest_joints, []
+    rotations, rest, dragged = axes @ inverse(bone_axes(armature)), body.rest_joints, []
     for joint, name in list(enumerate(JOINT_NAMES))[1:BODY_JOINTS]:
         middle, top = PARENTS[joint], PARENTS[PARENTS[joint]]
-        lower = rotate(turns[middle], rest[joint] - rest[middle])
+        lower = rotate(rotations[middle], rest[joint] - rest[middle])
         if length(heads[middle] + lower - heads[joint]) < _MOVED:
             continue
         keyed = Channels(armature).find(armature.pose.bones[name].path_from_id("location"))
         if name not in _HINGES or keyed:
             raise HumorError(
                 f"{armature.name}: its bone {name} is off its joint. Clear the location and scale "
-                "of that limb's bones, with their keys, and turn them instead."
+                "of that limb's bones, with their keys, and rotate them instead."
             )
         upper, line = heads[middle] - heads[top], heads[joint] - heads[top]
-        first, second = two_bone_ik(upper, lower, turns[top] @ _HINGES[name], line)
-        turns[top], turns[middle] = first @ turns[top], second @ turns[middle]
+        first, second = two_bone_ik(upper, lower, rotations[top] @ _HINGES[name], line)
+        rotations[top], rotations[middle] = first @ rotations[top], second @ rotations[middle]
         dragged.append(name)
-    return Pose(world_to_local(turns), heads[0], dragged)
+    return ViewportPose(world_to_local(rotations), heads[0], dragged)
 
 
-def posed_joints(pose: Pose, played: Take, frame: int) -> set[int]:
+def posed_joints(pose: ViewportPose, played: Take, frame: int) -> set[int]:
     """Those that are not as the take has them."""
-    turned = length(matrix_to_rotvec(inverse(played.rotations[frame]) @ pose.rotations)) > _TURNED
-    turned[0] |= length(pose.root - played.root[frame]) > _MOVED
-    return set(np.flatnonzero(turned).tolist())
+    rotated = length(matrix_to_rotvec(inverse(played.rotations[frame]) @ pose.rotations)) > _ROTATED
+    rotated[0] |= length(pose.root - played.root[frame]) > _MOVED
+    return set(np.flatnonzero(rotated).tolist())
 
 
 def with_descendants(joints: set[int]) -> set[int]:
-    """Of the body's joints, these and all that they carry."""
-    carried = {joint for joint in joints if joint < BODY_JOINTS}
+    """Of the body's joints, these and their descendants."""
+    found = {joint for joint in joints if joint < BODY_JOINTS}
     for joint in range(BODY_JOINTS):
-        if PARENTS[joint] in carried:
-            carried.add(joint)
-    return carried
+        if PARENTS[joint] in found:
+            found.add(joint)
+    return found
 
 
 def selected_joints(armature: bpy.types.Object) -> set[int]:

@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
+from ...backend.core.stored_names import ABSENT
 from .actions import Channels
 from .body import bound_meshes
-from .changes import Changes
+from .changes import SceneChanges
 from .keys import read_field, read_keys, write_keys
 from .motion import keyed_frames
 
 if TYPE_CHECKING:
     from jaxtyping import Int
 
-_PATH = '["absent"]'
+_PATH = f'["{ABSENT}"]'
 
 
 def present_frames(armature: bpy.types.Object) -> Int[np.ndarray, " T"]:
@@ -33,7 +34,7 @@ def present_frames(armature: bpy.types.Object) -> Int[np.ndarray, " T"]:
 
 
 def key_presence(
-    changes: Changes,
+    changes: SceneChanges,
     armature: bpy.types.Object,
     frames: Int[np.ndarray, " T"],
     within: Int[np.ndarray, " N"] | None = None,
@@ -57,13 +58,13 @@ def key_presence(
         _hide_when_absent(armature)
     else:
         return
-    turns = np.concatenate([[True], absent[1:] != absent[:-1]])
-    values = absent[turns, None].astype(float)
-    channels.key(_PATH, span[turns], values, "Observed", held=turns[turns])
+    switches = np.concatenate([[True], absent[1:] != absent[:-1]])
+    values = absent[switches, None].astype(float)
+    channels.key(_PATH, span[switches], values, "Observed", held=switches[switches])
 
 
 def _hide_when_absent(armature: bpy.types.Object) -> None:
-    armature["absent"] = 0.0
+    armature[ABSENT] = 0.0
     for body in bound_meshes(armature):
         for switch in ("hide_viewport", "hide_render"):
             curve: Any = body.driver_add(switch)

@@ -1,4 +1,4 @@
-"""Extend motion and Fill range: what the prior is asked, and how its answer enters the scene.
+"""Extend motion and Fill range: what the prior is given, and how its result enters the scene.
 
 Both start from the keys as they now are, so the new motion meets the animator's own poses.
 """
@@ -13,6 +13,7 @@ import bpy
 import numpy as np
 
 from ...backend.core.errors import HumorError
+from ...backend.core.stored_names import EXTENDED_FROM, GROUND, REVISION_NOTES
 from ...backend.edits.stack import EditStack
 from ...backend.motion.delta import pasted
 from ...backend.take import Take
@@ -67,27 +68,27 @@ class Revision:
         # In the given take's times: the first and last of the frames between the two ends.
         self.start, self.end = self._times(np.array([first + 1, last - 1])).tolist()
 
-    def apply(self, answer: Take) -> bpy.types.Object:
-        """Key the prior's answer. A failure leaves the scene as it was."""
+    def apply(self, result: Take) -> bpy.types.Object:
+        """Key the prior's result. A failure leaves the scene as it was."""
         armature, scene = self._find_again()
         frames = np.arange(self._first, self._last + 1)
-        take = answer.resampled(self._times(frames))
+        take = result.resampled(self._times(frames))
         old_marks, old_end = marks_of(armature), int(keyed_frames(armature)[-1])
         still_edited = {frame for frame in edited_frames(armature) if not self._replaces(frame)}
-        layers = current_layers(armature)
-        if not np.array_equal(present_frames(armature), layers.frames):
-            layers = with_keys(layers, armature)
+        stack = current_layers(armature)
+        if not np.array_equal(present_frames(armature), stack.frames):
+            stack = with_keys(stack, armature)
         with all_or_nothing() as changes:
             splice(changes, armature, frames, take, rejoin=self._rejoin)
-            store_layers(changes, armature, layers := self._pasted(layers, armature, frames))
-            key_presence(changes, armature, layers.frames)
+            store_layers(changes, armature, stack := self._pasted(stack, armature, frames))
+            key_presence(changes, armature, stack.frames)
             claim_keys(changes, armature, but=still_edited)
             update_markers(changes, scene, old_marks, marks_of(armature))
-            update_record(changes, armature, revision_notes="\n".join(answer.notes))
-            if ground := stored_object(armature, "ground", scene):
+            update_record(changes, armature, {REVISION_NOTES: "\n".join(result.notes)})
+            if ground := stored_object(armature, GROUND, scene):
                 widen_ground(changes, ground, armature, take)
             if not self._rejoin:
-                update_record(changes, armature, extended_from=self._first)
+                update_record(changes, armature, {EXTENDED_FROM: self._first})
                 if old_end <= scene.frame_end <= max(old_end, self._last):
                     changes.set(scene, frame_end=self._last)
         objects = bpy.context.view_layer.objects
@@ -97,15 +98,16 @@ class Revision:
         return armature
 
     def _pasted(
-        self, layers: EditStack, armature: bpy.types.Object, frames: Int[np.ndarray, " T"]
+        self, stack: EditStack, armature: bpy.types.Object, frames: Int[np.ndarray, " T"]
     ) -> EditStack:
         """With the new keys in their source, so that they last through any slider."""
-        patch = keyed_take(armature, frames, layers.times_of(frames), layers.body)
-        edits, inner = layers.settings.edits, patch.times[1 : -1 if self._rejoin else None]
+        patch = keyed_take(armature, frames, stack.times_of(frames), stack.body)
+        edits = stack.settings.edits
+        inner = stack.source_times(frames[1 : -1 if self._rejoin else None])
         unsolves = any(edit.frames(inner).any() for edit in edits.contacts) or any(
-            self._replaces(layers.frame_at(pin.time)) for pin in edits.pins
+            self._replaces(stack.frame_at(pin.time)) for pin in edits.pins
         )
-        return layers.revised(partial(pasted, patch=patch, rejoin=self._rejoin), unsolves=unsolves)
+        return stack.revised(partial(pasted, patch=patch, rejoin=self._rejoin), unsolves=unsolves)
 
     def _times(self, frames: Int[np.ndarray, " T"]) -> Float[np.ndarray, " T"]:
         return (frames - self._origin) / self._rate
@@ -154,7 +156,7 @@ def filling(chosen: bpy.types.Object | None, first: int, last: int, *, overwrite
 
 def extended_from(armature: bpy.types.Object) -> int | None:
     """The frame at which the last extension began, while the action still has one."""
-    frame, frames = record_of(armature).get("extended_from"), keyed_frames(armature)
+    frame, frames = record_of(armature).get(EXTENDED_FROM), keyed_frames(armature)
     return frame if frame is not None and frame in frames[:-1] else None
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import bpy
 
+from ...backend.core.stored_names import REFIT_NOTES
 from ...backend.edits.stack import EditStack
 from ...backend.take import Take
 from .actions import copy_action
@@ -11,9 +12,9 @@ from .armature import fit_bones
 from .body import bodies_of, fit_bodies
 from .changes import all_or_nothing
 from .editable import editable_take
-from .edits import EditedKeys, claim_keys, claim_path, edited_frames, is_our_path, path_fingerprints
+from .edits import EditedKeys, claim_keys, claim_root, edited_frames, is_our_root, root_fingerprints
 from .markers import marks_of, update_markers
-from .motion import rekey_motion, rekey_path
+from .motion import rekey_motion, rekey_root
 from .played import current_layers, with_keys
 from .presence import key_presence, present_frames
 from .stored_take import store_layers, stored_layers, update_record
@@ -29,47 +30,47 @@ def open_layers(
     return armature, current_layers(armature)
 
 
-def show(armature: bpy.types.Object, layers: EditStack) -> None:
+def show(armature: bpy.types.Object, stack: EditStack) -> None:
     """For an armature from `open_layers`. What can fail comes before any change."""
-    take, frames, marks = layers.played, layers.frames, marks_of(armature)
-    _fit_body(armature, stored_layers(armature), layers)
+    take, frames, marks = stack.played, stack.frames, marks_of(armature)
+    _fit_body(armature, stored_layers(armature), stack)
     with all_or_nothing() as changes:
         if _shares_action(armature):
             copy_action(changes, armature)
         rekey_motion(armature, frames, take)
         key_presence(changes, armature, frames)
-        store_layers(changes, armature, layers)
-        update_record(changes, armature, refit_notes="\n".join(layers.notes))
+        store_layers(changes, armature, stack)
+        update_record(changes, armature, {REFIT_NOTES: "\n".join(stack.notes)})
         claim_keys(changes, armature)
         update_markers(changes, scene_of(armature), marks, marks_of(armature))
 
 
-def show_resized(armature: bpy.types.Object, old: EditStack, layers: EditStack) -> bool:
-    """A slider's quick step, if it can be taken: only bones, mesh and the pelvis's path change.
+def show_resized(armature: bpy.types.Object, old: EditStack, stack: EditStack) -> bool:
+    """A slider's quick step, if it can be taken: only bones, mesh and the root trajectory change.
 
     No other key is replaced, so none need be checked for edits.
     """
-    path = path_fingerprints(armature)
-    if not (layers.resizes(old) and is_our_path(armature, path)) or _shares_action(armature):
+    root = root_fingerprints(armature)
+    if not (stack.resizes(old) and is_our_root(armature, root)) or _shares_action(armature):
         return False
-    take = layers.played
-    _fit_body(armature, old, layers)
+    take = stack.played
+    _fit_body(armature, old, stack)
     with all_or_nothing() as changes:
-        rekey_path(armature, layers.frames, take)
-        store_layers(changes, armature, layers)
-        claim_path(changes, armature, path)
+        rekey_root(armature, stack.frames, take)
+        store_layers(changes, armature, stack)
+        claim_root(changes, armature, root)
     return True
 
 
 def show_in_new_action(armature: Any, take: Take, name: str) -> bpy.types.Action:
     """`take` has the armature's frames and body, and becomes its performance. The old keys stay."""
-    layers, frames, marks = current_layers(armature), present_frames(armature), marks_of(armature)
+    stack, frames, marks = current_layers(armature), present_frames(armature), marks_of(armature)
     with all_or_nothing() as changes:
         changes.set(armature.animation_data.action, use_fake_user=True)
         action = copy_action(changes, armature)
         action.name = name
         rekey_motion(armature, frames, take)
-        store_layers(changes, armature, with_keys(layers, armature))
+        store_layers(changes, armature, with_keys(stack, armature))
         claim_keys(changes, armature)
         update_markers(changes, scene_of(armature), marks, marks_of(armature))
     refresh(armature, scene_of(armature))

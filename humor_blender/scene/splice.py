@@ -10,16 +10,16 @@ import numpy as np
 from ...backend.core.rotations import continuous
 from ...backend.take import Take
 from .actions import Channels
-from .changes import Changes
+from .changes import SceneChanges
 from .keys import is_constant, linear_keys, nearest_frames, negated, read_keys, write_keys
-from .motion import POSE, ROTATIONS, Track, evaluate, track_values
+from .motion import POSE, ROTATIONS, KeyedProperty, evaluate, track_values
 
 if TYPE_CHECKING:
     from jaxtyping import Float, Int
 
 
 def splice(
-    changes: Changes,
+    changes: SceneChanges,
     armature: bpy.types.Object,
     frames: Int[np.ndarray, " T"],
     take: Take,
@@ -37,7 +37,7 @@ def splice(
             continue  # the animator has deleted it
         values = values.copy()
         values[kept] = ends = evaluate(armature, track, frames[kept])
-        # A turn the other way round arrives at the same pose with the other sign.
+        # A rotation the other way round arrives at the same pose with the other sign.
         values = continuous(values) if track in ROTATIONS else values
         flip = rejoin and track in ROTATIONS and values[-1] @ ends[-1] < 0
         curves = [channels.find(track.data_path, index) for index in range(track.parts)]
@@ -65,7 +65,9 @@ def _spliced(
     return np.concatenate([old[before], new, negated(old[after]) if flip else old[after]])
 
 
-def _add_curve(changes: Changes, channels: Channels, track: Track, index: int) -> bpy.types.FCurve:
+def _add_curve(
+    changes: SceneChanges, channels: Channels, track: KeyedProperty, index: int
+) -> bpy.types.FCurve:
     curve = channels.add(track.data_path, index, track.group)
     changes.on_failure(lambda: channels.remove(curve))
     return curve

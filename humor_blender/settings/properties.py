@@ -18,7 +18,7 @@ _METHOD_LABELS = {"motionet": "MotioNet", "humor": "HuMoR"}
 
 
 def _item(name: str, label: str, description: str) -> tuple[str, str, str, int]:
-    """A .blend stores the number, so it comes from the name and not from the place in the list."""
+    """A .blend stores the number, so it comes from the name, not from its index in the list."""
     return name.upper(), label, description, zlib.crc32(name.encode()) % 2**20
 
 
@@ -107,7 +107,7 @@ def fit_scene_property() -> Any:
 def seconds_property(*options: Any) -> Any:
     return FloatProperty(
         name="Seconds",
-        description="How much motion to make up",
+        description="How much motion to generate",
         default=2,
         soft_min=0.5,
         soft_max=10,

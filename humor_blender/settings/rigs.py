@@ -23,9 +23,13 @@ def root_motion_property() -> Any:
     return EnumProperty(
         name="Root motion",
         items=(
-            ("HIPS", "On the hips", "The hips travel, and a root bone stays where it is"),
-            ("ROOT", "On the root bone", "The root bone travels and turns, as game engines want"),
-            ("IN_PLACE", "In place", "The character stays on its spot, as on a treadmill"),
+            ("HIPS", "On the hips", "The hips carry the root motion, and a root bone stays still"),
+            (
+                "ROOT",
+                "On the root bone",
+                "The root bone carries the trajectory and heading, for game engines",
+            ),
+            ("IN_PLACE", "In place", "No root motion, as on a treadmill"),
         ),
     )
 

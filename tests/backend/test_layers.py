@@ -1,4 +1,4 @@
-"""A take's layers, with stand-ins for the work that needs torch."""
+"""A take's layers, with stubs for the work that needs torch."""
 
 from dataclasses import replace
 from itertools import permutations
@@ -8,22 +8,23 @@ import pytest
 from humor_backend.body.shape import Shape
 from humor_backend.cleanup.edits import ContactEdit, Edits, Pin, edited_contacts
 from humor_backend.core.errors import HumorError
-from humor_backend.core.filters import blur_rotations
+from humor_backend.core.filters import gaussian_smooth_rotations
 from humor_backend.core.rotations import rotvec_to_matrix
 from humor_backend.edits.constraints import placed_pin, stored_pin, with_poses
-from humor_backend.edits.file import read_layers, write_layers
-from humor_backend.edits.layer import Solvers
-from humor_backend.edits.levelling import levelling, moved
+from humor_backend.edits.layer import Layer, Solvers
+from humor_backend.edits.levelling import levelling
 from humor_backend.edits.packing import pack_take
 from humor_backend.edits.settings import Floor
-from humor_backend.edits.stack import EditStack
+from humor_backend.edits.source import on_frames
+from humor_backend.edits.stack import LAYERS, EditStack, read_layers, write_layers
 from humor_backend.motion.delta import corrected, difference, pasted
 from humor_backend.motion.rescale import copied
+from humor_backend.motion.transform import transformed
 from made_takes import swaying_take
 
 CHILD = Shape(height=1.2, age=0.33)
 SOLVERS = Solvers(
-    lambda take: replace(take, rotations=blur_rotations(take.rotations, 3)),
+    lambda take: replace(take, rotations=gaussian_smooth_rotations(take.rotations, 3)),
     copied,
     lambda take, edits: replace(
         with_poses(take, edits.pins), contacts=edited_contacts(take, edits)
@@ -67,7 +68,7 @@ def test_the_order_of_use_does_not_matter(layers):
     assert np.array_equal(replace(done, settings=layers.settings).played.root, layers.played.root)
 
 
-def test_only_what_is_missing_is_worked_out_and_it_survives_a_file(layers, tmp_path):
+def test_only_what_is_missing_is_solved_and_it_survives_a_file(layers, tmp_path):
     done = layers.changed(shape=CHILD, detail=0.5).completed(SOLVERS)
     write_layers(done, tmp_path / "layers.npz")
     read = read_layers(tmp_path / "layers.npz")
@@ -115,9 +116,9 @@ def test_levelling_lays_any_plane_flat_and_pins_follow(seed):
     assert np.isclose(np.linalg.det(move), 1)
     take, posed = sway(), sway(1)
     pin = stored_pin(Pin(0.0, ("neck",), posed.rotations[0], posed.root[0] + 0.1), take, np.eye(4))
-    placed = placed_pin(pin, moved(take, move), move)
+    placed = placed_pin(pin, transformed(take, move), move)
     assert np.allclose(placed.root, move[:3, :3] @ (posed.root[0] + 0.1) + move[:3, 3])
-    assert np.allclose(placed.rotations[0], moved(posed, move).rotations[0, 0])
+    assert np.allclose(placed.rotations[0], transformed(posed, move).rotations[0, 0])
 
 
 @pytest.mark.parametrize(
@@ -129,6 +130,68 @@ def test_points_that_span_no_plane_are_refused(points):
 
 
 @pytest.mark.parametrize("text", ["", "[]", '{"stamps": {"source": "a"}}'])
-def test_damaged_settings_are_told_of(text):
+def test_damaged_settings_are_reported(text):
     with pytest.raises(HumorError, match="damaged settings"):
         EditStack.from_json(text, b"", {}.__getitem__)
+
+
+class SpeedLayer(Layer):
+    @property
+    def speed(self):
+        return self.settings.extra.get("speed", 1)
+
+    def stamp(self):
+        return [] if self.speed == 1 else ["speed", self.speed]
+
+    def apply(self, take):
+        return on_frames(replace(take, times=self.output_times(take.times)), self.source.rate)
+
+    def output_times(self, times):
+        return times / self.speed
+
+    def input_times(self, times):
+        return times * self.speed
+
+
+@pytest.fixture(params=range(len(LAYERS) + 1))
+def with_speed(request, monkeypatch):
+    """The layer at each height in the list."""
+    added = [*LAYERS[: request.param], SpeedLayer, *LAYERS[request.param :]]
+    return lambda: monkeypatch.setattr("humor_backend.edits.stack.LAYERS", added)
+
+
+def test_an_unused_new_layer_leaves_saved_stages_fresh(layers, with_speed, tmp_path):
+    edits = Edits((ContactEdit("left", 0.4, 0.7, True),))
+    done = layers.changed(shape=CHILD, detail=0.5).with_edits(edits).completed(SOLVERS)
+    write_layers(done, tmp_path / "layers.npz")
+    with_speed()
+    assert read_layers(tmp_path / "layers.npz").is_complete
+
+
+def test_edits_and_pins_follow_a_retiming_layer(layers, with_speed, tmp_path):
+    with_speed()
+    pose = sway(1).rotations[0]
+    pin = layers.stored_pin(Pin(0.4, ("neck",), pose, sway().root[12]))
+    contacts = (ContactEdit("left", 0, 1, False), ContactEdit("left", 0.6, 0.8, True))
+    edited = layers.changed(shape=CHILD, detail=0.5).with_edits(Edits(contacts, (pin,)))
+    preview = edited.completed(SOLVERS).changed(extra={"speed": 2})
+    write_layers(preview.completed(SOLVERS), tmp_path / "layers.npz")
+    fast = read_layers(tmp_path / "layers.npz")
+    assert fast.is_complete
+    assert fast.frames.tolist() == list(range(1, 17))
+    assert fast.frame_at(pin.time) == 7
+    assert fast.source_times(np.array([7])) == pytest.approx(pin.time)
+    pinned = np.abs(fast.played.rotations[:, 12] - pose[12]).max((1, 2)) < 1e-5
+    assert fast.frames[pinned].tolist() == [7]
+    planted = fast.played.contacts[:, contacts[0].columns].max(1) > 0.5
+    assert fast.frames[planted].tolist() == [10, 11, 12, 13]
+
+
+def test_a_fill_lands_on_the_played_frames_of_a_retimed_take(layers, with_speed):
+    with_speed()
+    fast = layers.changed(extra={"speed": 2})
+    patch = sway(9).select(slice(4, 11))
+    filled = fast.revised(lambda take: pasted(take, patch, rejoin=True))
+    moved = np.abs(filled.played.joints - fast.played.joints).max((1, 2)) > 1e-5
+    assert np.flatnonzero(moved).tolist() == list(range(5, 10))
+    assert len(filled.changed(extra={}).frames) == 31

@@ -13,11 +13,11 @@ from backend.body.shape import Shape
 from backend.body.skeleton import JOINT
 from backend.cleanup.edits import edited_contacts
 from backend.core.errors import HumorError
-from backend.core.filters import blur_rotations
+from backend.core.filters import gaussian_smooth_rotations
 from backend.core.rotations import rotvec_to_matrix
 from backend.edits.constraints import with_poses
-from backend.edits.file import read_layers, write_layers
 from backend.edits.layer import Solvers
+from backend.edits.stack import read_layers, write_layers
 from backend.formats.npz import read_take, write_take
 from backend.motion.rescale import copied
 from backend.worker import server
@@ -44,16 +44,16 @@ def reconstruct(progress, source, output, **settings):
 
 
 def made_up(take, times, seed):
-    """From the take's pose at the first time to that at the last, by a way that the seed picks.
+    """From the take's pose at the first time to that at the last, on a path that the seed picks.
 
     Seed 13 is refused, and seed 360 spins the body once round on the way.
     """
     if seed == 13:
-        raise HumorError("The prior finds no way. Try another seed.")
-    new, share = take.resampled(times[[0, -1]]).resampled(times), np.linspace(0, 1, len(times))
-    turn = 2 * np.pi * share if seed == 360 else np.sin(np.pi * share) * (seed + 1) / 10
-    new.rotations[:, 0] = rotvec_to_matrix(turn[:, None] * [0, 0, 1]) @ new.rotations[:, 0]
-    return replace(new, contacts=0 * new.contacts, observed=0 * share, notes=(f"Seed {seed}.",))
+        raise HumorError("The prior finds no transition. Try another seed.")
+    new, fraction = take.resampled(times[[0, -1]]).resampled(times), np.linspace(0, 1, len(times))
+    angle = 2 * np.pi * fraction if seed == 360 else np.sin(np.pi * fraction) * (seed + 1) / 10
+    new.rotations[:, 0] = rotvec_to_matrix(angle[:, None] * [0, 0, 1]) @ new.rotations[:, 0]
+    return replace(new, contacts=0 * new.contacts, observed=0 * fraction, notes=(f"Seed {seed}.",))
 
 
 def extend(progress, source, output, seconds, seed):
@@ -70,7 +70,7 @@ def fill(progress, source, output, start, end, seed):
 
 
 def coarse(take):
-    return replace(take, rotations=blur_rotations(take.rotations, 4))
+    return replace(take, rotations=gaussian_smooth_rotations(take.rotations, 4))
 
 
 def fitted(take, shape):

@@ -106,7 +106,7 @@ def test_every_kind_of_footage_shows_the_bodys_moment(
     assert not {key: round(error, 3) for key, error in errors.items() if abs(error) > 1 / 24}
 
 
-def test_footage_that_cannot_be_turned_is_noted(module, scene, imported, make_take, video):
+def test_footage_that_cannot_be_rotated_is_noted(module, scene, imported, make_take, video):
     armature = imported(make_take(source=video(), image_size=(32, 64)))
     assert not scene.camera.data.background_images
     assert "upright" in module("humor_blender.scene.stored_take").stored_notes(armature)[1]
@@ -115,7 +115,10 @@ def test_footage_that_cannot_be_turned_is_noted(module, scene, imported, make_ta
 @pytest.mark.parametrize("clockwise", [0, 90, 180, 270])
 def test_a_phone_video_stands_upright(module, scene, imported, make_take, video, clockwise):
     path = video(clockwise=clockwise)
-    assert module("humor_blender.scene.video_turn").read_turn(path) == (clockwise // 90, False)
+    assert module("humor_blender.scene.video_rotation").read_rotation(path) == (
+        clockwise // 90,
+        False,
+    )
     imported(make_take(source=path, image_size=(32, 64) if clockwise % 180 else (64, 32)))
     (background,) = scene.camera.data.background_images
     ours = clockwise if bpy.app.version < (4, 4) else 0
@@ -125,14 +128,14 @@ def test_a_phone_video_stands_upright(module, scene, imported, make_take, video,
 
 
 def test_damaged_headers_are_read_without_failing(module, video):
-    path, chance = video(clockwise=90), random.Random(0)
+    path, rng = video(clockwise=90), random.Random(0)
     intact = path.read_bytes()
     for _ in range(300):
-        data = bytearray(intact[: chance.choice([len(intact), chance.randrange(1, len(intact))])])
+        data = bytearray(intact[: rng.choice([len(intact), rng.randrange(1, len(intact))])])
         for _ in range(30):
-            data[chance.randrange(len(data))] = chance.choice([0, 1, 255])
+            data[rng.randrange(len(data))] = rng.choice([0, 1, 255])
         path.write_bytes(data)
-        assert module("humor_blender.scene.video_turn").read_turn(path)[0] in range(4)
+        assert module("humor_blender.scene.video_rotation").read_rotation(path)[0] in range(4)
 
 
 def test_a_lost_video_is_noted(module, scene, imported, make_take, tmp_path):

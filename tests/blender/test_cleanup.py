@@ -106,11 +106,11 @@ def test_moved_markers_become_edits(api, scene, armature):
     assert found == [[28, 61], [16, 42], [34, 61]]
 
 
-@pytest.mark.parametrize("way", ["turned", "keyed", "dragged"])
-def test_a_pinned_pose_is_what_is_solved_for(api, armature, way):
+@pytest.mark.parametrize("method", ["rotated", "keyed", "dragged"])
+def test_a_pinned_pose_is_what_is_solved_for(api, armature, method):
     bpy.ops.humor.reshape(height=1.3)
     far = joints([1, 50])
-    if way == "dragged":
+    if method == "dragged":
         wrist = head("left_wrist", 20).lerp(head("left_shoulder"), 0.3)
         bone = armature.pose.bones["left_wrist"]
         matrix = bone.matrix.copy()
@@ -118,10 +118,10 @@ def test_a_pinned_pose_is_what_is_solved_for(api, armature, way):
         bone.matrix = matrix
     else:
         wrist = pose_elbow(20)
-    if way == "keyed":
+    if method == "keyed":
         armature.pose.bones["left_elbow"].keyframe_insert("rotation_quaternion")
     bpy.ops.humor.pin_pose()
-    top = "left_shoulder" if way == "dragged" else "left_elbow"
+    top = "left_shoulder" if method == "dragged" else "left_elbow"
     assert api.list_edits(armature) == [("pin", top, 20, 20)]
     assert (head("left_wrist", 20) - wrist).length < 1e-4
     beside = head("left_wrist", 21)
@@ -203,7 +203,7 @@ def test_levelling_puts_planted_feet_on_the_new_floor(module, api, scene, import
     ground.rotation_euler.x, ground.location.z = 0.1, -0.04
     bpy.ops.humor.level_floor()
     played = api.played_take(armature)
-    assert np.abs(module("backend.motion.balance").sole_heights(played)).max() < 1e-3
+    assert np.abs(module("backend.motion.support").sole_heights(played)).max() < 1e-3
     assert (Vector(played.world_rotations[0, 0, :, 2]).angle((0, 0, 1))) == pytest.approx(0.1, 1e-3)
 
 
@@ -225,7 +225,7 @@ def test_an_absence_has_no_keys_and_no_body_whatever_is_done(
     assert hidden() == [False, True, True, False]
     assert np.array_equal(joints([20]), joints([45]))
     assert len(channels().find('pose.bones["pelvis"].location').keyframe_points) == 40
-    assert len(api.played_take(armature).visits) == 2
+    assert len(api.played_take(armature).segments) == 2
     bpy.ops.humor.fill_range(frame_start=20, frame_end=51)
     bpy.ops.humor.reshape(height=1.4)
     assert hidden() == [False] * 4

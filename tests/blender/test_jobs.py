@@ -61,7 +61,7 @@ def test_a_path_may_start_from_the_blend(api, fake_video, tmp_path):
     ("behaviour", "message", "stays_warm"),
     [("refuse", "shows nobody", True), ("bug", "unforeseen", True), ("crash", "code 3", False)],
 )
-def test_a_failure_is_told_and_the_next_job_works(
+def test_a_failure_is_reported_and_the_next_job_works(
     api, module, fake_video, snapshot, behaviour, message, stays_warm
 ):
     first = reconstruct(api, fake_video("fine"))
@@ -120,7 +120,7 @@ def test_disabling_leaves_no_timer_handler_or_process(api, module, fake_video):
     holders = (bpy.types.Scene, bpy.types.Object, bpy.types.Armature, bpy.types.WindowManager)
     enabled = len(traces(extension))
     reconstruct(api, fake_video("fine"))
-    bpy.app.timers.register(module("humor_blender.refits")._look)  # as a slider does, in a window
+    bpy.app.timers.register(module("humor_blender.refits")._poll)  # as a slider does, in a window
     job = wait_for_work(api.start_reconstruct(fake_video("slow")))
     process = module("humor_blender.session")._worker.process
     bpy.ops.preferences.addon_disable(module=extension)

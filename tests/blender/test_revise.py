@@ -1,4 +1,4 @@
-"""Doubtful stretches, Extend motion and Fill range."""
+"""Low-confidence ranges, Extend motion and Fill range."""
 
 from dataclasses import replace
 
@@ -39,12 +39,14 @@ def edit(channels, frame):
     return key
 
 
-def test_doubts_become_a_curve_markers_and_a_list(api, scene, imported, make_take, channels):
+def test_low_confidence_becomes_a_curve_markers_and_a_list(
+    api, scene, imported, make_take, channels
+):
     observed = np.ones(61)
     observed[[10, 11, 14]], observed[30:33], observed[55:] = 0.4, 0.7, 0
     armature = imported(replace(make_take(), observed=observed))
-    doubts = api.doubtful_stretches(armature)
-    assert doubts == [(11, 15, pytest.approx(0.64)), (56, 61, 0)]
+    ranges = api.doubtful_stretches(armature)
+    assert ranges == [(11, 15, pytest.approx(0.64)), (56, 61, 0)]
     assert (markers("doubtful"), markers("seen again")) == ([11, 56], [16])
     bpy.ops.humor.go_to_doubt(frame_start=11, frame_end=15)
     assert (scene.frame_current, armature["observed"]) == (11, pytest.approx(0.4))
@@ -55,9 +57,9 @@ def test_doubts_become_a_curve_markers_and_a_list(api, scene, imported, make_tak
     assert api.doubtful_stretches(armature)[0][:2] == (111, 115)
 
 
-@pytest.mark.parametrize(("observed", "doubts"), [(None, []), (np.zeros(61), [(1, 61, 0)])])
-def test_a_take_with_no_doubt_or_nothing_else(api, imported, make_take, observed, doubts):
-    assert api.doubtful_stretches(imported(replace(make_take(), observed=observed))) == doubts
+@pytest.mark.parametrize(("observed", "ranges"), [(None, []), (np.zeros(61), [(1, 61, 0)])])
+def test_a_take_with_full_or_no_confidence(api, imported, make_take, observed, ranges):
+    assert api.doubtful_stretches(imported(replace(make_take(), observed=observed))) == ranges
 
 
 def test_the_keys_read_back_as_the_take(module, armature, make_take):
@@ -203,7 +205,7 @@ def test_what_happens_during_the_job_is_respected(api, armature, channels, keys,
 @pytest.mark.parametrize("step", ["worker", "update_markers", "widen_ground"])
 def test_a_failure_changes_nothing(module, api, armature, keys, snapshot, monkeypatch, step):
     def fail(*arguments):
-        raise api.HumorError("The prior finds no way.")
+        raise api.HumorError("The prior finds no transition.")
 
     bpy.ops.humor.extend_motion(seconds=1)
     before = keys(), snapshot(), markers("doubtful", "left lands", "right lands")
@@ -211,9 +213,9 @@ def test_a_failure_changes_nothing(module, api, armature, keys, snapshot, monkey
         if step != "worker":
             patch.setattr(module("humor_blender.scene.revision"), step, fail)
         seed = 13 if step == "worker" else 1
-        with pytest.raises(RuntimeError, match="no way"):
+        with pytest.raises(RuntimeError, match="no transition"):
             bpy.ops.humor.fill_range(frame_start=10, frame_end=50, seed=seed)
-        with pytest.raises(RuntimeError, match="no way"):
+        with pytest.raises(RuntimeError, match="no transition"):
             bpy.ops.humor.extend_motion(seconds=2, seed=seed)
     assert (keys(), snapshot(), markers("doubtful", "left lands", "right lands")) == before
     assert not module("humor_blender.scene.edits").edited_frames(armature)

@@ -68,11 +68,11 @@ def apply(source, rig, **options):
     assert bpy.ops.humor.apply_to_rig(**options) == {"FINISHED"}
 
 
-def check(figures, bone_degrees=10, slide_mm=1):
-    assert figures.bone_degrees < bone_degrees, figures
-    assert max(figures.palm_degrees, figures.sole_degrees) < 10, figures
-    assert figures.slide_mm <= slide_mm, figures
-    assert figures.height_mm <= 10, figures
+def check(metrics, bone_degrees=10, slide_mm=1):
+    assert metrics.bone_degrees < bone_degrees, metrics
+    assert max(metrics.palm_degrees, metrics.sole_degrees) < 10, metrics
+    assert metrics.slide_mm <= slide_mm, metrics
+    assert metrics.height_mm <= 10, metrics
 
 
 def keyed_bones(module, rig):
@@ -85,7 +85,7 @@ def keyed_bones(module, rig):
     [("vrm", "QUATERNION"), ("daz", "YZX"), ("character creator", "AXIS_ANGLE")],
 )
 def test_any_rest_pose_roll_rotation_mode_and_transform_play_the_same(module, source, family, mode):
-    # As FBX brings it: centimetres and Y up, here under a parent that is turned and moved.
+    # As FBX brings it: centimetres and Y up, here under a parent that is rotated and moved.
     rig, bones = made_rig(family, [[100, 0, 0], [0, 0, 100], [0, -100, 0]], mode)
     rig.scale, rig.rotation_euler.x = [0.01] * 3, np.pi / 2
     rig.parent = bpy.data.objects.new("parent", None)
@@ -97,8 +97,10 @@ def test_any_rest_pose_roll_rotation_mode_and_transform_play_the_same(module, so
     assert {bone.rotation_mode for bone in rig.pose.bones} == {mode}
     assert not [name for name in keyed_bones(module, rig) if "armTwist" in name or "ghTw" in name]
     curves = module("humor_blender.scene.actions").Channels(rig).curves
-    turns = [[key.co.y for key in c.keyframe_points] for c in curves if "rotation_e" in c.data_path]
-    assert all(np.abs(np.diff(values)).max(initial=0) < 1.5 for values in turns)
+    angles = [
+        [key.co.y for key in c.keyframe_points] for c in curves if "rotation_e" in c.data_path
+    ]
+    assert all(np.abs(np.diff(values)).max(initial=0) < 1.5 for values in angles)
 
 
 def test_mirrored_rigs_connected_hips_and_hinges_play_too(source):
@@ -208,7 +210,7 @@ def test_a_linked_rig_needs_an_override_and_then_keeps_its_action(api, imported,
     check(measure(bpy.data.objects["take"], rig, bones, take))
 
 
-def test_an_edited_map_is_used_and_travels_as_a_preset(api, module, source, tmp_path):
+def test_an_edited_map_is_used_and_saved_as_a_preset(api, module, source, tmp_path):
     (rig, _), (other, _) = made_rig(), made_rig()
     bpy.context.scene.humor_rigs.target = rig
     rig.humor_bones["head"].bone = ""

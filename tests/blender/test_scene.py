@@ -29,7 +29,7 @@ def test_bones_follow_the_joints_at_true_speed(module, scene, imported, make_tak
     assert_plays(module, armature, take, range(1, last + 1, 4))
 
 
-def test_a_late_take_keeps_its_place_in_time(module, scene, imported, make_take):
+def test_a_late_take_keeps_its_start_time(module, scene, imported, make_take):
     armature = imported(take := make_take(times=2 + np.arange(31) / 30))
     assert (scene.frame_start, scene.frame_end, scene.frame_current) == (61, 91, 61)
     assert_plays(module, armature, take, [61, 75, 91])
@@ -40,7 +40,7 @@ def test_a_take_of_one_frame_poses_the_body(module, imported, make_take):
     assert_plays(module, imported(take), take, [17])
 
 
-def test_quaternions_stay_continuous_through_full_turns(module, imported, make_take):
+def test_quaternions_stay_continuous_through_full_rotations(module, imported, make_take):
     curves = module("humor_blender.scene.actions").Channels(imported(make_take())).curves
     pelvis = [c for c in curves if c.data_path == 'pose.bones["pelvis"].rotation_quaternion']
     values = np.array([[key.co.y for key in curve.keyframe_points] for curve in pelvis]).T
@@ -59,7 +59,7 @@ def test_the_mesh_is_skinned_as_the_backend_skins_it(module, scene, imported, ma
     assert np.abs([vertex.co for vertex in mesh.vertices] - expected).max() < 1e-3
 
 
-def test_turning_about_x_bends_knees_back_and_elbows_forward(imported, make_take):
+def test_rotating_about_x_bends_knees_back_and_elbows_forward(imported, make_take):
     bones = imported(make_take()).data.bones
     for side in ("left", "right"):
         assert bones[f"{side}_knee"].matrix_local.col[2].y > 0.9
@@ -114,7 +114,7 @@ def test_a_take_without_a_camera_leaves_the_scenes(scene, imported, make_take):
     assert scene.camera == camera
 
 
-def test_the_take_travels_inside_the_blend(module, imported, make_take, tmp_path):
+def test_the_take_is_stored_inside_the_blend(module, imported, make_take, tmp_path):
     imported(take := make_take())
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
     (tmp_path / "take.npz").unlink()

@@ -1,4 +1,4 @@
-"""The Shape panel's sliders and operators, and the Quality panel's figures."""
+"""The Shape panel's sliders and operators, and the Quality panel's metrics."""
 
 from dataclasses import asdict, replace
 

@@ -1,4 +1,4 @@
-"""How a phone's MP4 or MOV asks to be turned. Blender does not tell, and before 4.4 ignores it."""
+"""The rotation metadata of an MP4 or MOV. Blender does not tell, and before 4.4 ignores it."""
 
 import math
 import struct
@@ -7,8 +7,8 @@ from pathlib import Path
 from ...backend.formats.video.mp4_boxes import find_boxes, read_box
 
 
-def read_turn(path: Path) -> tuple[int, bool]:
-    """Clockwise quarter turns, and whether the stored image is first flipped upside down."""
+def read_rotation(path: Path) -> tuple[int, bool]:
+    """Clockwise steps of 90°, and whether the stored image is first flipped upside down."""
     try:
         with path.open("rb") as file:
             for span in find_boxes(file, b"moov", b"trak", b"tkhd"):
