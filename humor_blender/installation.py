@@ -26,7 +26,7 @@ def own_python() -> Path | None:
 
 
 def environment_folder() -> Path:
-    return virtual.place_for(Path(bpy.utils.extension_path_user(EXTENSION)))
+    return virtual.environment_folder(Path(bpy.utils.extension_path_user(EXTENSION)))
 
 
 def detector_folder() -> Path:
