@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import expit
 
 from ..body.skeleton import KEYPOINT_NAMES
 from ..formats.video.picture import Picture, Region
@@ -40,16 +38,12 @@ LANDMARK_OF_KEYPOINT = [_INDEX[name.replace("small", "big")] for name in KEYPOIN
 _HAS_LANDMARK = np.array([name in _INDEX for name in KEYPOINT_NAMES])
 
 
-@dataclass(frozen=True)
 class BlazePose:
     """A Detector. Its variants differ in the landmark network alone."""
 
-    name: str
-    landmarker: str
-
-    @property
-    def model_files(self) -> tuple[str, ...]:
-        return PROPOSER, self.landmarker
+    def __init__(self, name: str, landmarker: str) -> None:
+        self.name, self.landmarker = name, landmarker
+        self.model_files: tuple[str, ...] = (PROPOSER, landmarker)
 
     def detect_people(
         self, image: Image, within: Region | None = None, min_score: float = 0.5
@@ -59,7 +53,7 @@ class BlazePose:
         within = within or Region(width / 2, height / 2, max(width, height))
         crop = picture.crop(within, PROPOSER_SIDE, black_border=True)
         raw, logits = infer(PROPOSER, crop * np.float32(2 / 255) - 1, (0, 1))
-        scores = expit(logits[:, 0], dtype=float)
+        scores = _sigmoid(logits[:, 0])
         order = np.flatnonzero(scores >= min_score)
         order = order[np.argsort(-scores[order], kind="stable")]
         # A face's centre and extent, the hips' centre, and a point on the circle around the body.
@@ -85,7 +79,7 @@ class BlazePose:
         inside = ((pixels >= 0) & (pixels <= picture.size)).all(-1)
         estimate_3d = world.reshape(-1, 3)[LANDMARK_OF_KEYPOINT].astype(np.float64)
         estimate_3d[:, :2] = estimate_3d[:, :2] @ region.rotation.T
-        confidence = expit(raw[LANDMARK_OF_KEYPOINT, 3], dtype=float) * (inside & _HAS_LANDMARK)
+        confidence = _sigmoid(raw[LANDMARK_OF_KEYPOINT, 3]) * (inside & _HAS_LANDMARK)
         next_region = region_around(points[33], points[34])
         return Landmarks(pixels, confidence, estimate_3d, float(presence[0]), next_region)
 
@@ -113,7 +107,7 @@ def _refine(
     valid = (cells >= 0) & (cells < side)
     columns, rows = cells.clip(0, side - 1).transpose(1, 0, 2)
     channels = np.arange(len(points))[:, None, None]
-    heat = expit(heatmaps[rows[:, :, None], columns[:, None], channels], dtype=float)
+    heat = _sigmoid(heatmaps[rows[:, :, None], columns[:, None], channels])
     heat *= valid[:, 1, :, None] & valid[:, 0, None]
     moments = np.stack([(heat.sum(1) * columns).sum(1), (heat.sum(2) * rows).sum(1)], -1)
     centres = moments / side / np.maximum(heat.sum((1, 2)), 1e-9)[:, None]
@@ -138,3 +132,7 @@ def _anchors() -> Float[np.ndarray, "2254 2"]:
         steps = (np.arange(cells) + 0.5) / cells
         grids.append(np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2).repeat(per_cell, 0))
     return np.concatenate(grids)
+
+
+def _sigmoid(logits: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
+    return 0.5 + 0.5 * np.tanh(logits.astype(np.float64) / 2)

@@ -41,15 +41,8 @@ class Landmarks:
 class Detector(Protocol):
     """A landmark network, its crop rule and its error model. Several threads call it at once."""
 
-    @property
-    def name(self) -> str:
-        """Its key in DETECTORS, which Keypoints.detector holds."""
-        ...
-
-    @property
-    def model_files(self) -> tuple[str, ...]:
-        """Names for read_detector_model. The files' content is part of the cache key."""
-        ...
+    name: str  # its key in DETECTORS, which Keypoints.detector holds
+    model_files: tuple[str, ...]  # for read_detector_model; their content is part of the cache key
 
     def detect_people(self, image: Image, within: Region | None = None) -> list[Proposal]:
         """The people in the image, or in a part of it, highest score first."""

@@ -25,7 +25,7 @@ from .people import Detection
 from .tracking import track_people
 from .tracks import Track
 
-VERSION = 3  # raise it with every change to what decoding, detection or tracking gives
+VERSION = 4  # raise it with every change to what decoding, detection or tracking gives
 MAX_PEOPLE = 20
 MIN_SPARSE_DETECTIONS = 2  # with so many, the main person is worth a second pass
 OTHERS_NOTE = "The video shows several people. The most prominent one was tracked."

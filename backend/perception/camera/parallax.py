@@ -62,10 +62,11 @@ def _static_fraction(tracks: FeatureTracks, within: float) -> float:
 
 def solve_motion(tracks: FeatureTracks, focal: float) -> RelativeMotion:
     rotations = _rotations(tracks, focal)
-    parallax = _worst(_errors(tracks, focal, rotations), tracks)
+    bundle = _BundleAdjustment(tracks, focal, rotations)
+    parallax = bundle.error()
     if parallax > MIN_PARALLAX / 2:
-        bundle = _BundleAdjustment(tracks, focal, rotations)
-        if _worst(bundle.adjust(), tracks) < parallax / 3:
+        bundle.adjust()
+        if bundle.error() < parallax / 3:
             floor, rotations = bundle.floor(), bundle.rotations_for_smooth_trajectory()
             return RelativeMotion(rotations, True, floor, ambiguous=parallax <= MIN_PARALLAX)
     return RelativeMotion(rotations)
@@ -101,7 +102,7 @@ def focal_of_pans(intervals: Sequence[FeatureTracks], usual: float) -> float:
 
 def _parallax(tracks: FeatureTracks, focal: float) -> float:
     """The error that is left if the camera only rotates."""
-    return _worst(_errors(tracks, focal, _rotations(tracks, focal)), tracks)
+    return _BundleAdjustment(tracks, focal, _rotations(tracks, focal)).error()
 
 
 def _rays(tracks: FeatureTracks, focal: float) -> Float[np.ndarray, "F N 3"]:
@@ -121,18 +122,6 @@ def _rotations(tracks: FeatureTracks, focal: float) -> Rotations:
     return rotations
 
 
-def _errors(tracks: FeatureTracks, focal: float, rotations: Rotations) -> Float[np.ndarray, "F N"]:
-    points = _rays(tracks, focal)[0] @ rotations.mT
-    projected = focal * points[..., :2] / np.maximum(points[..., 2:], 0.05)
-    return np.linalg.norm(projected - tracks.positions, axis=-1)
-
-
-def _worst(errors: Float[np.ndarray, "F N"], tracks: FeatureTracks) -> float:
-    """In the worst frame, the error that a quarter of the corners exceed."""
-    ranked = np.sort(np.where(tracks.seen, errors, np.inf), 1)
-    return float(ranked[np.arange(len(ranked)), 3 * tracks.seen.sum(1) // 4].max())
-
-
 class _BundleAdjustment:
     """Each frame's rotation and translation, and each corner's inverse depth, in any scale."""
 
@@ -142,8 +131,13 @@ class _BundleAdjustment:
         # A flat scene has two solutions. Starting with the lower corners nearer picks the floor.
         self._inverse_depths = 1 + 2 * tracks.positions[0, :, 1].clip(-0.4, 0.4)
 
-    def adjust(self) -> Float[np.ndarray, "F N"]:
-        """Gauss-Newton, with the Schur complement of the frames. Returns the remaining errors."""
+    def error(self) -> float:
+        """In the worst frame, the reprojection error that a quarter of the corners exceed."""
+        ranked = np.sort(np.where(self._tracks.seen, self._errors(), np.inf), 1)
+        return float(ranked[np.arange(len(ranked)), 3 * self._tracks.seen.sum(1) // 4].max())
+
+    def adjust(self) -> None:
+        """Gauss-Newton, with the Schur complement of the frames."""
         for scale in np.geomspace(20, 0.5, _STEPS) * PIXEL:
             errors, by_frame, by_corner = self._linearised(scale)
             rows = by_frame.reshape(len(errors), -1, 6)
@@ -160,7 +154,6 @@ class _BundleAdjustment:
             self._rotations = rotvec_to_matrix(steps[:, :3]) @ self._rotations
             self._translations += steps[:, 3:]
             self._inverse_depths += depth_steps
-        return self._errors()
 
     def floor(self) -> tuple[Float[np.ndarray, " 3"], Float[np.ndarray, "F 3"]] | None:
         """The plane below the camera on which most corners lie, with few beyond it (RANSAC)."""

@@ -9,15 +9,9 @@ from scipy.spatial import KDTree
 Cloud = Float[np.ndarray, "N 3"]
 
 
-def _voxel_keys(points: Cloud, side: float) -> Int[np.ndarray, " N"]:
-    """A number for the voxel that each point lies in."""
-    x, y, z = np.floor(points.T / side).astype(np.int64) & (2**21 - 1)
-    return x << 42 | y << 21 | z
-
-
 def voxel_downsample(points: Cloud, side: float) -> Cloud:
     """The mean of the points in each voxel."""
-    return _means(points, side)[0]
+    return _voxel_means(points, side)[0]
 
 
 def at_most(points: Cloud, count: int) -> Cloud:
@@ -28,7 +22,7 @@ def at_most(points: Cloud, count: int) -> Cloud:
 
 def clusters(points: Cloud, gap: float) -> Int[np.ndarray, " N"]:
     """A label for each point, shared by those that no gap of this width parts."""
-    nodes, owner = _means(points, gap / 2)
+    nodes, owner = _voxel_means(points, gap / 2)
     first, second = KDTree(nodes).query_pairs(gap, output_type="ndarray").T
     links = coo_array((np.ones(len(first), bool), (first, second)), shape=(len(nodes),) * 2)
     return connected_components(links, directed=False)[1][owner]
@@ -44,6 +38,7 @@ def local_planes(
     return near.mean(1), axes[..., 0], np.sqrt(variances[:, 0].clip(0))
 
 
-def _means(points: Cloud, side: float) -> tuple[Cloud, Int[np.ndarray, " N"]]:
-    _, owner, counts = np.unique(_voxel_keys(points, side), return_inverse=True, return_counts=True)
+def _voxel_means(points: Cloud, side: float) -> tuple[Cloud, Int[np.ndarray, " N"]]:
+    x, y, z = np.floor(points.T / side).astype(np.int64) & (2**21 - 1)
+    _, owner, counts = np.unique(x << 42 | y << 21 | z, return_inverse=True, return_counts=True)
     return np.stack([np.bincount(owner, axis) / counts for axis in points.T], -1), owner
