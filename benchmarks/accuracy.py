@@ -22,7 +22,7 @@ from humor_backend.reconstruct.fit import fit_observations
 from humor_backend.take import Take
 from scans import scan_with_truth
 from tables import print_table
-from windows import filmed, tracked, windows
+from windows import projected, tracked, windows
 
 LEGS = [JOINT[f"{side}_{part}"] for side in SIDES for part in ("knee", "ankle", "foot")]
 FITS = {"motionet": ("motionet", False), "smoothness": ("humor", False), "humor": ("humor", True)}
@@ -34,14 +34,16 @@ def scanned(take: Take, seed: int) -> tuple[Observations, Take]:
     assert observations.floor is not None
     level = swing(observations.floor[:3], np.eye(3)[2])
     joints = joints @ level.T + [0, 0, observations.floor[3]]
-    made, true = (np.diff(path[..., [1, 2], :2], axis=-2)[0, 0] for path in (joints, take.joints))
+    fitted, true = (
+        np.diff(points[..., [1, 2], :2], axis=-2)[0, 0] for points in (joints, take.joints)
+    )
     rotations = take.rotations.copy()
-    rotations[:, 0] = swing(np.append(true, 0), np.append(made, 0)) @ rotations[:, 0]
+    rotations[:, 0] = swing(np.append(true, 0), np.append(fitted, 0)) @ rotations[:, 0]
     return observations, replace(take, rotations=rotations, root=joints[:, 0])
 
 
 EXPERIMENTS: dict[str, Callable[[Take, int], tuple[Observations, Take]]] = {
-    "keypoints": filmed,
+    "keypoints": projected,
     "noise": lambda take, seed: (tracked(take, seed, noise=0.04), take),
     "hidden": lambda take, seed: (tracked(take, seed, hidden_below=0.9), take),
     "clouds": scanned,
@@ -54,16 +56,16 @@ TITLES = {
 }
 
 
-def compared(take: Take) -> np.ndarray:
+def comparable_joints(take: Take) -> np.ndarray:
     joints = take.joints[:, :BODY_JOINTS]
     if not take.camera:
         return joints
     return take.camera.to_camera(joints) - take.camera.to_camera(joints[:, :1])
 
 
-def figures(take: Take, truth: Take) -> dict[str, float]:
+def metrics(take: Take, truth: Take) -> dict[str, float]:
     take = take.resampled(truth.times)
-    errors = 1000 * np.linalg.norm(compared(take) - compared(truth), axis=-1)
+    errors = 1000 * np.linalg.norm(comparable_joints(take) - comparable_joints(truth), axis=-1)
     agree = (take.contacts > 0.5) == (truth.contacts > 0.5)
     return {
         "joints_mm": errors.mean(),
@@ -78,14 +80,14 @@ def run(experiment: str, takes: list[Take]) -> list[object]:
     for seed, take in enumerate(takes):
         observations, truth = EXPERIMENTS[experiment](take, seed)
         try:
-            made = [
+            fitted = [
                 fit_observations(observations, Options(method), learned_prior=learned)
                 for method, learned in FITS.values()
             ]
         except HumorError as error:
             print(f"{experiment}: window {seed} is left out. {error}", file=sys.stderr)
         else:
-            rows.append([figures(each, truth) for each in made])
+            rows.append([metrics(each, truth) for each in fitted])
     means = {key: np.mean([[fit[key] for fit in row] for row in rows], 0) for key in rows[0][0]}
     contacts = (
         f"{means['contact_all_8'][fit]:.2f} ({means['contact_feet'][fit]:.2f})" for fit in (0, -1)

@@ -1,9 +1,9 @@
 """Takes through moving cameras, and what solving the camera costs.
 
-python benchmarks/cameras.py DATA [--parts warps following cost] [--folder KEEP_THE_FILMS_HERE]
+python benchmarks/cameras.py DATA [--parts warps following cost] [--folder KEEP_THE_VIDEOS_HERE]
 
-The lab clips are warped as if their camera had been turned, and scored by tools/score.py beside
-DATA. The camera that follows is a render of a walk of 10 m, scored by where the path ends.
+The lab clips are warped as if their camera had been rotated, and scored by tools/score.py beside
+DATA. The camera that follows is a render of a walk of 10 m, scored by where the trajectory ends.
 """
 
 import argparse
@@ -17,10 +17,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 from carried_cameras import following, pictures, shake
-from humor_backend.body.ik import Y, length
 from humor_backend.core.options import Options
 from humor_backend.core.resampling import RATE
-from humor_backend.core.rotations import rotvec_to_matrix
+from humor_backend.core.rotations import Y, length, rotvec_to_matrix
 from humor_backend.formats.npz import take_to_arrays
 from humor_backend.formats.video.decode import read_frames
 from humor_backend.formats.video.encode import write_video
@@ -35,54 +34,56 @@ from make_sample import walk
 
 CLIPS = ("lab_walk", "lab_squat")
 FOCAL = 0.75  # of the longer side: a phone's
-Turning = Callable[[np.ndarray], np.ndarray]
+CameraRotation = Callable[[np.ndarray], np.ndarray]
 
 
 def pan(times: np.ndarray) -> np.ndarray:
     return rotvec_to_matrix(np.radians(15) * (times / times[-1] - 0.5)[:, None] * Y)
 
 
-WARPS: dict[str, Turning | None] = {"plain": None, "shake of 1°": shake, "pan of 15°": pan}
+WARPS: dict[str, CameraRotation | None] = {"plain": None, "shake of 1°": shake, "pan of 15°": pan}
 
 
-def warped(video: Path, turning: Turning) -> Iterator[tuple[float, np.ndarray]]:
+def warped(video: Path, rotation_at: CameraRotation) -> Iterator[tuple[float, np.ndarray]]:
     times = np.array([frame.time for frame in read_frames(video)])
-    for frame, turn in zip(read_frames(video), turning(times), strict=True):
+    for frame, rotation in zip(read_frames(video), rotation_at(times), strict=True):
         picture, (width, height) = frame.picture.upright(), frame.picture.size
         focal = FOCAL * max(width, height)
-        lens = np.array([[focal, 0, (width - 1) / 2], [0, focal, (height - 1) / 2], [0, 0, 1]])
-        homography = lens @ turn @ np.linalg.inv(lens)
+        intrinsics = np.array(
+            [[focal, 0, (width - 1) / 2], [0, focal, (height - 1) / 2], [0, 0, 1]]
+        )
+        homography = intrinsics @ rotation @ np.linalg.inv(intrinsics)
         yield frame.time, cv2.warpPerspective(picture, homography, (width, height))
 
 
-def found(take: Take) -> str:
+def camera_kind(take: Take) -> str:
     if not (take.camera and take.camera.path):
         return "static"
-    places = take.camera.path.world_from_camera[:, :3, 3]
-    return "travels" if np.ptp(places, axis=0).max() > 1e-3 else "turns"
+    positions = take.camera.path.world_from_camera[:, :3, 3]
+    return "travels" if np.ptp(positions, axis=0).max() > 1e-3 else "turns"
 
 
 def warps(data: Path, folder: Path) -> None:
     score, rows = runpy.run_path(str(data.parent / "tools" / "score.py"))["score"], []
     for clip in CLIPS:
         plain, truth = data / "video" / clip / "video.mp4", data / "video" / clip / "truth.npz"
-        for name, turning in WARPS.items():
-            video = folder / f"{clip}_{name[:3]}.mp4" if turning else plain
-            if turning and not video.exists():
-                write_video(warped(plain, turning), RATE, video)
+        for name, rotation_at in WARPS.items():
+            video = folder / f"{clip}_{name[:3]}.mp4" if rotation_at else plain
+            if rotation_at and not video.exists():
+                write_video(warped(plain, rotation_at), RATE, video)
             takes = [reconstruct(video, Options(camera=camera)) for camera in ("auto", "static")]
             auto, static = (score(dict(np.load(truth)), take_to_arrays(take)) for take in takes)
-            figures = auto["world_mm"], auto["slide_mm"], static["world_mm"]
-            rows.append([clip, name, found(takes[0]), *figures])
+            metrics = auto["world_mm"], auto["slide_mm"], static["world_mm"]
+            rows.append([clip, name, camera_kind(takes[0]), *metrics])
     print_table(["clip", "camera", "`auto` finds", "world", "slide", "world as `static`"], rows)
 
 
 def path_in_view(take: Take) -> np.ndarray:
-    """From the pelvis's first place to its last, along the floor and the first camera's heading."""
+    """The pelvis's displacement along the floor, relative to the first camera's heading."""
     assert take.camera
     right = take.camera.at(take.times[0]).world_from_camera[:2, 0]
-    way = (take.root[-1] - take.root[0])[:2]
-    return np.array([right, [-right[1], right[0]]]) @ way / length(right)
+    displacement = (take.root[-1] - take.root[0])[:2]
+    return np.array([right, [-right[1], right[0]]]) @ displacement / length(right)
 
 
 def followers(_: Path, folder: Path) -> None:
@@ -92,9 +93,11 @@ def followers(_: Path, folder: Path) -> None:
         if not video.exists():
             write_video(pictures(truth), RATE, video)
         take = reconstruct(video, Options(height=truth.shape.height))
-        made, true = path_in_view(take), path_in_view(truth)
-        off = 100 * length(made - true) / length(true)
-        rows.append([name, found(take), float(length(true)), float(length(made)), float(off)])
+        estimated, true = path_in_view(take), path_in_view(truth)
+        error = 100 * length(estimated - true) / length(true)
+        rows.append(
+            [name, camera_kind(take), float(length(true)), float(length(estimated)), float(error)]
+        )
     print_table(["followed", "`auto` finds", "true path, m", "path, m", "its end is off, %"], rows)
 
 
@@ -120,11 +123,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--folder", type=Path, help="`cost` alone needs the others' films")
-    given = parser.parse_args()
+    parser.add_argument("--folder", type=Path, help="`cost` alone needs the others' videos")
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        for part in given.parts:
-            PARTS[part](given.data.resolve(), given.folder or Path(scratch))
+        for part in arguments.parts:
+            PARTS[part](arguments.data.resolve(), arguments.folder or Path(scratch))
 
 
 if __name__ == "__main__":

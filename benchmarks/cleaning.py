@@ -2,8 +2,8 @@
 
 python benchmarks/cleaning.py DATA [--split validation] [--count N] [--cases take bvh clean]
 
-Each joint of each frame is turned by noise of 3 degrees about each axis, and in 1% of the frames by
-25. `take` hands that to `clean`; `bvh` first fits our skeleton to it, as to another tool's
+Each joint in each frame is rotated by noise of 3 degrees about each axis, and in 1% of the frames
+by 25. `take` hands that to `clean`; `bvh` first fits our skeleton to it, as to another tool's
 file, for the filter too; `clean` adds no noise. The filter's order and cut-off are chosen on these
 very windows. Errors are mean distances in the world over 22 joints; slide is that of score.py.
 """
@@ -15,13 +15,13 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from humor_backend.body.ik import length
 from humor_backend.body.kinematics import forward_kinematics
 from humor_backend.body.skeleton import BODY_JOINTS, JOINT
 from humor_backend.cleanup.clean import clean
 from humor_backend.core.resampling import RATE
 from humor_backend.core.rotations import (
     continuous,
+    length,
     matrix_to_quaternion,
     quaternion_to_matrix,
     rotvec_to_matrix,
@@ -77,15 +77,17 @@ def figures(takes: list[Take], truths: list[Take]) -> dict[str, float]:
 
 
 def run(case: str, truths: list[Take]) -> list[list[object]]:
-    given = truths if case == "clean" else [spoiled(take, n) for n, take in enumerate(truths)]
+    inputs = truths if case == "clean" else [spoiled(take, n) for n, take in enumerate(truths)]
     if case == "bvh":
-        given = [through_bvh(take) for take in given]
-    rows = {"input": figures(given, truths)}
+        inputs = [through_bvh(take) for take in inputs]
+    rows = {"input": figures(inputs, truths)}
     if case != "clean":
-        tried = {way: figures([filtered(t, *way) for t in given], truths) for way in FILTERS}
-        best = min(tried, key=lambda way: tried[way]["joints_mm"])
+        tried = {
+            setting: figures([filtered(t, *setting) for t in inputs], truths) for setting in FILTERS
+        }
+        best = min(tried, key=lambda setting: tried[setting]["joints_mm"])
         rows[f"Butterworth of order {best[0]} at {best[1]} Hz"] = tried[best]
-    rows["`humor clean`"] = figures([clean(take) for take in given], truths)
+    rows["`humor clean`"] = figures([clean(take) for take in inputs], truths)
     return [[CASES[case], name, *row.values()] for name, row in rows.items()]
 
 

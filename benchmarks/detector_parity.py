@@ -55,9 +55,9 @@ def distances(video: Path, frames: int, python: str) -> np.ndarray:
     pixels, confidence = ours.keypoints.pixels, ours.keypoints.confidence
     seen = (theirs[..., 2] > MIN_VISIBILITY) & (confidence > MIN_VISIBILITY)
     spans = np.linalg.norm(theirs[:, :, None, :2] - theirs[:, None, :, :2], axis=-1)
-    gaps = np.linalg.norm(pixels - theirs[..., :2], axis=-1)
+    errors = np.linalg.norm(pixels - theirs[..., :2], axis=-1)
     print(f"{video}: {seen.any(1).sum()} of {len(seen)} frames compared", file=sys.stderr)
-    return (100 * gaps / spans.max((1, 2)).clip(1)[:, None])[seen]
+    return (100 * errors / spans.max((1, 2)).clip(1)[:, None])[seen]
 
 
 def summary(percent: np.ndarray) -> str:
@@ -73,9 +73,9 @@ def main() -> None:
     parser.add_argument("videos", nargs="+", type=Path)
     parser.add_argument("--mediapipe", required=True, metavar="PYTHON")
     parser.add_argument("--frames", type=int, default=60)
-    given, results = parser.parse_args(), []
-    for video in given.videos:
-        results.append(distances(video, given.frames, given.mediapipe))
+    arguments, results = parser.parse_args(), []
+    for video in arguments.videos:
+        results.append(distances(video, arguments.frames, arguments.mediapipe))
         print(" ", summary(results[-1]), file=sys.stderr)
     print(f"The keypoints lie {summary(np.concatenate(results))}.")
 

@@ -11,10 +11,9 @@ from pathlib import Path
 
 import numpy as np
 from gestures import GESTURES, camera_on, finger_bends, gesturing, pictures
-from humor_backend.body.ik import inverse, length
 from humor_backend.core.options import Options
 from humor_backend.core.resampling import RATE
-from humor_backend.core.rotations import matrix_to_rotvec
+from humor_backend.core.rotations import inverse, length, matrix_to_rotvec
 from humor_backend.formats.video.encode import write_video
 from humor_backend.perception.sources import read_observations
 from humor_backend.reconstruct.fit import fit_observations
@@ -33,7 +32,7 @@ CLIPS = 9
 _WRISTS = [joints[0] for joints in HAND_JOINTS]
 
 
-def filmed(seed: int, names: list[str], folder: Path) -> tuple[Path, Take, np.ndarray, str]:
+def rendered(seed: int, names: list[str], folder: Path) -> tuple[Path, Take, np.ndarray, str]:
     rng, framing = np.random.default_rng(seed), list(FRAMINGS)[seed % len(FRAMINGS)]
     take, held = gesturing(names, rng)
     size, scale, aim = FRAMINGS[framing]
@@ -46,7 +45,7 @@ def filmed(seed: int, names: list[str], folder: Path) -> tuple[Path, Take, np.nd
 
 
 def errors(take: Take, truth: Take) -> np.ndarray:
-    """(T, 2, 3) degrees: of the bends, of the palm's turn as filmed, and of the bends' change."""
+    """(T, 2, 3) degrees: the bends, the palm's rotation in the view, and the bends' change."""
     assert take.camera and truth.camera
     take = take.resampled(truth.times)
     assert take.camera
@@ -82,7 +81,7 @@ def main() -> None:
     rows, options, seconds = [], Options(hands=True, use_cache=False), np.zeros(3)
     with tempfile.TemporaryDirectory() as scratch:
         for seed in range(first, first + CLIPS):
-            path, truth, held, framing = filmed(seed, names, arguments.videos or Path(scratch))
+            path, truth, held, framing = rendered(seed, names, arguments.videos or Path(scratch))
             clock = [time.process_time()]
             observations = read_observations(path, options)
             clock.append(time.process_time())

@@ -18,21 +18,24 @@ from humor_backend.core.options import Options
 from humor_backend.core.resampling import RATE
 from humor_backend.environment.detector_files import read_detector_model
 from humor_backend.observations import Observations
-from humor_backend.perception.blazepose import LANDMARKER
+from humor_backend.perception.blazepose import FULL_LANDMARKER
 from humor_backend.perception.observe import observe_video
 from humor_backend.reconstruct.fit import fit_observations
 from job import inference_seconds
 
 
 def fit_seconds(observations: Observations, frames: int) -> float:
-    seen = observations.keypoints
-    assert seen and seen.hint is not None
+    keypoints = observations.keypoints
+    assert keypoints and keypoints.hint is not None
     index = np.pad(np.arange(len(observations.times)), (0, frames), "reflect")[:frames]
-    seen = replace(
-        seen, pixels=seen.pixels[index], confidence=seen.confidence[index], hint=seen.hint[index]
+    keypoints = replace(
+        keypoints,
+        pixels=keypoints.pixels[index],
+        confidence=keypoints.confidence[index],
+        hint=keypoints.hint[index],
     )
     began = time.process_time()
-    fit_observations(Observations(np.arange(frames) / RATE, seen), Options(device="cpu"))
+    fit_observations(Observations(np.arange(frames) / RATE, keypoints), Options(device="cpu"))
     return time.process_time() - began
 
 
@@ -43,7 +46,7 @@ def main() -> None:
     arguments = parser.parse_args()
     observations, frames = observe_video(arguments.video), arguments.frames
     fit_seconds(observations, 10)
-    detector = inference_seconds(read_detector_model(LANDMARKER))
+    detector = inference_seconds(read_detector_model(FULL_LANDMARKER))
     before, long, after = (fit_seconds(observations, n) for n in (frames, 10 * frames, frames))
     short = (before + after) / 2
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (

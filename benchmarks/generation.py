@@ -32,14 +32,14 @@ def describe(name: str, takes: list[Take]) -> list[str]:
     poses = np.stack(
         [(t.joints[:, :BODY_JOINTS] - t.root[:, None]) @ t.rotations[:, 0] for t in takes]
     )
-    paths = [np.linalg.norm(np.diff(t.root[::10, :2], axis=0), axis=1).sum() for t in takes]
+    distances = [np.linalg.norm(np.diff(t.root[::10, :2], axis=0), axis=1).sum() for t in takes]
     apart = np.mean([pdist(poses[:, -1, joint]) for joint in range(BODY_JOINTS)])
     speed = RATE * np.linalg.norm(np.diff(poses, axis=1), axis=-1).mean()
     planted = np.mean([take.contacts[:, :4].max(1) > 0.5 for take in takes])
     return [
         name,
         f"{sum(map(plausible, takes))} of {len(takes)}",
-        ", ".join(f"{path:.1f}" for path in np.quantile(paths, [0.25, 0.5, 0.75])),
+        ", ".join(f"{distance:.1f}" for distance in np.quantile(distances, [0.25, 0.5, 0.75])),
         f"{speed:.2f} m/s",
         f"{100 * apart:.0f} cm",
         f"{planted:.0%}",

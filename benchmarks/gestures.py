@@ -3,15 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from humor_backend.body.ik import angle_between
-from humor_backend.body.kinematics import rotate
 from humor_backend.body.mesh import load_mesh, skin
 from humor_backend.body.shape import Shape, bone_tails, rest_joints, rest_vertices
 from humor_backend.body.skeleton import JOINT, PARENTS, SIDES
 from humor_backend.core.camera import Camera
 from humor_backend.core.filters import smoothstep
 from humor_backend.core.resampling import RATE
-from humor_backend.core.rotations import rotvec_to_matrix, unit
+from humor_backend.core.rotations import angle_between, rotate, rotvec_to_matrix, unit
 from humor_backend.reconstruct.hands.anatomy import HAND_JOINTS, MIRRORS, WRIST, Hand
 from humor_backend.reconstruct.hands.prior import angles, curl
 from humor_backend.render.rasterise import render
@@ -38,16 +36,22 @@ def random_shape(rng: np.random.Generator) -> Shape:
 
 def camera_on(
     target: Float[np.ndarray, " 3"],
-    turn: float,
-    rise: float,
+    azimuth: float,
+    elevation: float,
     size: tuple[int, int],
     pixels_a_metre: float,
     distance: float = 3.0,
 ) -> Camera:
-    """From `turn` radians to the left of the body's front, and `rise` radians above."""
-    ahead = -np.array([np.sin(turn) * np.cos(rise), -np.cos(turn) * np.cos(rise), np.sin(rise)])
-    right, pose = unit(np.cross(ahead, [0, 0, 1])), np.eye(4)
-    pose[:3] = np.stack([right, np.cross(ahead, right), ahead, target - distance * ahead], -1)
+    """From `azimuth` radians to the left of the body's front, and `elevation` radians above."""
+    forward = -np.array(
+        [
+            np.sin(azimuth) * np.cos(elevation),
+            -np.cos(azimuth) * np.cos(elevation),
+            np.sin(elevation),
+        ]
+    )
+    right, pose = unit(np.cross(forward, [0, 0, 1])), np.eye(4)
+    pose[:3] = np.stack([right, np.cross(forward, right), forward, target - distance * forward], -1)
     return Camera(size, pixels_a_metre * distance, pose)
 
 
@@ -70,15 +74,15 @@ def gesturing(names: Sequence[str], rng: np.random.Generator) -> tuple[Take, np.
     """Each hand goes through the gestures as its arm sways. Also the one held (T, 2), or ""."""
     frames = np.arange(len(names) * (HOLD + CHANGE) - CHANGE)
     step, within = np.divmod(frames, HOLD + CHANGE)
-    share = smoothstep(within, HOLD - 1, HOLD + CHANGE)[:, None, None]
+    weight = smoothstep(within, HOLD - 1, HOLD + CHANGE)[:, None, None]
     order = np.stack([rng.permutation(names) for _ in SIDES], 1)
     poses = np.array([[GESTURES[name] for name in pair] for pair in (*order, order[-1])])
-    hands = (1 - share) * poses[step] + share * poses[step + 1]
+    hands = (1 - weight) * poses[step] + weight * poses[step + 1]
     sway = np.sin(frames[:, None, None] / 8 + rng.uniform(0, 7, (2, 5)))
     hands[..., WRIST] = rng.uniform([-1.1, -0.2, -0.5], [1.1, 0.2, 0.3], (2, 3))
     hands[..., WRIST] += sway[..., :3] * [0.3, 0.1, 0.15]
     arms = rng.uniform([0.4, 0.3], [1.2, 1.9], (2, 2)) + 0.15 * sway[..., 3:]
-    return standing(random_shape(rng), arms, hands), np.where(share[..., 0] == 0, order[step], "")
+    return standing(random_shape(rng), arms, hands), np.where(weight[..., 0] == 0, order[step], "")
 
 
 def pictures(
@@ -87,8 +91,8 @@ def pictures(
     vertices, outfit = rest_vertices(take.shape), random_outfit(rng)
     width, height = camera.image_size
     backdrop = np.ascontiguousarray(random_backdrop(rng, max(width, height))[:height, :width])
-    for time, joints, turns in zip(take.times, take.joints, take.world_rotations, strict=True):
-        posed = skin(vertices, take.rest_joints, joints, turns)
+    for time, joints, world in zip(take.times, take.joints, take.world_rotations, strict=True):
+        posed = skin(vertices, take.rest_joints, joints, world)
         yield time, render(posed, load_mesh().triangles, outfit, camera, backdrop)
 
 

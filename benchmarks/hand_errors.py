@@ -1,4 +1,4 @@
-"""The hand model's steady errors, on renders of random poses: the source of the tables in hands/.
+"""The hand model's systematic errors on renders of random poses: the source of hands/'s tables.
 
 python benchmarks/hand_errors.py
 """
@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 from gestures import camera_on, random_shape, standing
-from humor_backend.body.ik import length
 from humor_backend.body.mesh import load_mesh, skin
 from humor_backend.body.shape import Shape, rest_joints, rest_vertices
 from humor_backend.body.skeleton import PARENTS
+from humor_backend.core.rotations import length
 from humor_backend.formats.video.picture import Picture
-from humor_backend.perception.hands.landmarks import find_hand, region_around, spread
+from humor_backend.perception.hands.landmarks import find_hand, region_around, rms_radius
 from humor_backend.perception.hands.tracking import MIN_PRESENCE
 from humor_backend.reconstruct.hands import fit, prior
 from humor_backend.reconstruct.hands.anatomy import (
@@ -57,16 +57,16 @@ def samples_of_one_person(rng: np.random.Generator) -> list[Sample]:
     poses = np.array([[random_pose(rng)] * 2 for _ in range(POSES)])
     take = standing(shape, rng.uniform([0.5, 0.2], [1.3, 2.2], (POSES, 2, 2)), poses)
     vertices, samples = rest_vertices(shape), []
-    for frame, (joints, turns) in enumerate(zip(take.joints, take.world_rotations, strict=True)):
+    for frame, (joints, world) in enumerate(zip(take.joints, take.world_rotations, strict=True)):
         side = frame % 2
         hand, wrist = Hand.of(shape, take.rest_joints, side), HAND_JOINTS[side][0]
-        base = turns[PARENTS[wrist]] @ MIRRORS[side]
+        base = world[PARENTS[wrist]] @ MIRRORS[side]
         points = hand.posed(poses[frame, :1], base[None])[0][0] + joints[wrist]
         pixels = np.exp(rng.uniform(*np.log(HAND_PIXELS)))
-        size, turn = int(2.4 * pixels), (1 - 2 * side) * rng.uniform(-0.7, 1.7)
-        rise, scale = rng.uniform(-0.5, 0.6), pixels / hand.length
-        camera = camera_on(points[9], turn, rise, (size, size), scale, DISTANCE)
-        posed = skin(vertices, take.rest_joints, joints, turns)
+        size, azimuth = int(2.4 * pixels), (1 - 2 * side) * rng.uniform(-0.7, 1.7)
+        elevation, scale = rng.uniform(-0.5, 0.6), pixels / hand.length
+        camera = camera_on(points[9], azimuth, elevation, (size, size), scale, DISTANCE)
+        posed = skin(vertices, take.rest_joints, joints, world)
         shown = triangles[np.abs(camera.project(posed) / size - 0.5).max(1)[triangles[:, 0]] < 0.6]
         image = Picture.of(
             render(posed, shown, outfit, camera, random_backdrop(rng, size), samples=2)
@@ -74,7 +74,7 @@ def samples_of_one_person(rng: np.random.Generator) -> list[Sample]:
         found = find_hand(image, region_around(camera.project(points)))
         found = find_hand(image, region_around(found.pixels))
         if found.presence > MIN_PRESENCE and round(found.rightness) == side:
-            depth = found.points[:, 2] * spread(found.pixels) / spread(found.points[:, :2])
+            depth = found.points[:, 2] * rms_radius(found.pixels) / rms_radius(found.points[:, :2])
             seen = np.column_stack([found.pixels - size / 2, depth]) / pixels
             true = (camera.to_camera(points) - [0, 0, DISTANCE]) / hand.length
             base = camera.world_from_camera[:3, :3].T @ base
@@ -83,17 +83,17 @@ def samples_of_one_person(rng: np.random.Generator) -> list[Sample]:
 
 
 def offsets(hand: Hand, samples: Sample) -> Float[np.ndarray, "21 3"]:
-    """Each keypoint's shift on its bone that explains its misses in the image best."""
-    misses = (samples.found - samples.true)[..., :2]
-    good = length(misses).mean(1) < 0.018
+    """Each keypoint's shift on its bone that explains its residuals in the image best."""
+    residuals = (samples.found - samples.true)[..., :2]
+    good = length(residuals).mean(1) < 0.018
     plain, *shifted = (
         replace(hand, keypoints=hand.keypoints + shift).posed(samples.angles, samples.base)[0]
         for shift in (0, *np.eye(3))
     )
-    slopes = np.stack([points - plain for points in shifted], -1)[good, :, :2]
+    jacobians = np.stack([points - plain for points in shifted], -1)[good, :, :2]
     return np.array(
         [
-            np.linalg.lstsq(slopes[:, n].reshape(-1, 3), misses[good, n].ravel())[0]
+            np.linalg.lstsq(jacobians[:, n].reshape(-1, 3), residuals[good, n].ravel())[0]
             for n in range(len(hand.keypoints))
         ]
     )
@@ -109,9 +109,9 @@ def main() -> None:
     lines = fit.lines_of(samples.found)
     weights = np.ones_like(lines)
     weights[..., 2] = DEPTH_WEIGHTS[fit.LINES].min(1)
-    evidence = fit.Evidence(lines, weights, samples.base, np.zeros((len(rows), 3)))
-    answers, costs = fit.fit_frames(hand.as_detected(), evidence, lambda done: None)
-    fitted = answers[np.arange(len(rows)), costs.argmin(1), :-1].clip(LOW, HIGH)
+    measurements = fit.Evidence(lines, weights, samples.base, np.zeros((len(rows), 3)))
+    solutions, costs = fit.fit_frames(hand.as_detected(), measurements, lambda done: None)
+    fitted = solutions[np.arange(len(rows)), costs.argmin(1), :-1].clip(LOW, HIGH)
     fitted, true = (np.degrees(a[:, prior.BENDS]).reshape(-1, 3) for a in (fitted, samples.angles))
     print("A finger's fitted curl, and the median of what its three bends lack, in degrees:")
     for middle in range(15, 270, 30):

@@ -24,7 +24,7 @@ from ai_edge_litert.interpreter import Interpreter
 from humor_backend.core.options import METHODS
 from humor_backend.environment.detector_files import read_detector_model
 from humor_backend.formats.video.decode import read_frames
-from humor_backend.perception.blazepose import LANDMARKER, LANDMARKER_OUTPUTS
+from humor_backend.perception.blazepose import FULL_LANDMARKER, LANDMARKER_OUTPUTS
 from humor_backend.perception.networks import trimmed
 from humor_backend.worker.messages import Advanced, Finished, Start, decode, encode
 from tables import print_table
@@ -68,7 +68,7 @@ def main() -> None:
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=["humor", "motionet"])
     parser.add_argument("--end", type=float)
     given = parser.parse_args()
-    models = read_detector_model(LANDMARKER), trimmed(LANDMARKER, LANDMARKER_OUTPUTS)
+    models = read_detector_model(FULL_LANDMARKER), trimmed(FULL_LANDMARKER, LANDMARKER_OUTPUTS)
     command, pipe = [sys.executable, "-m", "humor_backend.worker"], subprocess.PIPE
     rows = []
     with (
@@ -82,10 +82,12 @@ def main() -> None:
             frames = sum(1 for _ in read_frames(video, end=given.end))
             before = np.array([inference_seconds(model) for model in models])
             stages = run_job(worker, source=str(video), end=given.end, method=method, **shared)
-            bare, lean = frames * (before + [inference_seconds(model) for model in models]) / 2
+            bare, without_mask = (
+                frames * (before + [inference_seconds(model) for model in models]) / 2
+            )
             print(*(f"{stage} {time:.2f} s;" for stage, time in stages.items()), file=sys.stderr)
             whole = sum(stages.values())
-            rows.append([frames, f"`{method}`", whole, whole / bare, whole / lean])
+            rows.append([frames, f"`{method}`", whole, whole / bare, whole / without_mask])
     print_table(["frames", "method", "seconds", "against inference", "against trimmed"], rows, 2)
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
     print(f"The worker's peak is {peak / (1e9 if sys.platform == 'darwin' else 1e6):.2f} GB.")

@@ -28,24 +28,26 @@ def errors_mm(path: Path) -> Float[np.ndarray, "T side part"]:
     source = source_motion(read_bvh(path))
     joints = fit_pose(source, calibrate([source])).joints
     names = [f"{side}_{part}" for side in SIDES for part in PARTS]
-    gaps = np.stack([joints[:, JOINT[name]] - source.positions[name] for name in names], 1)
-    return 1000 * np.linalg.norm(gaps, axis=-1).reshape(-1, len(SIDES), len(PARTS))
+    errors = np.stack([joints[:, JOINT[name]] - source.positions[name] for name in names], 1)
+    return 1000 * np.linalg.norm(errors, axis=-1).reshape(-1, len(SIDES), len(PARTS))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("data", type=Path)
     parser.add_argument("--clips", type=int, default=25)
-    given = parser.parse_args()
+    arguments = parser.parse_args()
     families = defaultdict(list)
-    for entry in list_clips(given.data, "train"):
+    for entry in list_clips(arguments.data, "train"):
         families[entry.family].append(entry.path)
     rows = []
     for family, paths in sorted(families.items()):
-        chosen = np.linspace(0, len(paths) - 1, min(given.clips, len(paths))).round().astype(int)
+        chosen = (
+            np.linspace(0, len(paths) - 1, min(arguments.clips, len(paths))).round().astype(int)
+        )
         errors = np.concatenate([errors_mm(paths[number]) for number in chosen])
-        figures = (*errors.mean((0, 1)), errors.mean(), np.percentile(errors, 95))
-        rows.append([family, len(chosen), *figures])
+        metrics = (*errors.mean((0, 1)), errors.mean(), np.percentile(errors, 95))
+        rows.append([family, len(chosen), *metrics])
     print_table(["family", "clips", *PARTS, "mean", "95th percentile"], rows)
 
 

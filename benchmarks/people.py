@@ -1,10 +1,10 @@
-"""Whether people keep their identity, on renders of two walkers whose places are known.
+"""Whether people keep their identity, on renders of two walkers whose positions are known.
 
-python benchmarks/people.py [--outfits 3] [--folder KEEP_THE_FILMS_HERE]
+python benchmarks/people.py [--outfits 3] [--folder KEEP_THE_VIDEOS_HERE]
 
 A person who is found belongs to the walker whose neck is most often nearest to theirs. A frame is
-wrong if it lies clearly on the other walker. `covered` is the share of the frames in which a walker
-is in the open and was found. The last columns are the default job, which follows one person.
+wrong if it lies clearly on the other walker. `covered` is the fraction of the frames in which a
+walker is visible and was found. The last columns are the default job, which follows one person.
 """
 
 import argparse
@@ -37,7 +37,7 @@ SHOULDERS = ("left_shoulder", "right_shoulder")
 class Walker:
     depth: float  # metres behind the origin, half way
     heading: float  # degrees from straight at the camera towards its right
-    pace: float = 0.75  # of a metre a second
+    speed: float = 0.75  # of a metre a second
 
 
 @dataclass(frozen=True)
@@ -56,27 +56,27 @@ SCENES = {
 }
 
 
-def film(scene: Scene, seed: int, path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """Each walker's neck in pixels, and whether it is in the open."""
+def render_scene(scene: Scene, seed: int, path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Each walker's neck in pixels, and whether it is unoccluded."""
     bodies, necks, take = [], [], walk(SECONDS, RATE)
     camera = take.camera
     assert camera
     for number, walker in enumerate(scene.walkers):
-        take = walk(SECONDS * walker.pace, RATE / walker.pace)
-        turn = rotvec_to_matrix(np.array([0, 0, np.radians(walker.heading) - HEADING]))
-        joints = take.joints @ turn.T + [0.32, walker.depth, 0]
+        take = walk(SECONDS * walker.speed, RATE / walker.speed)
+        rotation = rotvec_to_matrix(np.array([0, 0, np.radians(walker.heading) - HEADING]))
+        joints = take.joints @ rotation.T + [0.32, walker.depth, 0]
         outfit = random_outfit(np.random.default_rng([seed, 0 if scene.same_clothes else number]))
-        bodies.append((joints, turn @ take.world_rotations, outfit))
+        bodies.append((joints, rotation @ take.world_rotations, outfit))
         necks.append(camera.project(joints[:, [JOINT[name] for name in SHOULDERS]].mean(1)))
-    resting = rest_vertices(take.shape)
+    rest_mesh = rest_vertices(take.shape)
     middle = camera.image_size[0] // 2
 
     def pictures() -> Iterator[tuple[float, np.ndarray]]:
         room = _room(camera)
         for frame in range(len(take.times)):
             image = room
-            for joints, turns, outfit in reversed(bodies):
-                vertices = skin(resting, take.rest_joints, joints[frame], turns[frame])
+            for joints, world, outfit in reversed(bodies):
+                vertices = skin(rest_mesh, take.rest_joints, joints[frame], world[frame])
                 image = render(vertices, load_mesh().triangles, outfit, camera, image)
             image[:, middle - scene.wall // 2 : middle + scene.wall // 2] = (120, 110, 100)
             yield frame / RATE, image
@@ -84,12 +84,12 @@ def film(scene: Scene, seed: int, path: Path) -> tuple[np.ndarray, np.ndarray]:
     if not path.exists():
         write_video(pictures(), RATE, path)
     columns = np.array(necks)[..., 0]
-    in_the_open = np.abs(columns - middle) >= (scene.wall and scene.wall / 2 + 40)
-    in_the_open[1] &= np.abs(columns[0] - columns[1]) > 60
-    return np.array(necks), in_the_open
+    unoccluded = np.abs(columns - middle) >= (scene.wall and scene.wall / 2 + 40)
+    unoccluded[1] &= np.abs(columns[0] - columns[1]) > 60
+    return np.array(necks), unoccluded
 
 
-def judged(person: Observations, necks: np.ndarray) -> tuple[int, np.ndarray, int]:
+def identify(person: Observations, necks: np.ndarray) -> tuple[int, np.ndarray, int]:
     """Which walker this is, the frames in which they are on it, and how many are on the other."""
     assert person.keypoints
     seen = person.keypoints.confidence.any(1)
@@ -100,25 +100,25 @@ def judged(person: Observations, necks: np.ndarray) -> tuple[int, np.ndarray, in
     return walker, seen & ~wrong, int(wrong.sum())
 
 
-def counts(people: list[Observations], necks: np.ndarray, in_the_open: np.ndarray) -> list[float]:
-    """People found, the least share that one of them is covered, and wrong frames."""
-    verdicts = [judged(person, necks) for person in people]
-    covered = min(right[in_the_open[walker]].mean() for walker, right, _ in verdicts)
-    return [len(people), covered, sum(verdict[2] for verdict in verdicts)]
+def counts(people: list[Observations], necks: np.ndarray, unoccluded: np.ndarray) -> list[float]:
+    """People found, the lowest coverage among them, and wrong frames."""
+    matches = [identify(person, necks) for person in people]
+    covered = min(right[unoccluded[walker]].mean() for walker, right, _ in matches)
+    return [len(people), covered, sum(matched[2] for matched in matches)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("--outfits", type=int, default=3)
     parser.add_argument("--folder", type=Path)
-    given = parser.parse_args()
+    arguments = parser.parse_args()
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         for number, (name, scene) in enumerate(SCENES.items()):
             runs = []
-            for seed in range(given.outfits):
-                path = (given.folder or Path(scratch)) / f"{number}_{seed}.mp4"
-                truth = film(scene, seed, path)
+            for seed in range(arguments.outfits):
+                path = (arguments.folder or Path(scratch)) / f"{number}_{seed}.mp4"
+                truth = render_scene(scene, seed, path)
                 everybody = counts(observe_people(path, use_cache=False), *truth)
                 runs.append(everybody + counts([observe_video(path, use_cache=False)], *truth)[1:])
             forms = ("{:.0f}", "{:.0%}", "{:.0f}", "{:.0%}", "{:.0f}")

@@ -50,7 +50,7 @@ def without_bias(video: Path) -> Take:
         return reconstruct(video, Options())
 
 
-WAYS: dict[str, Callable[[Path], Take]] = {
+VARIANTS: dict[str, Callable[[Path], Take]] = {
     "`humor`": lambda video: reconstruct(video, Options()),
     "`humor` with smoothness in HuMoR's place": without_humor,
     "`humor` without the correction of BlazePose's bias": without_bias,
@@ -77,8 +77,8 @@ def main() -> None:
         return tool(dict(np.load(video.with_name("truth.npz"))), result)
 
     rows = []
-    for name, way in WAYS.items():
-        scores = [score(video, take_to_arrays(way(video))) for video in (*lab, *balance)]
+    for name, variant in VARIANTS.items():
+        scores = [score(video, take_to_arrays(variant(video))) for video in (*lab, *balance)]
         steep = (f"{row['pose_mm']:.0f} / {row['world_mm']:.0f}" for row in scores[len(lab) :])
         rows.append([name, *means(scores[: len(lab)]), *steep])
     for name, stem in PEERS.items():

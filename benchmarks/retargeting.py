@@ -1,9 +1,9 @@
-"""The mocap test split on eight bodies, by each way of retargeting, and the refit's speed.
+"""The mocap test split on eight bodies, by each method of retargeting, and the refit's speed.
 
 python benchmarks/retargeting.py DATA [--split test] [--jobs 1] [--every 1]
 
-Figures are means over all frames; docs/quality.md defines them. Limbs is the mean angle between the
-source's upper arms, forearms, thighs and shins and the result's. Flight is the share of the
+Metrics are means over all frames; docs/quality.md defines them. Limbs is the mean angle between the
+source's upper arms, forearms, thighs and shins and the result's. Flight is the fraction of the
 source's frames in flight, 3 cm up or more, in which the result is at least 1 cm up.
 """
 
@@ -16,11 +16,11 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from humor_backend.body.ik import angle_between
 from humor_backend.body.shape import Shape, rest_vertices
 from humor_backend.body.skeleton import JOINT, PARENTS, SIDES
+from humor_backend.core.rotations import angle_between
 from humor_backend.motion.balance import balance_of
-from humor_backend.motion.metrics import FIGURES, measure
+from humor_backend.motion.metrics import METRICS, measure
 from humor_backend.retarget.job import retarget
 from humor_backend.take import Take
 from humor_backend.training.mocap import load_clips
@@ -36,7 +36,7 @@ SHAPES = {
     "thin": Shape(1.92, gender=0.3, weight=0, muscle=0.2),
     "heavy and tall": Shape(2.0, gender=0, weight=1, muscle=0.4),
 }
-WAYS = {
+VARIANTS = {
     "copy": {"method": "copy"},
     "network": {"polish": False},
     "polish": {"network": False},
@@ -58,13 +58,13 @@ def score(source: Take) -> dict[str, list[float]]:
     balance = balance_of(source)
     flying = ~balance.grounded & (balance.lowest > 0.03)
     for name, shape in SHAPES.items():
-        for way, options in WAYS.items():
+        for variant, options in VARIANTS.items():
             take = retarget(source, shape, **options)  # pyright: ignore[reportArgumentType]
             row = [*astuple(measure(take)), limb_degrees(source, take)]
-            rows[way].append(row)
+            rows[variant].append(row)
             if name.startswith("heavy"):
-                rows[f"{way}, heavy"].append(row)
-            if way == "both":
+                rows[f"{variant}, heavy"].append(row)
+            if variant == "both":
                 rows[f"both, {name}"].append(row)
                 top = float(rest_vertices(shape, take.rest_joints)[:, 2].max())
                 kept = (balance_of(take).lowest[flying] > 0.01).sum() if flying.any() else 0
@@ -98,10 +98,10 @@ def main() -> None:
     with ProcessPoolExecutor(arguments.jobs) as pool:
         scores = list(pool.map(score, takes))
     frames = [len(take.times) for take in takes]
-    titles = ["", *(f"{label.lower()}, {unit}" for label, unit in FIGURES.values()), "limbs, °"]
+    titles = ["", *(f"{label.lower()}, {unit}" for label, unit in METRICS.values()), "limbs, °"]
     names = [
         "source",
-        *WAYS,
+        *VARIANTS,
         "copy, heavy",
         "both, heavy",
         "both, child",

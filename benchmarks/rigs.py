@@ -49,17 +49,17 @@ def accuracy(data: Path) -> None:
     takes = [replace(take, times=np.arange(len(take.times)) / RATE) for take in takes]
     for kind in RIGS:
         rig, bones = rig_checks.without_meshes(new_scene(data, kind)), rig_checks.true_bones(kind)
-        sources, figures, gaps = [rig_checks.without_meshes(built(t)) for t in takes], [], []
+        sources, metrics, errors = [rig_checks.without_meshes(built(t)) for t in takes], [], []
         for scale in (1, 0.01):
             if scale < 1:
                 bones = rig_checks.scramble(rig, bones, rolls=kind != "rigify")
             for source, take in zip(sources[::-1], takes[::-1], strict=True):
                 api.apply_to_rig(source, rig)
-                figures.append(rig_checks.measure(source, rig, bones, take, scale))
+                metrics.append(rig_checks.measure(source, rig, bones, take, scale))
             with tempfile.TemporaryDirectory() as folder:
                 files = (Path(folder, f"walk.{suffix}") for suffix in ("fbx", "glb", "bvh"))
-                gaps += [rig_checks.round_trip(api, rig, bones, file) / scale for file in files]
-        rows.append([kind, *np.max(figures, 0), 1000 * max(gaps)])
+                errors += [rig_checks.round_trip(api, rig, bones, file) / scale for file in files]
+        rows.append([kind, *np.max(metrics, 0), 1000 * max(errors)])
     titles = ["long bones, °", "the worst of them, °", "palm, °", "sole, °"]
     titles += ["slide, mm", "height, mm", "exports, mm"]
     print_table(["rig", *titles], rows)
@@ -104,9 +104,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    given = parser.parse_args(start())
-    for part in given.parts:
-        PARTS[part](given.data.resolve())
+    arguments = parser.parse_args(start())
+    for part in arguments.parts:
+        PARTS[part](arguments.data.resolve())
 
 
 if __name__ == "__main__":

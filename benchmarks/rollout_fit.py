@@ -40,21 +40,25 @@ LATENT_WEIGHT, FIRST_WEIGHT = TRANSITION_WEIGHT**2, FIRST_STATE_WEIGHT**2
 FIRST_STATE_UNIT = 0.01
 
 
-def rollout_fit(seen: Observations, start: Take, iterations: int) -> Float[np.ndarray, "T 22 3"]:
-    assert seen.markers
+def rollout_fit(
+    observations: Observations, start: Take, iterations: int
+) -> Float[np.ndarray, "T 22 3"]:
+    assert observations.markers
     humor = load_network(Humor)
     scale = standing_height(start.shape, start.rest_joints) / Shape().height
     root, rest, target = (
         torch.tensor(part / scale).float()
-        for part in (start.root, start.rest_joints, seen.markers.positions[:, :BODY_JOINTS])
+        for part in (start.root, start.rest_joints, observations.markers.positions[:, :BODY_JOINTS])
     )
-    path = Pose.from_rotations(root, torch.tensor(start.rotations).float()).coordinates(rest)
-    latents = _following(humor, path, rest).requires_grad_()
-    nudge = torch.zeros_like(path[:2], requires_grad=True)
+    trajectory = Pose.from_rotations(root, torch.tensor(start.rotations).float()).coordinates(rest)
+    latents = _tracking_latents(humor, trajectory, rest).requires_grad_()
+    offset = torch.zeros_like(trajectory[:2], requires_grad=True)
 
     def rolled_out() -> tuple[Float[Tensor, "T 22 3"], Tensor]:
         frames = list(
-            Pose.from_coordinates(path[:2] + FIRST_STATE_UNIT * nudge.cumsum(0)).coordinates(rest)
+            Pose.from_coordinates(trajectory[:2] + FIRST_STATE_UNIT * offset.cumsum(0)).coordinates(
+                rest
+            )
         )
         first = canonical_state(frames[0], frames[1], heading(frames[1]))
         cost = (
@@ -62,17 +66,15 @@ def rollout_fit(seen: Observations, start: Take, iterations: int) -> Float[np.nd
             * humor.first_states.log_densities(humor.standardised(first)[None]).logsumexp(1)[0]
         )
         for latent in latents:
-            facing = heading(frames[-1])
-            outlook = humor(canonical_state(frames[-2], frames[-1], facing))
+            yaw = heading(frames[-1])
+            params = humor(canonical_state(frames[-2], frames[-1], yaw))
             cost = (
                 cost
                 + LATENT_WEIGHT
-                * ((latent - outlook.prior.mean) / outlook.prior.spread).square().sum()
+                * ((latent - params.prior.mean) / params.prior.sigma).square().sum()
                 / 2
             )
-            frames.append(
-                advance(frames[-2], frames[-1], humor.decode(outlook, latent), facing, rest)
-            )
+            frames.append(advance(frames[-2], frames[-1], humor.decode(params, latent), yaw, rest))
         return torch.stack(frames)[:, POSITIONS], cost
 
     def evaluate() -> Tensor:
@@ -83,24 +85,26 @@ def rollout_fit(seen: Observations, start: Take, iterations: int) -> Float[np.nd
         return cost
 
     optimiser = torch.optim.LBFGS(
-        [latents, nudge], max_iter=iterations, line_search_fn="strong_wolfe"
+        [latents, offset], max_iter=iterations, line_search_fn="strong_wolfe"
     )
     optimiser.step(evaluate)
     return scale * rolled_out()[0].detach().numpy()
 
 
-def _following(
-    humor: Humor, path: Float[Tensor, "T 43 3"], rest: Float[Tensor, "52 3"]
+def _tracking_latents(
+    humor: Humor, trajectory: Float[Tensor, "T 43 3"], rest: Float[Tensor, "52 3"]
 ) -> Float[Tensor, "T-2 48"]:
-    """Latents whose rollout follows the path: each is encoded from its own last frames."""
-    before, now, latents = path[0], path[1], []
-    for frame in range(1, len(path) - 1):
-        facing, error = heading(now), path[frame] - now
-        wanted = path[frame + 1] + 0.6 * (error - path[frame - 1] + before) + 0.2 * error
-        outlook = humor(canonical_state(before, now, facing))
-        change = canonical_change(path[frame - 1], path[frame], wanted, facing)
-        latents.append(humor.encode(outlook, change).mean)
-        before, now = now, advance(before, now, humor.decode(outlook, latents[-1]), facing, rest)
+    """Latents whose rollout follows the trajectory: each is encoded from its own last frames."""
+    before, now, latents = trajectory[0], trajectory[1], []
+    for frame in range(1, len(trajectory) - 1):
+        yaw, error = heading(now), trajectory[frame] - now
+        target = (
+            trajectory[frame + 1] + 0.6 * (error - trajectory[frame - 1] + before) + 0.2 * error
+        )
+        params = humor(canonical_state(before, now, yaw))
+        change = canonical_change(trajectory[frame - 1], trajectory[frame], target, yaw)
+        latents.append(humor.encode(params, change).mean)
+        before, now = now, advance(before, now, humor.decode(params, latents[-1]), yaw, rest)
     return torch.stack(latents)
 
 
@@ -112,12 +116,12 @@ def main() -> None:
     arguments = parser.parse_args()
     rows = []
     for seed, truth in enumerate(windows(arguments.data, "test", arguments.count)):
-        seen = tracked(truth, seed, noise=NOISE)
-        start = fit_observations(seen, Options(), learned_prior=False)
+        observations = tracked(truth, seed, noise=NOISE)
+        start = fit_observations(observations, Options(), learned_prior=False)
         began = time.process_time()
-        ours = fit_observations(seen, Options()).joints[:, :BODY_JOINTS]
+        ours = fit_observations(observations, Options()).joints[:, :BODY_JOINTS]
         between = time.process_time()
-        theirs = rollout_fit(seen, start, arguments.iterations)
+        theirs = rollout_fit(observations, start, arguments.iterations)
         errors = [
             np.linalg.norm(j - truth.joints[:, :BODY_JOINTS], axis=-1).mean()
             for j in (ours, theirs)

@@ -42,12 +42,12 @@ def scan_with_truth(
 def random_sensor(take: Take, rng: np.random.Generator) -> Camera:
     """On any side, 0.8 to 2 m high, and at least 2.5 m from wherever the person goes."""
     centre = (take.root.min(0) + take.root.max(0)) / 2
-    roam = np.linalg.norm((take.root - centre)[:, :2], axis=-1).max()
-    side, distance = rng.uniform(0, 2 * np.pi), 1.2 * roam + rng.uniform(2.5, 3.5)
-    place = np.append(centre[:2] + distance * np.array([np.cos(side), np.sin(side)]), 0)
-    place[2] = rng.uniform(0.8, 2)
-    ahead = unit(centre - place)
-    right = unit(np.cross(ahead, [0, 0, 1]))
+    radius = np.linalg.norm((take.root - centre)[:, :2], axis=-1).max()
+    side, distance = rng.uniform(0, 2 * np.pi), 1.2 * radius + rng.uniform(2.5, 3.5)
+    position = np.append(centre[:2] + distance * np.array([np.cos(side), np.sin(side)]), 0)
+    position[2] = rng.uniform(0.8, 2)
+    forward = unit(centre - position)
+    right = unit(np.cross(forward, [0, 0, 1]))
     pose = np.eye(4)
-    pose[:3] = np.stack([right, np.cross(ahead, right), ahead, place], -1)
+    pose[:3] = np.stack([right, np.cross(forward, right), forward, position], -1)
     return Camera(IMAGE_SIZE, FOCAL_PX, pose)

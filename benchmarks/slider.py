@@ -46,10 +46,10 @@ def timed(name: str, step: Callable[[int], Any], steps: int = STEPS) -> tuple[st
 
 
 def give_coarse_motion(armature: Any) -> None:
-    """A blur stands in for the backend's, which the step's time does not depend on."""
-    blur = module("backend.core.filters").blur_rotations
+    """Smoothing replaces the backend's VAE, which the step's time does not depend on."""
+    smooth = module("backend.core.filters").blur_rotations
     solvers = module("backend.edits.stack").Solvers(
-        lambda take: replace(take, rotations=blur(take.rotations, 3)), None, None
+        lambda take: replace(take, rotations=smooth(take.rotations, 3)), None, None
     )
     layers = module("humor_blender.scene.stored_take").stored_layers(armature)
     module("humor_blender.scene.showing").show(
@@ -62,7 +62,7 @@ def main() -> None:
     scene, build = bpy.context.scene, module("humor_blender.scene.build").build_take
     armature = build(take, "take")
     sliders = armature.data.humor_sliders
-    # As the first step after a refit does, which has the refit's turns to take out.
+    # As the first step after a refit does, which has the refit's rotations to take out.
     reshape = partial(module("humor_blender.api.shape").reshape, armature, overwrite=True)
     rows = [
         timed("a frame of playback", lambda number: scene.frame_set(2 + number)),

@@ -3,13 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from humor_backend.body.ik import Y, Z
 from humor_backend.body.mesh import with_relaxed_hands
 from humor_backend.body.shape import Shape, rest_joints
 from humor_backend.body.skeleton import BODY_JOINTS, JOINT, KEYPOINT
 from humor_backend.core.camera import Camera
 from humor_backend.core.resampling import RATE
-from humor_backend.core.rotations import rotvec_to_matrix
+from humor_backend.core.rotations import Y, Z, rotvec_to_matrix
 from humor_backend.observations import Observations
 from humor_backend.take import Take
 
@@ -17,7 +16,7 @@ WAVE_RADIANS = 0.45
 
 
 def standing(seconds: float, waves_a_second: float = 0) -> Take:
-    """Three metres from a level camera and turned a little. The right forearm waves."""
+    """Three metres from a level camera and rotated a little. The right forearm waves."""
     times = np.arange(round(seconds * RATE)) / RATE
     rotvecs = np.zeros((len(times), BODY_JOINTS, 3))
     rotvecs[:, 0] = 0.3 * Z

@@ -1,9 +1,9 @@
 """Renders of somebody who stands still, waves, or is seen from the waist up, through the whole job.
 
-python benchmarks/stillness.py [--folder KEEP_THE_FILMS_HERE]
+python benchmarks/stillness.py [--folder KEEP_THE_VIDEOS_HERE]
 
 Every frame has a sensor's noise of its own. Drift is the farthest that the pelvis gets from its
-first place. A wave's amplitude is the wrist's at that rate, across the picture.
+first position. A wave's amplitude is the wrist's at that rate, across the picture.
 """
 
 import argparse
@@ -26,7 +26,9 @@ NOISE = 3  # grey levels
 _ABOVE_THE_THIGHS = np.s_[120:600, 320:960]
 
 
-def film(path: Path, loop: Take, seconds: float, crop: tuple[slice, slice] = np.s_[:, :]) -> Take:
+def reconstruct_loop(
+    path: Path, loop: Take, seconds: float, crop: tuple[slice, slice] = np.s_[:, :]
+) -> Take:
     """The take that is made of `loop`, played over and over."""
 
     def frames() -> Iterator[tuple[float, np.ndarray]]:
@@ -47,13 +49,13 @@ def main() -> None:
     kept = parser.parse_args().folder
     with tempfile.TemporaryDirectory() as scratch:
         folder = kept or Path(scratch)
-        take = film(folder / "still.mp4", standing(1 / RATE), 60)
+        take = reconstruct_loop(folder / "still.mp4", standing(1 / RATE), 60)
         rows = [["standing for 60 s", f"drifts {100 * drift(take):.1f} cm"]]
         for rate in (2, 3, 4):
-            take = film(folder / f"wave_{rate}.mp4", standing(1, rate), 4)
-            share = wave_amplitude(take, rate) / wave_amplitude(standing(4, rate), rate)
-            rows.append([f"waving {rate} times a second", f"keeps {share:.0%} of its amplitude"])
-        take = film(folder / "waist.mp4", standing(1, 1), 6, _ABOVE_THE_THIGHS)
+            take = reconstruct_loop(folder / f"wave_{rate}.mp4", standing(1, rate), 4)
+            fraction = wave_amplitude(take, rate) / wave_amplitude(standing(4, rate), rate)
+            rows.append([f"waving {rate} times a second", f"keeps {fraction:.0%} of its amplitude"])
+        take = reconstruct_loop(folder / "waist.mp4", standing(1, 1), 6, _ABOVE_THE_THIGHS)
         speed = f"knees and ankles move {100 * leg_speed(take):.1f} cm a second"
         rows.append(["waving, with no legs in the picture", speed])
     print_table(["the person", "the take"], rows)

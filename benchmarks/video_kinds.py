@@ -4,7 +4,7 @@ python benchmarks/video_kinds.py DATA [NAME...] [--folder KEEP_THE_FILES_HERE]
 
 Needs the ffmpeg command. `joints` is the mean distance of the 22 body joints from the plain run's,
 in mm, as they lie in the two takes; the goal is 15 from 24 frames a second up. `aligned` is the
-same after one turn about the vertical and one shift. `lag` is the delay that fits best, and `ends`
+same after one rotation about Z and one translation. `lag` is the delay that fits best, and `ends`
 the larger difference between the first or last times; the goal is one frame.
 """
 
@@ -27,7 +27,7 @@ X265 = "-c:v libx265 -preset ultrafast -crf 18 -x265-params log-level=none:pools
 HLG = "-color_primaries bt2020 -color_trc arib-std-b67 -colorspace bt2020nc"
 UNEVEN = "select='lt(mod(n*n,7),3)+not(mod(n,3))' -fps_mode vfr"
 # A file's name, and ffmpeg's arguments.
-WAYS = {
+ENCODINGS = {
     "h264.mp4": X264,
     "h264.mkv": X264,
     "h264.avi": X264,
@@ -60,8 +60,8 @@ def encode(source: Path, path: Path, arguments: str) -> None:
         flag = f"rotate={path.stem.removeprefix('turned_')}"
         subprocess.run([*ffmpeg, stored, "-c", "copy", "-metadata:s:v", flag, path], check=True)
         if not probe(path).rotation:  # newer versions of ffmpeg take the flag in another way
-            turn = ["-display_rotation", path.stem.removeprefix("turned_"), "-i"]
-            subprocess.run([*ffmpeg[:-1], *turn, stored, "-c", "copy", path], check=True)
+            rotation = ["-display_rotation", path.stem.removeprefix("turned_"), "-i"]
+            subprocess.run([*ffmpeg[:-1], *rotation, stored, "-c", "copy", path], check=True)
 
 
 def compare(plain: Take, take: Take) -> tuple[float, float, float, float]:
@@ -74,8 +74,8 @@ def compare(plain: Take, take: Take) -> tuple[float, float, float, float]:
     def aligned_error(moving: np.ndarray) -> float:
         a, b = (points - points.mean((0, 1)) for points in (moving, fixed))
         flat_a, flat_b = (points[..., 0] + 1j * points[..., 1] for points in (a, b))
-        turn = np.exp(1j * np.angle((flat_b * flat_a.conj()).sum()))
-        return float(np.hypot(np.abs(flat_a * turn - flat_b), a[..., 2] - b[..., 2]).mean())
+        rotation = np.exp(1j * np.angle((flat_b * flat_a.conj()).sum()))
+        return float(np.hypot(np.abs(flat_a * rotation - flat_b), a[..., 2] - b[..., 2]).mean())
 
     lag = min(np.arange(-50, 51) * 0.002, key=lambda lag: aligned_error(joints(lag)))
     ends = np.abs(take.times[[0, -1]] - plain.times[[0, -1]]).max()
@@ -85,18 +85,18 @@ def compare(plain: Take, take: Take) -> tuple[float, float, float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("data", type=Path)
-    parser.add_argument("names", nargs="*", default=list(WAYS))
+    parser.add_argument("names", nargs="*", default=list(ENCODINGS))
     parser.add_argument("--folder", type=Path)
-    given = parser.parse_args()
-    source = given.data / "video/lab_walk/video.mp4"
+    arguments = parser.parse_args()
+    source = arguments.data / "video/lab_walk/video.mp4"
     plain, rate = reconstruct(source, Options()), probe(source).rate
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
-        for name in given.names:
-            path = (given.folder or Path(scratch)) / name
+        for name in arguments.names:
+            path = (arguments.folder or Path(scratch)) / name
             chosen = path.parent if "%" in name else path
             if not chosen.exists():
-                encode(source, path, WAYS[name])
+                encode(source, path, ENCODINGS[name])
             take = reconstruct(chosen, Options(fps=rate if "%" in name else None))
             rows.append([f"`{name}`", *(1000 * float(value) for value in compare(plain, take))])
     print_table(["file", "joints, mm", "aligned, mm", "lag, ms", "ends, ms"], rows)

@@ -11,11 +11,11 @@ from humor_backend.core.camera import Camera
 from humor_backend.core.resampling import RATE
 from humor_backend.models.detector_errors import DetectorErrors
 from humor_backend.models.store import load_network
-from humor_backend.models.virtual_camera import Depths
+from humor_backend.models.virtual_camera import DepthSource
 from humor_backend.observations import Keypoints, Markers, Observations
 from humor_backend.take import Take
 from humor_backend.training.mocap import Split, load_clips
-from humor_backend.training.synthetic_keypoints import detect, random_tripods
+from humor_backend.training.synthetic_keypoints import random_cameras, simulate_detections
 
 IMAGE_SIZE = (1920, 1080)
 FLOOR = np.array([0.0, 0, 1, 0])
@@ -37,8 +37,10 @@ def windows(data: Path, split: Split, count: int | None, seconds: float = 3) -> 
     ]
 
 
-def filmed(take: Take, seed: int, kind: Depths = Depths.BLAZEPOSE) -> tuple[Observations, Take]:
-    """Keypoints with a detector's faults through a random camera and lens, and the truth.
+def projected(
+    take: Take, seed: int, depth_source: DepthSource = DepthSource.ESTIMATED
+) -> tuple[Observations, Take]:
+    """Keypoints with a detector's errors through a random camera and lens, and the truth.
 
     The performer is brought to the default height, which is what a reconstruction assumes.
     """
@@ -46,23 +48,28 @@ def filmed(take: Take, seed: int, kind: Depths = Depths.BLAZEPOSE) -> tuple[Obse
     take = replace(
         take, root=scale * take.root, rest_joints=scale * take.rest_joints, shape=Shape()
     )
-    detector = load_network(DetectorErrors)  # before the seed: making it draws numbers
+    error_model = load_network(DetectorErrors)  # before the seed: making it draws numbers
     torch.manual_seed(seed)
     positions, rotations = (
         torch.tensor(part[None, :, :BODY_JOINTS]).float()
         for part in (take.joints, take.world_rotations)
     )
-    tripod = random_tripods(positions[:, :, 0])
+    camera = random_cameras(positions[:, :, 0])
     rest = torch.tensor(take.rest_joints[None, None]).float()
-    seen = detect(positions, rotations, rest, tripod, torch.tensor([kind]), detector)
+    detections = simulate_detections(
+        positions, rotations, rest, camera, torch.tensor([depth_source]), error_model
+    )
     focal_px = max(IMAGE_SIZE) * float(0.8 * torch.exp(0.15 * torch.randn(())))
-    pixels = focal_px * seen.rays[0].double().numpy() + np.divide(IMAGE_SIZE, 2)
-    hint = seen.depths[0, ..., None].double().numpy() * [0, 0, 1]
+    pixels = focal_px * detections.rays[0].double().numpy() + np.divide(IMAGE_SIZE, 2)
+    estimate_3d = detections.depths[0, ..., None].double().numpy() * [0, 0, 1]
     keypoints = Keypoints(
-        pixels, seen.confidence[0].double().numpy(), IMAGE_SIZE, hint if kind else None
+        pixels,
+        detections.confidence[0].double().numpy(),
+        IMAGE_SIZE,
+        estimate_3d if depth_source else None,
     )
     pose = np.eye(4)
-    pose[:3, :3], pose[:3, 3] = tripod.camera_from_world[0].T.numpy(), tripod.position[0].numpy()
+    pose[:3, :3], pose[:3, 3] = camera.camera_from_world[0].T.numpy(), camera.position[0].numpy()
     truth = replace(take, camera=Camera(IMAGE_SIZE, focal_px, pose))
     return Observations(take.times, keypoints), truth
 

@@ -51,28 +51,28 @@ def frame(along: np.ndarray, across: np.ndarray) -> Float[np.ndarray, "3 3"]:
     return np.stack([unit(along), np.cross(normal, unit(along)), normal], 1)
 
 
-def t_pose_turns(
+def t_pose_rotations(
     heads: Float[np.ndarray, "52 3"], tails: Float[np.ndarray, "52 3"]
 ) -> Float[np.ndarray, "52 3 3"]:
     """The world rotation that takes each of Anny's bones into the T-pose."""
-    turns = np.tile(np.eye(3), (len(heads), 1, 1))
+    rotations = np.tile(np.eye(3), (len(heads), 1, 1))
     for side, outward in zip(SIDES, (X, -X), strict=True):
         joint = {name: JOINT[f"{side}_{name}"] for name in SIDED_BONES}
         at = {name: heads[index] for name, index in joint.items()}
-        turns[joint["hip"]] = swing(at["knee"] - at["hip"], -Z)
-        turns[joint["knee"]] = swing(at["ankle"] - at["knee"], -Z)
+        rotations[joint["hip"]] = swing(at["knee"] - at["hip"], -Z)
+        rotations[joint["knee"]] = swing(at["ankle"] - at["knee"], -Z)
         upper_arm, forearm = at["elbow"] - at["shoulder"], at["wrist"] - at["elbow"]
         level = frame(outward, -Y)
-        turns[joint["shoulder"]] = level @ frame(upper_arm, forearm).T
-        turns[joint["elbow"]] = level @ frame(forearm, -upper_arm).T
+        rotations[joint["shoulder"]] = level @ frame(upper_arm, forearm).T
+        rotations[joint["elbow"]] = level @ frame(forearm, -upper_arm).T
         hand = level @ frame(at["middle1"] - at["wrist"], at["index1"] - at["pinky1"]).T
-        turns[joint["wrist"]] = hand
+        rotations[joint["wrist"]] = hand
         for finger in FINGERS:
             chain = [joint[f"{finger}{n}"] for n in (1, 2, 3)]
             directions = (tails[chain] - heads[chain]) @ hand.T
             flat = directions if finger == "thumb" else directions[0] * (X + Y)
-            turns[chain] = swing(directions, flat) @ hand
-    return turns
+            rotations[chain] = swing(directions, flat) @ hand
+    return rotations
 
 
 def in_t_pose(
@@ -82,20 +82,20 @@ def in_t_pose(
     weights: Float[np.ndarray, "V 52"],
 ) -> Float[np.ndarray, "52+52+V 3"]:
     """Joints, tails and vertices, the soles on Z = 0 and the pelvis above the origin."""
-    turns = t_pose_turns(heads, tails)
-    joints, _ = forward_kinematics(world_to_local(turns), heads[0], heads)
+    rotations = t_pose_rotations(heads, tails)
+    joints, _ = forward_kinematics(world_to_local(rotations), heads[0], heads)
     # Skinning inverted, so that lowering the arms gives back the modelled shoulders exactly.
-    back = turns.transpose(0, 2, 1)
+    back = rotations.transpose(0, 2, 1)
     shift = heads - np.einsum("jab,jb->ja", back, joints)
     blended = (weights @ back.reshape(-1, 9)).reshape(-1, 3, 3)
     posed = np.linalg.solve(blended, (vertices - weights @ shift)[..., None])[..., 0]
-    posed_tails = joints + np.einsum("jab,jb->ja", turns, tails - heads)
+    posed_tails = joints + np.einsum("jab,jb->ja", rotations, tails - heads)
     origin = np.array([0, joints[0, 1], posed[:, 2].min()])
     return np.concatenate([joints, posed_tails, posed]) - origin
 
 
 def skin_weights(model: anny.Anny, bones: list[int]) -> Float[np.ndarray, "V 52"]:
-    """Each vertex's strongest bones; Anny's root bone gives its share to the pelvis."""
+    """Each vertex's strongest bones; Anny's root bone gives its weight to the pelvis."""
     indices, values = model.vertex_bone_indices.numpy(), model.vertex_bone_weights.numpy()
     ours = np.zeros(model.bone_count, int)
     ours[bones] = np.arange(len(bones))

@@ -6,14 +6,14 @@ import numpy as np
 from walk_seen import filmed_walk
 
 SEEN = filmed_walk(0.4, noise=0)
-PIXELS, SIZE, SURE = SEEN.keypoints.pixels.round(2), SEEN.keypoints.image_size, 0.9
+PIXELS, SIZE, CONFIDENCE = SEEN.keypoints.pixels.round(2), SEEN.keypoints.image_size, 0.9
 NAMES = ["nose"]
 NAMES += [
     f"{side}_{part}"
     for part in ("eye", "ear", "shoulder", "elbow", "wrist", "hip", "knee", "ankle")
     for side in ("left", "right")
 ]
-# Indices into our keypoints. The nose stands in for the points that we have no use for.
+# Indices into our keypoints. The nose replaces the points that we have no use for.
 COCO = list(range(17))
 HALPE = [*COCO, 0, 0, 0, 17, 20, 18, 21, 19, 22]
 WHOLE_BODY = [*range(23), *[0] * 68, *[9] * 21, *[10] * 21]
@@ -22,7 +22,7 @@ MEDIAPIPE += [19, 22, 17, 20]
 
 
 def points(order):
-    return np.dstack([PIXELS[:, order], np.full((len(PIXELS), len(order)), SURE)])
+    return np.dstack([PIXELS[:, order], np.full((len(PIXELS), len(order)), CONFIDENCE)])
 
 
 def table(rows):

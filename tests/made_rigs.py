@@ -6,8 +6,8 @@ from importlib import import_module
 import numpy as np
 
 # For each family: the pattern of a sided name, the words for the sides, and the chains as
-# "parent: bone=place ...". A place is one of our joints, which the bone must be mapped to, or
-# lies halfway between two (a+b), or is at one without being it (~a).
+# "parent: bone=position ...". A position is one of our joints, which the bone must be mapped to,
+# or lies halfway between two (a+b), or is at one without being it (~a).
 _FINGERS = ("thumb", "index", "middle", "ring", "pinky")
 FAMILIES = {
     "vrm": (
@@ -97,16 +97,16 @@ def made_skeleton(backend, family, rotations=None):
                 continue
             sided = pattern.format(side=word, part=above)
             parent = names.index(sided if sided in names else above) if above else -1
-            for name, place in (link.split("=") for link in links.split()):
-                if place == "floor":
+            for name, position in (link.split("=") for link in links.split()):
+                if position == "floor":
                     point = np.zeros(3)
-                elif place == "palm":
+                elif position == "palm":
                     knuckle = ours[index[joint(links.split()[1].split("=")[1])]]
                     point = 0.75 * ours[index[joint("wrist")]] + 0.25 * knuckle
                 else:
-                    point = ours[[index[joint(n)] for n in place.strip("~").split("+")]].mean(0)
-                if joint(place) in index:
-                    truth[joint(place)] = len(names)
+                    point = ours[[index[joint(n)] for n in position.strip("~").split("+")]].mean(0)
+                if joint(position) in index:
+                    truth[joint(position)] = len(names)
                 names.append(name if central else pattern.format(side=word, part=name))
                 parents.append(parent)
                 joints.append(point)
@@ -116,13 +116,13 @@ def made_skeleton(backend, family, rotations=None):
 
 def a_pose(backend):
     """Our rotations for lowered arms with bent elbows, and curled fingers."""
-    turns, index = np.zeros((52, 3)), import_module(f"{backend}.body.skeleton").JOINT
+    rotvecs, index = np.zeros((52, 3)), import_module(f"{backend}.body.skeleton").JOINT
     for side, outward in (("left", 1), ("right", -1)):
-        turns[index[f"{side}_shoulder"]] = [0, 0.8 * outward, 0]
-        turns[index[f"{side}_elbow"]] = [0, 0, -0.6 * outward]
-        turns[index[f"{side}_wrist"]] = [-0.4, 0, 0]
-        turns[index[f"{side}_index2"]] = [0, 0.3 * outward, 0]
-    return import_module(f"{backend}.core.rotations").rotvec_to_matrix(turns)
+        rotvecs[index[f"{side}_shoulder"]] = [0, 0.8 * outward, 0]
+        rotvecs[index[f"{side}_elbow"]] = [0, 0, -0.6 * outward]
+        rotvecs[index[f"{side}_wrist"]] = [-0.4, 0, 0]
+        rotvecs[index[f"{side}_index2"]] = [0, 0.3 * outward, 0]
+    return import_module(f"{backend}.core.rotations").rotvec_to_matrix(rotvecs)
 
 
 def striding_take(backend, seconds=1.5, rate=30):
@@ -130,24 +130,24 @@ def striding_take(backend, seconds=1.5, rate=30):
     body = {n: import_module(f"{backend}.body.{n}") for n in ("shape", "skeleton", "rotations")}
     shape, index = body["shape"].Shape(), body["skeleton"].JOINT
     times, rest = np.arange(round(seconds * rate) + 1) / rate, body["shape"].rest_joints(shape)
-    turns, contacts = np.zeros((len(times), 52, 3)), np.zeros((len(times), 8))
+    rotvecs, contacts = np.zeros((len(times), 52, 3)), np.zeros((len(times), 8))
     for column, (side, outward) in enumerate((("left", 1), ("right", -1))):
         swing, lift = outward * np.sin(5 * times), np.maximum(-outward * np.cos(5 * times), 0) ** 2
         hip, knee = 0.25 * swing - 0.2 - 0.35 * lift, 0.4 + 0.7 * lift
         for part, angle in (("hip", hip), ("knee", knee), ("ankle", -hip - knee)):
-            turns[:, index[f"{side}_{part}"], 0] = angle
-        turns[:, index[f"{side}_shoulder"], 1:] = np.outer(1.2 + 0 * swing, [outward, 0])
-        turns[:, index[f"{side}_shoulder"], 0] = -0.4 * swing
-        turns[:, index[f"{side}_elbow"], 2] = -outward * (0.7 + 0.4 * swing)
-        turns[:, index[f"{side}_wrist"], 0] = 0.5 * swing
+            rotvecs[:, index[f"{side}_{part}"], 0] = angle
+        rotvecs[:, index[f"{side}_shoulder"], 1:] = np.outer(1.2 + 0 * swing, [outward, 0])
+        rotvecs[:, index[f"{side}_shoulder"], 0] = -0.4 * swing
+        rotvecs[:, index[f"{side}_elbow"], 2] = -outward * (0.7 + 0.4 * swing)
+        rotvecs[:, index[f"{side}_wrist"], 0] = 0.5 * swing
         fingers = [index[f"{side}_{finger}{n}"] for finger in _FINGERS[1:] for n in (1, 2, 3)]
-        turns[:, fingers, 1] = outward * (0.5 + 0.4 * swing)[:, None]
+        rotvecs[:, fingers, 1] = outward * (0.5 + 0.4 * swing)[:, None]
         contacts[:, [column, column + 2]] = (outward * np.cos(5 * times) > 0.4)[:, None]
-    turns[:, index["spine2"], 0] = turns[:, index["head"], 2] = 0.2 * np.sin(3 * times)
-    turns[:, 0, 2] = heading = 0.5 + 0.2 * times
+    rotvecs[:, index["spine2"], 0] = rotvecs[:, index["head"], 2] = 0.2 * np.sin(3 * times)
+    rotvecs[:, 0, 2] = heading = 0.5 + 0.2 * times
     steps = 0.85 / rate * np.column_stack([np.sin(heading), -np.cos(heading), 0 * heading])
     root = rest[0] + [1, 2, -0.025] + steps.cumsum(0)
-    rotations = body["rotations"].rotvec_to_matrix(turns)
+    rotations = body["rotations"].rotvec_to_matrix(rotvecs)
     take = import_module(f"{backend}.take").Take(times, rotations, root, contacts, rest, shape)
     locked = import_module(f"{backend}.motion.foot_lock").lock_feet(take)
     return replace(locked, root=locked.root - (locked.root[0] - root[0]) * [1, 1, 0])

@@ -6,11 +6,11 @@ import numpy as np
 
 
 def swaying_take(backend, times=None, source="", image_size=(320, 180), seed=0):
-    """Every joint swings, the pelvis turns full circles, and the feet are down in turn."""
+    """Every joint swings, the pelvis rotates full circles, and the feet are down in turn."""
     shapes, rotations = (import_module(f"{backend}.body.{name}") for name in ("shape", "rotations"))
     times = np.arange(61) / 30 if times is None else np.asarray(times, float)
-    random = np.random.default_rng(seed)
-    rotvecs = 0.3 * np.sin(4 * times[:, None, None] + random.uniform(0, 7, (52, 3)))
+    rng = np.rng.default_rng(seed)
+    rotvecs = 0.3 * np.sin(4 * times[:, None, None] + rng.uniform(0, 7, (52, 3)))
     rotvecs[:, 0] = times[:, None] * [0, 0, 7]
     shape = shapes.Shape(height=1.8)
     rest = shapes.rest_joints(shape)

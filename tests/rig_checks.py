@@ -41,7 +41,7 @@ NAMES = {
 }
 
 
-class Figures(NamedTuple):
+class RigErrors(NamedTuple):
     mean_degrees: float  # over the frames and the eight long bones
     bone_degrees: float  # the mean over the frames, of the worst of the eight long bones
     palm_degrees: float  # likewise; 0 without fingers
@@ -81,15 +81,15 @@ def generate_rigify():
 
 def scramble(rig, bones, *, rolls=True, seed=0):
     """Meaningless names, random rolls and a scale of 0.01. Returns `bones` with the new names."""
-    random, renamed = np.random.default_rng(seed), {}
+    rng, renamed = np.rng.default_rng(seed), {}
     for bone in list(rig.data.bones):
-        old, bone.name = bone.name, f"q{random.integers(10**9)}"
+        old, bone.name = bone.name, f"q{rng.integers(10**9)}"
         renamed[old] = bone.name
     if rolls:
         bpy.context.view_layer.objects.active = rig
         bpy.ops.object.mode_set(mode="EDIT")
         for bone in rig.data.edit_bones:
-            bone.roll = random.uniform(-np.pi, np.pi)
+            bone.roll = rng.uniform(-np.pi, np.pi)
         bpy.ops.object.mode_set(mode="OBJECT")
     rig.scale *= 0.01
     bpy.context.view_layer.update()
@@ -144,7 +144,7 @@ def measure(source, rig, bones, take, scale=1.0, first_frame=1):
             slides += list(np.linalg.norm(np.diff(path, axis=0), axis=1)[down[1:] & down[:-1]])
             heights += list(np.abs(path[down, 2] - rest[joint][2, 3]))
     millimetres = (1000 * max(values) / scale for values in (slides, heights))
-    return Figures(np.mean(limbs), max(limbs), max(palms), max(soles), *millimetres)
+    return RigErrors(np.mean(limbs), max(limbs), max(palms), max(soles), *millimetres)
 
 
 def without_meshes(armature):
@@ -172,7 +172,7 @@ def import_again(path):
 
 
 def round_trip(api, rig, bones, path):
-    """The farthest that a joint is from its place in the imported file, which lasts as long."""
+    """The farthest that a joint is from its position in the imported file, which lasts as long."""
     first, last = rig.animation_data.action.frame_range
     frames = np.linspace(first, last, 6).round()
     want, actions = heads(rig, bones, frames), len(bpy.data.actions)

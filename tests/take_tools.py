@@ -32,9 +32,9 @@ def joints(frames):
 
 def vertices(armature=None):
     mesh = (armature or bpy.context.active_object).children[0].data
-    places = np.empty((len(mesh.vertices), 3), np.float32)
-    mesh.vertices.foreach_get("co", places.ravel())
-    return places
+    positions = np.empty((len(mesh.vertices), 3), np.float32)
+    mesh.vertices.foreach_get("co", positions.ravel())
+    return positions
 
 
 def state(armature=None):

@@ -1,4 +1,4 @@
-"""The sample's walk, as cameras and trackers without faults would report it."""
+"""The sample's walk, as cameras and trackers without errors would report it."""
 
 from functools import cache
 
@@ -45,8 +45,8 @@ def joint_error(take, truth):
 
 def error_in_view(take, truth):
     """Of the joints from the pelvis, each take as its own camera sees it."""
-    made, true = (each.camera.to_camera(each.joints[:, :22]) for each in (take, truth))
-    return np.linalg.norm(made - made[:, :1] - true + true[:, :1], axis=-1).mean()
+    estimated, true = (each.camera.to_camera(each.joints[:, :22]) for each in (take, truth))
+    return np.linalg.norm(estimated - estimated[:, :1] - true + true[:, :1], axis=-1).mean()
 
 
 def largest_jerk(take):

@@ -57,7 +57,7 @@ class Window:
         self.wait(arrived)
 
     def point_at(self, name):
-        """Moves down the sidebar to the control of that name, and gives its place."""
+        """Moves down the sidebar to the control of that name, and gives its position."""
         for _ in range(3):  # the panels may not have been drawn anew yet
             left, bottom, width, height = self.ask(
                 "[getattr(sidebar(), side) for side in ('x', 'y', 'width', 'height')]"

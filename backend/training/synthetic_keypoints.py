@@ -7,9 +7,14 @@ import torch
 from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
-from ..body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
+from ..body.keypoints import (
+    KEYPOINT_JOINTS,
+    KEYPOINT_MARKERS,
+    MARKER_JOINTS,
+    keypoint_offsets,
+    marker_offsets,
+)
 from ..body.kinematics import attached_points
-from ..body.markers import KEYPOINT_MARKERS, MARKER_JOINTS, marker_offsets
 from ..body.skeleton import KEYPOINT_NAMES, mirror_order
 from ..models.detector_errors import HIPS, DetectorErrors
 from ..models.virtual_camera import DepthSource, KeypointWindow, look_along
