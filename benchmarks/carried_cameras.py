@@ -60,10 +60,7 @@ def detected(take: Take, seed: int) -> Observations:
     """Keypoints with the detector's errors, through the take's camera."""
     assert take.camera
     path, error_model = take.camera.along(take.times), load_network(DetectorErrors)
-    axes, positions = (
-        path.world_from_camera[:, None, :3, :3],
-        path.world_from_camera[:, None, :3, 3],
-    )
+    axes, origins = path.world_from_camera[:, None, :3, :3], path.world_from_camera[:, None, :3, 3]
     positions = (take.joints[:, :BODY_JOINTS] - origins) @ axes[:, 0]
     rotations = axes.mT @ take.world_rotations[:, :BODY_JOINTS]
     body = (
@@ -71,9 +68,8 @@ def detected(take: Take, seed: int) -> Observations:
     )
     torch.manual_seed(seed)
     camera = StaticCameras(torch.eye(3)[None], torch.zeros(1, 3))
-    keypoints = simulate_detections(
-        *body, camera, torch.tensor([DepthSource.ESTIMATED]), error_model
-    )  # pyright: ignore
+    source = torch.tensor([DepthSource.ESTIMATED])
+    keypoints = simulate_detections(*body, camera, source, error_model)  # pyright: ignore
     rays, confidence, depths = (part[0].double().numpy() for part in keypoints[:3])
     pixels = path.focal_px[:, None, None] * rays + np.divide(take.camera.image_size, 2)
     estimate_3d = depths[..., None] * [0, 0, 1]

@@ -47,8 +47,8 @@ def timed(name: str, step: Callable[[int], Any], steps: int = STEPS) -> tuple[st
 
 def give_coarse_motion(armature: Any) -> None:
     """Smoothing replaces the backend's VAE, which the step's time does not depend on."""
-    smooth = module("backend.core.filters").blur_rotations
-    solvers = module("backend.edits.stack").Solvers(
+    smooth = module("backend.core.filters").gaussian_smooth_rotations
+    solvers = module("backend.edits.layer").Solvers(
         lambda take: replace(take, rotations=smooth(take.rotations, 3)), None, None
     )
     layers = module("humor_blender.scene.stored_take").stored_layers(armature)

@@ -127,7 +127,7 @@ def a_pose(backend):
 
 def striding_take(backend, seconds=1.5, rate=30):
     """A walk on a curve with locked feet, swinging arms, twisting wrists and closing fingers."""
-    body = {n: import_module(f"{backend}.body.{n}") for n in ("shape", "skeleton", "rotations")}
+    body = {n: import_module(f"{backend}.body.{n}") for n in ("shape", "skeleton")}
     shape, index = body["shape"].Shape(), body["skeleton"].JOINT
     times, rest = np.arange(round(seconds * rate) + 1) / rate, body["shape"].rest_joints(shape)
     rotvecs, contacts = np.zeros((len(times), 52, 3)), np.zeros((len(times), 8))
@@ -147,7 +147,7 @@ def striding_take(backend, seconds=1.5, rate=30):
     rotvecs[:, 0, 2] = heading = 0.5 + 0.2 * times
     steps = 0.85 / rate * np.column_stack([np.sin(heading), -np.cos(heading), 0 * heading])
     root = rest[0] + [1, 2, -0.025] + steps.cumsum(0)
-    rotations = body["rotations"].rotvec_to_matrix(rotvecs)
+    rotations = import_module(f"{backend}.core.rotations").rotvec_to_matrix(rotvecs)
     take = import_module(f"{backend}.take").Take(times, rotations, root, contacts, rest, shape)
     locked = import_module(f"{backend}.motion.foot_lock").lock_feet(take)
     return replace(locked, root=locked.root - (locked.root[0] - root[0]) * [1, 1, 0])
