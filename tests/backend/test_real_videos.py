@@ -9,10 +9,11 @@ from humor_backend.environment.folders import models_folder
 from humor_backend.formats.npz import take_to_arrays
 from humor_backend.reconstruct.job import reconstruct
 
+# Within 15% of what is measured.
 LIMITS = {
-    "motionet": {"pose_mm": 55, "world_mm": 100, "accel": 2.5, "slide_mm": 1.5, "floor_mm": 5},
-    "meva": {"pose_mm": 50, "world_mm": 75, "accel": 2.5, "slide_mm": 0.8, "floor_mm": 3},
-    "humor": {"pose_mm": 42, "world_mm": 55, "accel": 2.5, "slide_mm": 0.8, "floor_mm": 3},
+    "motionet": {"pose_mm": 46, "world_mm": 62, "accel": 2.45, "slide_mm": 0.32, "floor_mm": 0.01},
+    "meva": {"pose_mm": 46, "world_mm": 61, "accel": 2.25, "slide_mm": 0.41, "floor_mm": 0.01},
+    "humor": {"pose_mm": 42, "world_mm": 55, "accel": 2.5, "slide_mm": 0.37, "floor_mm": 0.01},
 }
 
 
@@ -44,5 +45,5 @@ def test_the_lab_clips(scored, method):
 
 def test_steep_and_tilted_cameras(scored):
     rows = [scored(f"balance/{camera}.mp4", "humor") for camera in ("cam01", "cam03")]
-    assert np.mean([row["pose_mm"] for row in rows]) <= 70
-    assert np.mean([row["world_mm"] for row in rows]) <= 120
+    assert np.mean([row["pose_mm"] for row in rows]) <= 65
+    assert np.mean([row["world_mm"] for row in rows]) <= 93
