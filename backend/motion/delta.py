@@ -29,8 +29,8 @@ class MotionDelta:
     """How some frames differ from what they were, in terms that suit any body."""
 
     times: Float[np.ndarray, " N"]
-    turns: Float[np.ndarray, "N 52 3"]  # rotation vectors in each joint's own frame
-    shifts: Float[np.ndarray, "N 3"]  # of the pelvis, in leg lengths
+    rotvecs: Float[np.ndarray, "N 52 3"]  # in each joint's own frame
+    translations: Float[np.ndarray, "N 3"]  # of the pelvis, in leg lengths
     contacts: Float[np.ndarray, "N 8"]
     observed: Float[np.ndarray, " N"]
 
@@ -74,8 +74,8 @@ def corrected(take: Take, delta: MotionDelta) -> Take:
     at = np.searchsorted(take.times, delta.times - SAME_TIME).clip(0, len(take.times) - 1)
     found = np.abs(take.times[at] - delta.times) < SAME_TIME
     at = at[found]
-    translation = delta.shifts[found] * leg_length(take.rest_joints)
-    take = apply_delta(take, rotvec_to_matrix(delta.turns[found]), translation, frames=at)
+    translation = delta.translations[found] * leg_length(take.rest_joints)
+    take = apply_delta(take, rotvec_to_matrix(delta.rotvecs[found]), translation, frames=at)
     contacts = take.contacts.copy()
     contacts[at] += delta.contacts[found]
     take = replace(take, contacts=contacts.clip(0, 1))

@@ -24,7 +24,7 @@ from humor_backend.retarget.proxy_body import PALMS, BoneMotion, proxy_body
 from humor_backend.retarget.targets import hand_heights
 from humor_backend.take import concatenated
 from humor_backend.training import humos
-from humor_backend.training.mocap import Clip
+from humor_backend.training.mocap import MocapClip
 from humor_backend.training.recipes import train_model
 from make_sample import walk
 
@@ -158,7 +158,7 @@ def test_another_rate_and_an_absence_keep_their_times(source):
 
 
 def test_training_lowers_the_costs(source, tmp_path, monkeypatch):
-    clips = [Clip("walk", "a", "", "", walk(3), True)]
+    clips = [MocapClip("walk", "a", "", "", walk(3), True)]
     monkeypatch.setattr(humos, "load_clips", lambda *_: clips)
     for name, value in {"BODIES": 3, "BATCH": 3, "VALIDATION_BATCH": 6}.items():
         monkeypatch.setattr(humos, name, value)
