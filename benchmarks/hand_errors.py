@@ -109,7 +109,7 @@ def main() -> None:
     lines = fit.lines_of(samples.found)
     weights = np.ones_like(lines)
     weights[..., 2] = DEPTH_WEIGHTS[fit.LINES].min(1)
-    measurements = fit.Evidence(lines, weights, samples.base, np.zeros((len(rows), 3)))
+    measurements = fit.HandMeasurements(lines, weights, samples.base, np.zeros((len(rows), 3)))
     solutions, costs = fit.fit_frames(hand.as_detected(), measurements, lambda done: None)
     fitted = solutions[np.arange(len(rows)), costs.argmin(1), :-1].clip(LOW, HIGH)
     fitted, true = (np.degrees(a[:, prior.BENDS]).reshape(-1, 3) for a in (fitted, samples.angles))

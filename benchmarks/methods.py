@@ -27,7 +27,7 @@ from humor_backend.core.rotations import length
 from humor_backend.models.motion_vae import STRIDE
 from humor_backend.observations import Observations
 from humor_backend.reconstruct import fit
-from humor_backend.reconstruct.postprocess import CALM_ABOVE
+from humor_backend.reconstruct.postprocess import CUTOFF_HZ
 from humor_backend.take import Take
 from tables import print_table
 from windows import projected, windows
@@ -38,7 +38,7 @@ SECONDS = 5
 def unfinished(observations: Observations, method: str) -> Take:
     """Without the last filter and the foot lock."""
     with (
-        patch.object(fit, "finished_from_keypoints", lambda take, _: take),
+        patch.object(fit, "postprocess_keypoint_fit", lambda take, _: take),
         patch.object(fit, "lock_feet", lambda take: take),
     ):
         return fit.fit_observations(observations, Options(method))
@@ -46,7 +46,7 @@ def unfinished(observations: Observations, method: str) -> Take:
 
 def errors(joints: np.ndarray, true: np.ndarray) -> np.ndarray:
     """For each frame but the outer two: joints, accel, and accel against the filtered capture."""
-    smooth = low_pass(true, CALM_ABOVE)
+    smooth = low_pass(true, CUTOFF_HZ)
     accels = (RATE**2 * length(np.diff(joints - other, 2, axis=0)) for other in (true, smooth))
     return np.stack([1000 * length(joints - true)[1:-1], *accels]).mean(-1).T
 
@@ -63,7 +63,7 @@ def scores(take: Take, seed: int) -> tuple[dict[str, np.ndarray], dict[str, floa
     joints = {
         name: comparable_joints(fitted.resampled(truth.times)) for name, fitted in takes.items()
     }
-    joints["filtered"] = low_pass(true, CALM_ABOVE)
+    joints["filtered"] = low_pass(true, CUTOFF_HZ)
     return {name: errors(fitted, true) for name, fitted in joints.items()}, seconds
 
 

@@ -27,8 +27,8 @@ from humor_backend.models.motion_state import (
 )
 from humor_backend.models.store import load_network
 from humor_backend.observations import Observations
+from humor_backend.reconstruct.config import DEFAULT_CONFIG
 from humor_backend.reconstruct.fit import fit_observations
-from humor_backend.reconstruct.prior_costs import FIRST_STATE_WEIGHT, TRANSITION_WEIGHT
 from humor_backend.take import Take
 from jaxtyping import Float
 from torch import Tensor
@@ -36,7 +36,8 @@ from windows import tracked, windows
 
 NOISE = 0.04
 # The priors count as much as in our fit: these are the squares of its weights.
-LATENT_WEIGHT, FIRST_WEIGHT = TRANSITION_WEIGHT**2, FIRST_STATE_WEIGHT**2
+LATENT_WEIGHT = DEFAULT_CONFIG.transition_weight**2
+FIRST_WEIGHT = DEFAULT_CONFIG.first_state_weight**2
 FIRST_STATE_UNIT = 0.01
 
 

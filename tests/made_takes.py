@@ -9,7 +9,7 @@ def swaying_take(backend, times=None, source="", image_size=(320, 180), seed=0):
     """Every joint swings, the pelvis rotates full circles, and the feet are down in turn."""
     shapes, rotations = (import_module(f"{backend}.{n}") for n in ("body.shape", "core.rotations"))
     times = np.arange(61) / 30 if times is None else np.asarray(times, float)
-    rng = np.rng.default_rng(seed)
+    rng = np.random.default_rng(seed)
     rotvecs = 0.3 * np.sin(4 * times[:, None, None] + rng.uniform(0, 7, (52, 3)))
     rotvecs[:, 0] = times[:, None] * [0, 0, 7]
     shape = shapes.Shape(height=1.8)

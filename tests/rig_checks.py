@@ -81,7 +81,7 @@ def generate_rigify():
 
 def scramble(rig, bones, *, rolls=True, seed=0):
     """Meaningless names, random rolls and a scale of 0.01. Returns `bones` with the new names."""
-    rng, renamed = np.rng.default_rng(seed), {}
+    rng, renamed = np.random.default_rng(seed), {}
     for bone in list(rig.data.bones):
         old, bone.name = bone.name, f"q{rng.integers(10**9)}"
         renamed[old] = bone.name
