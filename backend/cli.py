@@ -18,7 +18,7 @@ from .commands.reconstruct import reconstruct
 from .commands.report import report
 from .commands.retarget import retarget
 from .commands.setup import doctor, setup
-from .commands.terminal import print_any_name
+from .commands.terminal import escape_unprintable_output
 from .commands.train import train
 from .core.errors import HumorError
 from .environment.last_error import remember_error
@@ -48,7 +48,7 @@ def humor(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """The exit code."""
-    print_any_name()
+    escape_unprintable_output()
     try:
         return app(arguments, prog_name="humor", standalone_mode=False) or 0
     except typer.TyperException as error:

@@ -51,8 +51,8 @@ def _outcome(future: "Future") -> Outcome:
     from distributed import KilledWorker
 
     try:
-        fields: Any = future.result()
-        return Outcome(**fields)
+        stored: Any = future.result()
+        return Outcome.from_stored(stored)
     except KilledWorker:
         return Outcome(error="Every worker that tried it died. Check their memory and the file.")
     except Exception as error:  # the cluster's own: a lost scheduler, a worker without HuMoR

@@ -1,11 +1,11 @@
-"""The output folder's memory: which clip has which name, and what is done."""
+"""The output folder's records: which clip has which name, and what is done."""
 
 import itertools
 import json
 import os
 import tempfile
 from collections.abc import Collection, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,10 @@ class Record:
     rows: list[Row]
     format_version: int = _VERSION
 
+    def to_json(self) -> str:
+        stored = {"source": self.source, "stamp": self.stamp, "settings": self.settings}
+        return json.dumps(stored | {"rows": self.rows, "format_version": self.format_version})
+
 
 class Ledger:
     def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
@@ -46,7 +50,7 @@ class Ledger:
 
     def clips(self, sources: list[Path], suffixes: Collection[str]) -> list[Clip]:
         """A clip keeps its name from run to run. None gets that of a file that is not its own."""
-        stamps = {source: stamp_of(source) for source in sources}
+        timestamps = {source: stamp_of(source) for source in sources}
         by_source = {record.source: name for name, record in self._records.items()}
         known = {source: by_source[str(source)] for source in sources if str(source) in by_source}
         moved = {
@@ -60,9 +64,9 @@ class Ledger:
         clips = []
         for source in sources:
             free = (name for name in _names(source) if name.casefold() not in taken)
-            name = known.get(source) or moved.pop(stamps[source], None) or next(free)
+            name = known.get(source) or moved.pop(timestamps[source], None) or next(free)
             taken.add(name.casefold())
-            clips.append(Clip(source, self.folder / name, stamps[source]))
+            clips.append(Clip(source, self.folder / name, timestamps[source]))
         return clips
 
     def is_done(self, clip: Clip) -> bool:
@@ -73,7 +77,7 @@ class Ledger:
     def record(self, clip: Clip, rows: list[Row]) -> None:
         record = Record(str(clip.source), clip.stamp, self._settings, rows)
         with atomic_write(self.folder / _RECORDS / f"{clip.stem.name}.json") as temporary:
-            temporary.write_text(json.dumps(asdict(record)), encoding="utf-8")
+            temporary.write_text(record.to_json(), encoding="utf-8")
         self._records[clip.stem.name] = record
 
     def claim(self, clip: Clip) -> None:
@@ -116,7 +120,7 @@ def _read(path: Path) -> Record | None:
         fields = json.loads(path.read_text(encoding="utf-8"))
         if fields["format_version"] > _VERSION:
             raise HumorError(f"{path}: is from a newer HuMoR. Update, or choose another folder.")
-        record = Record(**fields)
+        record = Record(fields["source"], fields["stamp"], fields["settings"], fields["rows"])
         texts = [record.source, record.stamp, *(n for row in record.rows for n in row["files"])]
     except (OSError, ValueError, KeyError, TypeError):
         return None

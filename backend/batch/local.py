@@ -12,8 +12,8 @@ from ..worker.messages import Advanced, Failed, Finished
 from .outcome import Clip, Outcome
 from .run import Outcomes
 
-_CORES_A_JOB = 2  # what the detector keeps busy
-_MOST_JOBS_UNASKED = 8  # each takes about a gigabyte
+_CORES_PER_JOB = 2  # what the detector keeps busy
+_MAX_DEFAULT_JOBS = 8  # each takes about a gigabyte
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -29,7 +29,7 @@ class _Running:
             case None:
                 return None
             case Finished(result=fields):
-                return Outcome(**fields)
+                return Outcome.from_stored(fields)
             case Failed(message=message, details=details):
                 return Outcome(error=message, details=details)
             case _:
@@ -46,10 +46,10 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def run_here(
+def run_locally(
     clips: list[Clip], settings: dict[str, Any], jobs: int | None, progress: Progress
 ) -> Outcomes:
-    jobs = jobs or min(max(usable_cores() // _CORES_A_JOB, 1), _MOST_JOBS_UNASKED)
+    jobs = jobs or min(max(usable_cores() // _CORES_PER_JOB, 1), _MAX_DEFAULT_JOBS)
     launch = _launch(threads=max(usable_cores() // min(jobs, len(clips)), 1))
     waiting, ended = clips[::-1], 0
     running: list[_Running] = []

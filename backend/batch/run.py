@@ -30,7 +30,7 @@ def run_batch(
         if waiting:
             with closing(work(waiting)) as outcomes:
                 for count, (clip, outcome) in enumerate(outcomes, 1):
-                    if error := _settle(ledger, clip, outcome):
+                    if error := _record_outcome(ledger, clip, outcome):
                         errors[clip] = error
                     status = "failed" if error else "done"
                     print(f"[{count}/{len(waiting)}] {status}: {clip.source}", flush=True)
@@ -43,7 +43,7 @@ def run_batch(
     return SOME_FAILED if errors else 0
 
 
-def _settle(ledger: Ledger, clip: Clip, outcome: Outcome) -> str:
+def _record_outcome(ledger: Ledger, clip: Clip, outcome: Outcome) -> str:
     """Record the clip as done, or else tell why it is not."""
     error = outcome.error
     if not error:

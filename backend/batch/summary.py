@@ -27,8 +27,8 @@ def summary_table(rows: list[Row]) -> str:
     }
     lines = [["Clip", "Status", *numbers.values()]]
     for row in rows:
-        figures = (f"{row[key]:.2f}" if isinstance(row.get(key), float) else "" for key in numbers)
-        lines.append([row["clip"], row["status"], *figures])
+        metrics = (f"{row[key]:.2f}" if isinstance(row.get(key), float) else "" for key in numbers)
+        lines.append([row["clip"], row["status"], *metrics])
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     form = "  ".join(f"{{:{'<' if n < 2 else '>'}{width}}}" for n, width in enumerate(widths))
     return "\n".join(form.format(*line).rstrip() for line in lines)

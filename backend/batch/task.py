@@ -1,7 +1,6 @@
 """One clip's work, the same in a worker here and on a cluster. Its values are all JSON."""
 
 import os
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +15,12 @@ from .outcome import Row, outcome_of, take_row
 def process_clip(
     progress: Progress, source: str, stem: str, settings: dict[str, Any]
 ) -> dict[str, Any]:
-    """The fields of an Outcome."""
-    return asdict(outcome_of(_make_takes, progress, Path(source), stem, **settings))
+    """A stored Outcome."""
+    return outcome_of(_make_takes, progress, Path(source), stem, **settings).stored()
 
 
 def _make_takes(
-    progress: Progress,
-    source: Path,
-    stem: str,
-    suffixes: list[str],
-    everybody: bool,
-    **fields: Any,
+    progress: Progress, source: Path, stem: str, suffixes: list[str], everybody: bool, **fields: Any
 ) -> list[Row]:
     if not os.path.lexists(source):
         raise HumorError(f"{source}: does not exist. Check the path.")

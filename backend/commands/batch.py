@@ -1,6 +1,5 @@
-from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -49,33 +48,34 @@ def batch(
     from ..batch.cluster import run_on_cluster
     from ..batch.inputs import find_clips
     from ..batch.ledger import Ledger
-    from ..batch.local import run_here
+    from ..batch.local import run_locally
     from ..batch.outcome import Clip
     from ..batch.run import Outcomes, run_batch
 
     if scheduler is not None and (jobs or not scheduler.strip()):
         raise HumorError("Give either --jobs, or --scheduler with the cluster's address.")
     number, everybody = shared.parse_person(person)
-    options = Options(
-        method=method.lower(),
-        fps=fps,
-        size=shared.parse_size(size),
-        layout=layout,
-        focal_px=focal_px,
-        height=height,
-        start=start,
-        end=end,
-        person=number,
-        camera=camera.lower(),
-        hands=hands,
-        use_cache=not no_cache,
-        device=device,
-    )
+    # These keys are stored in the ledger.
+    chosen: dict[str, Any] = {
+        "method": method.lower(),
+        "fps": fps,
+        "size": shared.parse_size(size),
+        "layout": layout,
+        "focal_px": focal_px,
+        "height": height,
+        "start": start,
+        "end": end,
+        "person": number,
+        "camera": camera.lower(),
+        "hands": hands,
+    }
+    unrecorded: dict[str, Any] = {"use_cache": not no_cache, "device": device}
+    Options(**chosen, **unrecorded)  # refuses a bad value before any work
     suffixes = _suffixes(formats)
-    settings = asdict(options) | {"suffixes": suffixes, "everybody": everybody}
     # What is left at its default does not count, so that a new option makes nothing stale.
-    unchanged = asdict(Options()) | {"device": device, "use_cache": not no_cache}
-    ledger = Ledger(output, {k: v for k, v in settings.items() if (k, v) not in unchanged.items()})
+    recorded = {key: value for key, value in chosen.items() if value != getattr(Options, key)}
+    recorded |= {"suffixes": suffixes, "everybody": everybody}
+    settings, ledger = chosen | unrecorded | recorded, Ledger(output, recorded)
     clips = ledger.clips(find_clips(inputs, output), suffixes)
 
     def work(waiting: list[Clip]) -> Outcomes:
@@ -83,7 +83,7 @@ def batch(
             yield from run_on_cluster(waiting, settings, scheduler)
         else:
             with progress_bar() as progress:
-                yield from run_here(waiting, settings, jobs, progress)
+                yield from run_locally(waiting, settings, jobs, progress)
 
     raise typer.Exit(run_batch(ledger, clips, work, redo))
 

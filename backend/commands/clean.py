@@ -18,7 +18,7 @@ def clean(
     device: Device = None,
     preview: Preview = None,
 ) -> None:
-    """Remove jitter and glitches, find the floor and the contacts, and lock the feet."""
+    """Remove jitter and glitches, find the floor and foot contacts, and lock the feet."""
     check_detail(detail)
     take = read_motion(source)
     check_outputs(output, preview, [source, Path(take.source)])

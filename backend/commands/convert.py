@@ -15,7 +15,9 @@ def convert(
     ],
     output: Output,
     smpl_model: SmplModel = None,
-    fps: Annotated[float | None, Option(help="The rate of SMPL poses that state none.")] = None,
+    fps: Annotated[
+        float | None, Option(help="The frame rate of SMPL poses that state none.")
+    ] = None,
     up: Annotated[
         str | None, Option(help="The axis that is up for SMPL poses: z, y or -y.")
     ] = None,

@@ -4,8 +4,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..core.options import Options
+from . import reconstruct_options as shared
 from .outputs import Layout, check_output
-from .terminal import progress_bar, without_library_chatter
+from .terminal import progress_bar, suppress_native_stderr
 
 
 def detect(
@@ -13,19 +14,19 @@ def detect(
         Path, Argument(metavar="INPUT", help="A video, pictures, or another tool's 2D keypoints.")
     ],
     output: Annotated[Path, Option("--output", "-o", help="The .csv file to write.")],
-    fps: Annotated[float | None, Option(help="The rate of an input that states none.")] = None,
-    start: Annotated[float | None, Option(help="Begin at this second of the input.")] = None,
-    end: Annotated[float | None, Option(help="Stop at this second of the input.")] = None,
+    fps: shared.Fps = None,
+    start: shared.Start = None,
+    end: shared.End = None,
     everybody: Annotated[
         bool, Option("--everybody", help="Write all people, not only the most prominent.")
     ] = False,
     layout: Layout = None,
-    no_cache: Annotated[bool, Option("--no-cache", help="Run the detector afresh.")] = False,
+    no_cache: shared.NoCache = False,
 ) -> None:
     """Write the detected keypoints to a CSV file, to correct them and reconstruct from it."""
     options = Options(fps=fps, start=start, end=end, layout=layout, use_cache=not no_cache)
     check_output(output, (".csv",), [source])
-    with without_library_chatter(), progress_bar() as progress:
+    with suppress_native_stderr(), progress_bar() as progress:
         progress("Loading", 0.0)
         from ..formats.keypoints.export import write_detections
         from ..perception import sources

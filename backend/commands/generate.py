@@ -11,15 +11,15 @@ from .terminal import progress_bar
 
 def generate(
     output: Output,
-    seconds: Annotated[float, Option(help="How much motion to make up.")] = 5.0,
+    seconds: Annotated[float, Option(help="The length of the new motion.")] = 5.0,
     seed: Annotated[int, Option(min=0, max=MAX_SEED, help="Each gives another motion.")] = 0,
     source: Annotated[
-        Path | None, Option("--from", metavar="TAKE", help="Carry on from the end of this .npz.")
+        Path | None, Option("--from", metavar="TAKE", help="Continue from the end of this .npz.")
     ] = None,
     device: Device = None,
     preview: Preview = None,
 ) -> None:
-    """Make up motion with the HuMoR prior, from nothing or from the end of a take."""
+    """Generate motion with the HuMoR prior, from nothing or from the end of a take."""
     begun = read_take(source) if source else None
     check_outputs(output, preview, [source, Path(begun.source)] if source and begun else [])
     with progress_bar() as progress:

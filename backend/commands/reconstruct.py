@@ -7,56 +7,38 @@ from typer import Argument
 
 from ..core.errors import HumorError
 from ..core.options import Options
+from . import reconstruct_options as shared
 from .outputs import Device, Layout, Output, Preview, SmplModel, check_outputs, save
-from .reconstruct_options import (
-    CameraMotion,
-    End,
-    FocalPx,
-    Fps,
-    Hands,
-    Height,
-    Method,
-    NoCache,
-    Person,
-    Size,
-    Start,
-    parse_person,
-    parse_size,
-)
-from .terminal import progress_bar, without_library_chatter
+from .terminal import progress_bar, suppress_native_stderr
+
+_INPUTS = "A video, an image sequence, keypoints, markers, or a folder of point clouds."
 
 
 def reconstruct(
-    source: Annotated[
-        Path,
-        Argument(
-            metavar="INPUT",
-            help="A video, an image sequence, keypoints, markers, or a folder of scans.",
-        ),
-    ],
+    source: Annotated[Path, Argument(metavar="INPUT", help=_INPUTS)],
     output: Output,
-    method: Method = Options.method,
-    fps: Fps = None,
-    size: Size = None,
-    focal_px: FocalPx = None,
-    height: Height = None,
-    start: Start = None,
-    end: End = None,
+    method: shared.Method = Options.method,
+    fps: shared.Fps = None,
+    size: shared.Size = None,
+    focal_px: shared.FocalPx = None,
+    height: shared.Height = None,
+    start: shared.Start = None,
+    end: shared.End = None,
     layout: Layout = None,
-    person: Person = None,
-    camera: CameraMotion = Options.camera,
-    hands: Hands = False,
+    person: shared.Person = None,
+    camera: shared.CameraMotion = Options.camera,
+    hands: shared.Hands = False,
     smpl_model: SmplModel = None,
-    no_cache: NoCache = False,
+    no_cache: shared.NoCache = False,
     device: Device = None,
     preview: Preview = None,
 ) -> None:
     """Reconstruct the motion in a video, in keypoints, in markers or in point clouds."""
-    chosen, everybody = parse_person(person)
+    chosen, everybody = shared.parse_person(person)
     options = Options(
         method=method.lower(),
         fps=fps,
-        size=parse_size(size),
+        size=shared.parse_size(size),
         focal_px=focal_px,
         height=height,
         start=start,
@@ -79,7 +61,7 @@ def reconstruct(
         return paths
 
     checked_outputs(1)
-    with without_library_chatter(), progress_bar() as progress:
+    with suppress_native_stderr(), progress_bar() as progress:
         progress("Loading", 0.0)
         from ..reconstruct import job
 

@@ -9,7 +9,7 @@ from ..core.errors import HumorError
 from ..core.options import METHODS
 
 Method = Annotated[str, Option(help=f"{' or '.join(METHODS)}.")]
-Fps = Annotated[float | None, Option(help="The rate of an input that states none.")]
+Fps = Annotated[float | None, Option(help="The frame rate of an input that states none.")]
 Size = Annotated[
     str | None, Option(metavar="WxH", help="The image size of an input that states none.")
 ]
@@ -18,11 +18,11 @@ Height = Annotated[float | None, Option(help="The person's height in metres.")]
 Start = Annotated[float | None, Option(help="Begin at this second of the input.")]
 End = Annotated[float | None, Option(help="Stop at this second of the input.")]
 Person = Annotated[
-    str | None, Option(metavar="N|all", help="Whom to follow: 1 is the most prominent.")
+    str | None, Option(metavar="N|all", help="The person to track: 1 is the most prominent.")
 ]
 CameraMotion = Annotated[str, Option(help="auto, static or moving.")]
-Hands = Annotated[bool, Option("--hands", help="Find the fingers too.")]
-NoCache = Annotated[bool, Option("--no-cache", help="Run the detector afresh.")]
+Hands = Annotated[bool, Option("--hands", help="Also track the fingers.")]
+NoCache = Annotated[bool, Option("--no-cache", help="Ignore cached detections.")]
 
 
 def parse_size(text: str | None) -> tuple[int, int] | None:

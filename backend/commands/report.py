@@ -1,5 +1,4 @@
 import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -13,12 +12,13 @@ def report(
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Measure how physically plausible a motion is."""
+    from ..batch.outcome import stored_metrics
     from ..formats.motions import read_motion
-    from ..motion.metrics import FIGURES, measure
+    from ..motion.metrics import FIGURES
 
-    figures = asdict(measure(read_motion(source)))
+    metrics = stored_metrics(read_motion(source))
     if as_json:
-        print(json.dumps({name: round(value, 4) for name, value in figures.items()}))
+        print(json.dumps({name: round(value, 4) for name, value in metrics.items()}))
         return
     for name, (label, unit) in FIGURES.items():
-        print(f"{label:17}{figures[name]:8.2f} {unit}")
+        print(f"{label:17}{metrics[name]:8.2f} {unit}")

@@ -28,7 +28,7 @@ def retarget(
         ),
     ],
     method: Annotated[
-        str, Option(help="humos refits the motion. copy keeps the rotations and scales the path.")
+        str, Option(help="humos refits the motion. copy only scales the root motion.")
     ] = METHODS[0],
     device: Device = None,
     preview: Preview = None,

@@ -14,7 +14,7 @@ from ..core.progress import Progress, silent
 _STDERR = 2
 
 
-def print_any_name() -> None:
+def escape_unprintable_output() -> None:
     """A pipe on Windows has a narrow code page, and a name on Linux may be in no encoding."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -44,7 +44,7 @@ def progress_bar() -> Iterator[Progress]:
 
 
 @contextmanager
-def without_library_chatter() -> Iterator[None]:
+def suppress_native_stderr() -> Iterator[None]:
     """Drop what compiled libraries print, such as LiteRT's greeting. Python's own still shows."""
     sys.stderr.flush()
     with open(os.dup(_STDERR), "w", 1, sys.stderr.encoding, "backslashreplace") as real:  # noqa: PTH123

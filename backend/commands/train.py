@@ -19,7 +19,7 @@ def train(
     steps: Annotated[int | None, Option(min=1, help="Default: as for the shipped weights.")] = None,
     device: Device = None,
 ) -> None:
-    """Train a network, or carry on from its checkpoint."""
+    """Train a network, or resume from its checkpoint."""
     if not os.path.lexists(data):
         raise HumorError(f"{data}: does not exist. Give a folder of BVH motion capture.")
     with writing(folder):

@@ -1,7 +1,5 @@
 """NumPy's files as users bring them: never unpickled, and measured before they are unpacked."""
 
-from __future__ import annotations
-
 import math
 import tokenize
 from collections.abc import Collection, Iterator

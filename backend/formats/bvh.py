@@ -13,6 +13,7 @@ from ..body.kinematics import forward_kinematics
 from ..core.errors import HumorError
 from ..core.rotations import rotvec_to_matrix
 from ..rigging.skeleton_motion import SkeletonMotion
+from .naming import naming
 from .text import read_text
 
 if TYPE_CHECKING:
@@ -44,10 +45,8 @@ class _Joint:
 def read_bvh(path: Path) -> SkeletonMotion:
     """A .bvh or .bvh.gz file. Each End Site is a joint, named as its parent plus '_end'."""
     text = read_text(path)
-    try:
+    with naming(path):
         return _parse(text, str(path))
-    except HumorError as error:
-        raise HumorError(f"{path}: {error}") from error
 
 
 def _parse(text: str, source: str) -> SkeletonMotion:
@@ -119,7 +118,7 @@ def _parse_hierarchy(text: str) -> list[_Joint]:
                 raise _damaged(f"the CHANNELS of {name[:40]!r} are not positions and rotations")
             joints[open_joints[-1]].channels = channels
         else:
-            raise _damaged(f"its hierarchy holds a stray {token[0][:40]!r}")
+            raise _damaged(f"its hierarchy holds an unexpected {token[0][:40]!r}")
     if open_joints or not joints:
         raise _damaged("a '}' is missing from its hierarchy")
     return joints
@@ -151,19 +150,19 @@ def _pose(
     joints: list[_Joint], values: Float[np.ndarray, "T C"]
 ) -> tuple[Float[np.ndarray, "T N 3"], Float[np.ndarray, "T N 3 3"]]:
     local = np.tile(np.eye(3), (len(values), len(joints), 1, 1))
-    unturned = np.tile([joint.offset for joint in joints], (len(values), 1, 1))
+    unrotated = np.tile([joint.offset for joint in joints], (len(values), 1, 1))
     columns = iter(values.T)
     for index, joint in enumerate(joints):
         for channel in joint.channels:
             axis, column = "xyz".index(channel[0]), next(columns)
             if channel.endswith("position"):
                 # As in Blender, a position channel replaces the offset and is not added to it.
-                unturned[:, index, axis] = column
+                unrotated[:, index, axis] = column
             else:
                 local[:, index] @= rotvec_to_matrix(np.radians(column)[:, None] * np.eye(3)[axis])
         if joint.parent >= 0:
-            unturned[:, index] += unturned[:, joint.parent]
-    return forward_kinematics(local, unturned[:, 0], unturned, [j.parent for j in joints])
+            unrotated[:, index] += unrotated[:, joint.parent]
+    return forward_kinematics(local, unrotated[:, 0], unrotated, [j.parent for j in joints])
 
 
 def _number(word: str) -> float:

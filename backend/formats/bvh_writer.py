@@ -1,7 +1,5 @@
 """Writing a take as a BVH file, in metres with Y up. docs/formats.md describes it."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,9 +17,11 @@ from ..core.resampling import RATE
 from ..take import Take
 from .own_bvh import FILE_FROM_WORLD
 
+_Joints = Float[np.ndarray, "52 3"]
+
 MAX_FRAMES = 1_000_000
 _ORDERS = ("ZXY", "ZYX", "YXZ", "YZX", "XYZ", "XZY")  # the commonest first
-_SAFE_SINE = 0.9  # of the middle angle: at 1 the other two turn about one axis
+_SAFE_SINE = 0.9  # of the middle angle: at 1 the other two rotate about one axis
 
 
 def write_bvh(take: Take, path: Path) -> None:
@@ -46,7 +46,7 @@ def write_bvh(take: Take, path: Path) -> None:
 
 
 def _frame_count(times: Float[np.ndarray, " T"]) -> int:
-    """Frames whose times only waver keep their number; gaps are filled at the usual rate."""
+    """Frames whose times only jitter keep their number; gaps are filled at the usual rate."""
     steps = np.diff(times) * frame_rate(times)
     return len(times) if np.all(np.abs(steps - 1) < 0.25) else round(steps.sum()) + 1
 
@@ -61,12 +61,7 @@ def _depth_first(joint: int) -> Iterator[int]:
         yield from _depth_first(child)
 
 
-def _hierarchy(
-    joint: int,
-    heads: Float[np.ndarray, "52 3"],
-    tails: Float[np.ndarray, "52 3"],
-    orders: list[str],
-) -> list[str]:
+def _hierarchy(joint: int, heads: _Joints, tails: _Joints, orders: list[str]) -> list[str]:
     channels = " ".join(f"{axis}rotation" for axis in orders[joint])
     if joint == 0:
         # Programs disagree on whether a root's offset is added to its position, so it is zero.
@@ -87,7 +82,7 @@ def _offset(vector: Float[np.ndarray, " 3"]) -> str:
 
 
 def _safest_order(rotations: Float[np.ndarray, "T 3 3"]) -> str:
-    """An order of axes that keeps this joint away from gimbal lock, where angles would race."""
+    """An order of axes that keeps this joint away from gimbal lock, where angles would jump."""
 
     def worst_sine(order: str) -> float:
         first, last = "XYZ".index(order[0]), "XYZ".index(order[2])

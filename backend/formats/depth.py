@@ -1,25 +1,21 @@
 """16-bit depth PNGs, and the JSON files that state their camera."""
 
-from __future__ import annotations
-
 import math
 import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import av
 import numpy as np
 from av.error import FFmpegError
+from jaxtyping import Float
 
 from ..core.errors import HumorError
 from .json_text import parse_json
 from .text import read_text
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 MAX_PIXELS = 4096 * 4096
 MAX_JSON_BYTES = 4 * 2**20
@@ -68,7 +64,7 @@ def read_depth(path: Path, intrinsics: Intrinsics) -> Float[np.ndarray, "N 3"]:
     stride = max(int(focal.min() / ENOUGH_FOCAL_PX), 1)
     image = image[::stride, ::stride]
     depth = np.where(image == 2**16 - 1, 0, image).astype(np.float32)
-    rows, columns = np.nonzero((depth > 0) & ~_floating(depth) & ~_floating(depth.T).T)
+    rows, columns = np.nonzero((depth > 0) & ~_flying_pixels(depth) & ~_flying_pixels(depth.T).T)
     rays = (np.stack([columns, rows], -1) * stride - centre) / focal
     metres = depth[rows, columns, None].astype(float) * (intrinsics.depth_unit or MILLIMETRE)
     return np.concatenate([rays * metres, metres], -1)
@@ -109,7 +105,7 @@ def _decode(path: Path) -> np.ndarray:
     return frames[0].to_ndarray()
 
 
-def _floating(depth: Float[np.ndarray, "H W"]) -> np.ndarray:
+def _flying_pixels(depth: Float[np.ndarray, "H W"]) -> np.ndarray:
     steps = np.diff(depth, axis=0, prepend=depth[:1], append=depth[-1:])
     return (steps[:-1] * steps[1:] > 0) & (
         np.minimum(np.abs(steps[:-1]), np.abs(steps[1:])) > EDGE_STEP * depth

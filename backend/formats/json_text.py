@@ -34,8 +34,8 @@ def parse_json(text: str, hook: Hook | None = None) -> Any:
             if len(documents) > MAX_CONTAINERS:
                 raise ValueError
     except (ValueError, OverflowError, RecursionError) as error:
-        place = f" at line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
-        raise BadJson(f"is cut off or is not valid JSON{place}. Save it again.") from error
+        where = f" at line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
+        raise BadJson(f"is cut off or is not valid JSON{where}. Save it again.") from error
     return documents[0] if len(documents) == 1 else documents
 
 

@@ -1,19 +1,14 @@
 """The vertices of a PLY file, ASCII or binary."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Float
 
 from ..core.errors import HumorError
 from .text import decode_text
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 MAX_BYTES = 256 * 2**20
 MAX_HEADER_BYTES = 2**16

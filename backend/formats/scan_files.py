@@ -1,21 +1,16 @@
 """Finding the scans of one recording in a folder, in order, and the file of their camera."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Int
 
 from ..core.errors import HumorError
 from ..core.options import Options
 from .depth import MAX_JSON_BYTES, Intrinsics, depth_size, read_intrinsics
-
-if TYPE_CHECKING:
-    from jaxtyping import Int
 
 
 def is_ply(path: Path) -> bool:
@@ -45,7 +40,7 @@ def scans_in(folder: Path) -> list[Path]:
 
 
 def scan_series(folder: Path) -> list[Path]:
-    """The longest series of like names, which leaves out strays such as room.ply."""
+    """The longest series of like names, which leaves out other files such as room.ply."""
     scans = scans_in(folder)
     kinds = [(is_ply(path), _pattern(path)) for path in scans]
     if not scans:

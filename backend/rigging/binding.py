@@ -1,4 +1,4 @@
-"""Our skeleton tied to a rig's, so that motion passes either way without loss."""
+"""Our skeleton bound to a rig's, so that motion passes in both directions without loss."""
 
 from __future__ import annotations
 
@@ -19,26 +19,26 @@ from ..core.rotations import mean_rotation
 from ..take import Take
 from .bone_tree import line_to
 from .skeleton_motion import RestPose, SkeletonMotion
-from .t_pose import middle, our_skeleton, standing_turn, t_pose_turns, with_world_rotations
+from .t_pose import middle, our_skeleton, t_pose_rotations, upright_rotation, with_world_rotations
 
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-    Turn = Float[np.ndarray, "3 3"]
-    Turns = Float[np.ndarray, "T 3 3"]
-    Path = Float[np.ndarray, "T 3"]
+    Rotation = Float[np.ndarray, "3 3"]
+    Rotations = Float[np.ndarray, "T 3 3"]
+    Trajectory = Float[np.ndarray, "T 3"]
 
 _SPINE = ("pelvis", "spine1", "spine2", "spine3")
-# A floor lies less than this share of a leg under the foot's lowest joint.
+# A floor lies less than this fraction of a leg under the foot's lowest joint.
 _SOLE = 0.18
 
 
 @dataclass(frozen=True, eq=False)
-class BoneMotion:
-    """By the index of the bone: how it is turned from its rest in the world, and where it is."""
+class PosedBones:
+    """By the index of the bone: its world rotation from the rest pose, and its position."""
 
-    turns: dict[int, Turns]
-    heads: dict[int, Path]
+    rotations: dict[int, Rotations]
+    heads: dict[int, Trajectory]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,26 +47,26 @@ class Binding:
 
     rest: RestPose
     bones: Mapping[str, int]
-    turns: Mapping[str, Turn]  # from the rest pose into the T-pose
-    ankle_share: float | None = None  # its height in legs, where the rest pose does not show it
+    rotations: Mapping[str, Rotation]  # from the rest pose into the T-pose
+    ankle_ratio: float | None = None  # its height in legs, where the rest pose does not show it
 
     @classmethod
     def at_rest(
         cls, rest: RestPose, bones: Mapping[str, int], hinges: Mapping[str, np.ndarray]
     ) -> Binding:
-        return cls(rest, bones, t_pose_turns(rest, bones, hinges))
+        return cls(rest, bones, t_pose_rotations(rest, bones, hinges))
 
     @classmethod
     def in_motion(
         cls, rest: RestPose, bones: Mapping[str, int], motion: SkeletonMotion, take: Take
     ) -> Binding:
         """For a rest pose that is no human's. `take` is a fit to the motion's last frames."""
-        turned, ours = motion.rotations[-len(take.times) :], take.world_rotations
-        turns = {
-            n: mean_rotation(inverse(ours[:, JOINT[n]]) @ turned[:, b]) for n, b in bones.items()
+        theirs, ours = motion.rotations[-len(take.times) :], take.world_rotations
+        rotations = {
+            n: mean_rotation(inverse(ours[:, JOINT[n]]) @ theirs[:, b]) for n, b in bones.items()
         }
         ankle = middle(take.rest_joints, JOINT, "ankle")[2]
-        return cls(rest, bones, turns, ankle / _leg_length(take.rest_joints, JOINT))
+        return cls(rest, bones, rotations, ankle / _leg_length(take.rest_joints, JOINT))
 
     @cached_property
     def hips(self) -> int:
@@ -77,7 +77,7 @@ class Binding:
     @cached_property
     def driven(self) -> list[int]:
         """The bones that follow our joints. Those between them only follow their parents."""
-        return sorted({self.hips, *self.bones.values(), *self._spine_shares})
+        return sorted({self.hips, *self.bones.values(), *self._spine_weights})
 
     @cached_property
     def carriers(self) -> list[int]:
@@ -87,8 +87,8 @@ class Binding:
     @cached_property
     def joints(self) -> Float[np.ndarray, "52 3"]:
         """The rig in our T-pose on Z = 0. A joint that it lacks lies where ours would."""
-        tied = {name: turn[None] for name, turn in self.turns.items()}
-        heads = self._placed(self._bone_turns(tied), np.zeros((1, 3))).heads
+        mapped = {name: rotation[None] for name, rotation in self.rotations.items()}
+        heads = self._forward_kinematics(self._bone_rotations(mapped), np.zeros((1, 3))).heads
         ours, known = our_skeleton()[0], {n: heads[bone][0] for n, bone in self.bones.items()}
         size = self.scale_of(ours)
         # A rig's pelvis may be anywhere, even on the floor. Only its rotation matters.
@@ -107,20 +107,20 @@ class Binding:
         return joints
 
     @cached_property
-    def stand(self) -> Turn:
-        return standing_turn(self.rest, self.bones)
+    def upright(self) -> Rotation:
+        return upright_rotation(self.rest, self.bones)
 
     @cached_property
     def ground(self) -> Float[np.ndarray, " 3"]:
         """The point of the floor under the hips, at rest."""
-        up, hips = self.stand[2], middle(self.rest.heads, self.bones, "hip")
+        up, hips = self.upright[2], middle(self.rest.heads, self.bones, "hip")
         floor = middle(self.rest.heads, self.bones, "ankle") @ up - self._ankle_height
         return hips + (floor - hips @ up) * up
 
     @cached_property
     def is_on_origin(self) -> bool:
-        """Whether the feet stand on the level of the object's origin, as a modelled figure's do."""
-        return bool(-0.02 < (self._lowest - self.rest.origin @ self.stand[2]) / self._leg < _SOLE)
+        """Whether the feet stand on the level of the object's origin, as a modelled character's."""
+        return bool(-0.02 < (self._lowest - self.rest.origin @ self.upright[2]) / self._leg < _SOLE)
 
     @cached_property
     def toe_length(self) -> float:
@@ -128,10 +128,10 @@ class Binding:
         if (ball := self.bones.get("left_foot")) is None:
             return 0.0
         ends = [self.rest.heads[n] for n, parent in enumerate(self.rest.parents) if parent == ball]
-        reach = (np.array(ends or [self.rest.tails[ball]]) - self.rest.heads[ball]) @ self.stand.T
+        reach = (np.array(ends or [self.rest.tails[ball]]) - self.rest.heads[ball]) @ self.upright.T
         return float(np.clip(-reach[:, 1].min(), 0, 0.5 * self._leg))
 
-    def size_beside(self, joints: Float[np.ndarray, "52 3"]) -> float:
+    def height_ratio(self, joints: Float[np.ndarray, "52 3"]) -> float:
         """How many times taller the rig is than this skeleton."""
         return float(
             middle(self.joints, JOINT, "shoulder")[2] / middle(joints, JOINT, "shoulder")[2]
@@ -141,18 +141,20 @@ class Binding:
         """How many times longer the rig's legs are than this skeleton's."""
         return self._leg / _leg_length(joints, JOINT)
 
-    def posed(self, take: Take, scale: float, floor: float) -> BoneMotion:
+    def posed(self, take: Take, scale: float, floor: float) -> PosedBones:
         """The carriers under a take that has the rig's proportions, and `scale` times less size."""
         world = take.world_rotations
-        tied = {name: world[:, JOINT[name]] @ turn for name, turn in self.turns.items()}
+        mapped = {
+            name: world[:, JOINT[name]] @ rotation for name, rotation in self.rotations.items()
+        }
         hips = scale * middle(take.joints, JOINT, "hip") + floor * Z
-        return self._placed(self._bone_turns(tied), hips)
+        return self._forward_kinematics(self._bone_rotations(mapped), hips)
 
     def take_of(self, motion: SkeletonMotion, shape: Shape, scale: float, floor: float) -> Take:
-        """The inverse of `posed`, without contacts. `motion` is turned from the same rest pose."""
+        """The inverse of `posed`, without contacts. `motion` is rotated from the same rest pose."""
         frames, joints = len(motion.times), self.joints / scale
         world = {
-            name: motion.rotations[:, bone] @ self.turns[name].T
+            name: motion.rotations[:, bone] @ self.rotations[name].T
             for name, bone in self.bones.items()
         }
         relaxed = with_relaxed_hands(np.tile(np.eye(3), (frames, BODY_JOINTS, 1, 1)))
@@ -179,44 +181,46 @@ class Binding:
     @cached_property
     def _lowest(self) -> float:
         feet = [bone for name, bone in self.bones.items() if name.endswith(("ankle", "foot"))]
-        return float((self.rest.heads[feet] @ self.stand[2]).min())
+        return float((self.rest.heads[feet] @ self.upright[2]).min())
 
     @cached_property
     def _ankle_height(self) -> float:
-        if self.ankle_share:
-            return self.ankle_share * self._leg
-        ankles = middle(self.rest.heads, self.bones, "ankle") @ self.stand[2]
+        if self.ankle_ratio:
+            return self.ankle_ratio * self._leg
+        ankles = middle(self.rest.heads, self.bones, "ankle") @ self.upright[2]
         if self.is_on_origin:
-            return max(ankles - self.rest.origin @ self.stand[2], ankles - self._lowest)
+            return max(ankles - self.rest.origin @ self.upright[2], ankles - self._lowest)
         drop = ankles - self._lowest
         return drop + 0.015 * self._leg if drop > 0.01 * self._leg else 0.09 * self._leg
 
     @cached_property
-    def _spine_shares(self) -> dict[int, tuple[str, str, float]]:
-        """The spine's spare bones, each with the joints around it and its place between them."""
-        shares = {}
+    def _spine_weights(self) -> dict[int, tuple[str, str, float]]:
+        """The spine's spare bones, each with the joints around it and its weight between them."""
+        weights = {}
         for low, high in pairwise(name for name in _SPINE if name in self.bones):
             spare = [bone for bone in self._line(high)[:-1] if bone not in self._line(low)]
-            shares |= {bone: (low, high, n / (len(spare) + 1)) for n, bone in enumerate(spare, 1)}
-        return shares
+            weights |= {bone: (low, high, n / (len(spare) + 1)) for n, bone in enumerate(spare, 1)}
+        return weights
 
-    def _bone_turns(self, tied: Mapping[str, Turns]) -> dict[int, Turns]:
+    def _bone_rotations(self, mapped: Mapping[str, Rotations]) -> dict[int, Rotations]:
         # The pelvis comes last: in a rig without a spine it is the chest too.
-        turns = {self.bones[name]: tied[name] for name in reversed(JOINT_NAMES) if name in tied}
-        for bone, (low, high, share) in self._spine_shares.items():
-            turns[bone] = tied[low] @ part_of(inverse(tied[low]) @ tied[high], share)
-        return turns | {self.hips: tied["pelvis"]}
+        rotations = {
+            self.bones[name]: mapped[name] for name in reversed(JOINT_NAMES) if name in mapped
+        }
+        for bone, (low, high, weight) in self._spine_weights.items():
+            rotations[bone] = mapped[low] @ part_of(inverse(mapped[low]) @ mapped[high], weight)
+        return rotations | {self.hips: mapped["pelvis"]}
 
-    def _placed(self, turns: dict[int, Turns], hips: Path) -> BoneMotion:
+    def _forward_kinematics(self, rotations: dict[int, Rotations], hips: Trajectory) -> PosedBones:
         """With the hips' bone and all its carriers below it, about the middle of the hip joints."""
-        rest, all_turns, heads = self.rest, dict(turns), {self.hips: np.zeros_like(hips)}
+        rest, all_rotations, heads = self.rest, dict(rotations), {self.hips: np.zeros_like(hips)}
         for bone in self.carriers:
             if (parent := rest.parents[bone]) in heads:
                 offset = rest.heads[bone] - rest.heads[parent]
-                heads[bone] = heads[parent] + all_turns[parent] @ offset
-                all_turns.setdefault(bone, all_turns[parent])
+                heads[bone] = heads[parent] + all_rotations[parent] @ offset
+                all_rotations.setdefault(bone, all_rotations[parent])
         shift = hips - np.mean([heads[self.bones[f"{side}_hip"]] for side in SIDES], 0)
-        return BoneMotion(all_turns, {bone: head + shift for bone, head in heads.items()})
+        return PosedBones(all_rotations, {bone: head + shift for bone, head in heads.items()})
 
 
 def shape_on(shape: Shape, joints: Float[np.ndarray, "52 3"]) -> Shape:

@@ -43,7 +43,7 @@ def map_bones(
 ) -> dict[str, int]:
     """For each of our joints that the skeleton has, its index there.
 
-    `joints` is any one pose; without telling names, one in which the body is about straight. The
+    `joints` is any one pose; if names do not help, one in which the body is about straight. The
     pelvis, spine3 (the bone that carries the arms) and the three joints of each limb are always
     found; spine1, spine2, neck, head, collars, feet and fingers may not be.
     """

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _SIDE_WORDS = {"left": "left", "l": "left", "right": "right", "r": "right"}
 _HELPER_WORDS = {"ik", "pole", "target", "ctrl", "control", "mch", "slot", "heel"}
 _JOINED = re.compile(r"(left|right|l|r)(hand|wrist|foot|ankle|toe|ball)(s|base)?")
-# A joint nearer than this to another, as a share of the skeleton's size, is the same point.
+# A joint nearer than this to another, as a fraction of the skeleton's size, is the same point.
 _SAME_POINT = 0.004
 
 
@@ -73,11 +73,13 @@ class BoneTree:
         return self.line(joint)[len(self.line(above)) :]
 
     def longest_chain(self, first: int) -> list[int]:
-        """From this joint to the tip that lies the longest way down the bones."""
-        way = {first: 0.0}
+        """From this joint to the tip that is farthest along the bones."""
+        arc_length = {first: 0.0}
         for joint in self.below(first):
-            way[joint] = way[self.parents[joint]] + self.distance(joint, self.parents[joint])
-        return [first, *self.chain(first, max(way, key=way.__getitem__))]
+            arc_length[joint] = arc_length[self.parents[joint]] + self.distance(
+                joint, self.parents[joint]
+            )
+        return [first, *self.chain(first, max(arc_length, key=arc_length.__getitem__))]
 
     def distance(self, first: int, second: int) -> float:
         return float(np.linalg.norm(self.joints[first] - self.joints[second]))

@@ -1,7 +1,5 @@
 """The bone mapper's search for limbs and a head whose names say nothing."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from itertools import combinations, pairwise, product
@@ -17,7 +15,7 @@ _LONGEST_CHAIN = 24  # joints; a longer one is a tail or a rope
 _MOST_PAIRS = 30  # the longest; a face or a skirt holds hundreds
 _MOST_BRANCHES = 64
 _WORST_COST = 16.0
-_TWIN_TOLERANCE = 0.2  # between the lengths of a left bone and a right one
+_SYMMETRY_TOLERANCE = 0.2  # between the lengths of a left bone and a right one
 _STOOP_LIMIT = np.radians(65)  # between legs and trunk; past it the skeleton walks on all fours
 
 
@@ -48,14 +46,13 @@ class _Pair:
 
 def find_limbs(tree: BoneTree) -> dict[tuple[str, str], FoundLimb]:
     """By side and by "arm" or "leg". One pair alone is given so that the other can be missed."""
-    pairs = sorted(_twin_limbs(tree), key=lambda pair: pair.cost)[:_MOST_PAIRS]
+    pairs = sorted(_symmetric_limbs(tree), key=lambda pair: pair.cost)[:_MOST_PAIRS]
     bodies = [(legs, arms) for legs, arms in product(pairs, pairs) if _is_body(tree, legs, arms)]
     if not bodies:
         return _lone_pair(tree, pairs[0]) if pairs else {}
     legs, arms = min(bodies, key=lambda body: _body_cost(tree, *body))
-    if tree.sides(legs.limbs[0].joints[0]) == {"right"} or (
-        tree.sides(legs.limbs[0].joints[0]) != {"left"} and not _first_is_left(tree, legs, arms)
-    ):
+    named = tree.sides(legs.limbs[0].joints[0])
+    if named == {"right"} or (named != {"left"} and not _first_is_left(tree, legs, arms)):
         legs = _Pair(legs.fork, (legs.limbs[1], legs.limbs[0]))
     if _span(tree, arms) @ _span(tree, legs) < 0:
         arms = _Pair(arms.fork, (arms.limbs[1], arms.limbs[0]))
@@ -63,13 +60,13 @@ def find_limbs(tree: BoneTree) -> dict[tuple[str, str], FoundLimb]:
 
 
 def likely_limbs(tree: BoneTree, chain: list[int], end: int | None = None) -> list[FoundLimb]:
-    """The best few readings of a chain as a limb, best first. `end` is its hand or foot."""
+    """The best few interpretations of a chain as a limb, best first. `end` is its hand or foot."""
     if not 3 <= len(chain) <= _LONGEST_CHAIN:
         return []
     points, parent = tree.joints[chain], tree.parents[chain[0]]
     lead = tree.distance(parent, chain[0]) if parent >= 0 else 0.0
-    way = lead + np.concatenate([[0], length(np.diff(points, axis=0)).cumsum()])
-    # Of several joints at one point, the last one turns the next bone and the first ends a limb.
+    arc_length = lead + np.concatenate([[0], length(np.diff(points, axis=0)).cumsum()])
+    # Of several joints at one point, the last one rotates the next bone and the first ends a limb.
     heads = [n for n, pair in enumerate(pairwise(chain)) if tree.apart(*pair)]
     ends = [chain.index(end)] if end is not None else [n + 1 for n in heads]
     bones = {(a, b): _bone(points, heads, a, b) for a in heads for b in {*heads, *ends} if a < b}
@@ -77,9 +74,8 @@ def likely_limbs(tree: BoneTree, chain: list[int], end: int | None = None) -> li
     for (a, b), c in product(combinations(heads, 2), ends):
         if b < c and (cost := bones[a, b][2] + bones[b, c][2]) < _WORST_COST:
             (upper, first, _), (lower, second, _) = bones[a, b], bones[b, c]
-            cost += _proportions_cost(
-                *np.array([way[a], first, second, way[-1] - way[c]]) / way[-1]
-            )
+            parts = np.array([arc_length[a], first, second, arc_length[-1] - arc_length[c]])
+            cost += _proportions_cost(*parts / arc_length[-1])
             cost += (1 - upper @ lower) * 1.5 - _end_bonus(tree, chain[c], lower)
             joints = (chain[a], chain[b], chain[c])
             found.append(FoundLimb(chain[: c + 1], joints, (first, second), float(cost)))
@@ -117,15 +113,12 @@ def _bone(points: np.ndarray, heads: list[int], a: int, b: int) -> tuple[np.ndar
     size = max(float(length(points[b] - points[a])), 1e-12)
     direction = (points[b] - points[a]) / size
     inside = points[[n for n in heads if a < n < b]] - points[a]
-    return (
-        direction,
-        size,
-        float((0.8 + (length(across(inside, direction)) / size * 20) ** 2).sum()),
-    )
+    cost = (0.8 + (length(across(inside, direction)) / size * 20) ** 2).sum()
+    return direction, size, float(cost)
 
 
 def _proportions_cost(before: float, upper: float, lower: float, after: float) -> float:
-    """Each length is a share of the way from the trunk to the limb's tip."""
+    """Each length is a fraction of the distance from the trunk to the limb's tip."""
     deviations = (
         math.log(upper / lower / 1.1) / 0.3,
         math.log((upper + lower) / 0.65) / 0.28,
@@ -136,31 +129,33 @@ def _proportions_cost(before: float, upper: float, lower: float, after: float) -
 
 
 def _end_bonus(tree: BoneTree, end: int, lower: np.ndarray) -> float:
-    """A hand shows by its fingers, and a foot by its turn from the shin."""
+    """A hand shows by its fingers, and a foot by its angle to the shin."""
     ahead = [tree.joints[j] - tree.joints[end] for j in tree.children[end] if tree.apart(end, j)]
     if sum(bool(tree.children[child]) for child in tree.children[end]) >= 3:
         return 4.0
     return 1.5 if any(angle_between(offset, lower) > np.radians(35) for offset in ahead) else 0.0
 
 
-def _twin_limbs(tree: BoneTree) -> list[_Pair]:
+def _symmetric_limbs(tree: BoneTree) -> list[_Pair]:
     pairs = []
     for fork, children in enumerate(tree.children):
         branches = [child for child in children if not tree.is_helper(child)]
         if 1 < len(branches) <= _MOST_BRANCHES:
-            readings = [likely_limbs(tree, tree.longest_chain(first)) for first in branches]
-            for firsts, seconds in combinations(filter(None, readings), 2):
-                twins = [twin for twin in product(firsts, seconds) if _are_twins(tree, *twin)]
-                if twins:
-                    pairs.append(_Pair(fork, min(twins, key=lambda t: t[0].cost + t[1].cost)))
+            candidates = [likely_limbs(tree, tree.longest_chain(first)) for first in branches]
+            for firsts, seconds in combinations(filter(None, candidates), 2):
+                matches = [
+                    match for match in product(firsts, seconds) if _are_symmetric(tree, *match)
+                ]
+                if matches:
+                    pairs.append(_Pair(fork, min(matches, key=lambda t: t[0].cost + t[1].cost)))
     return pairs
 
 
-def _are_twins(tree: BoneTree, first: FoundLimb, second: FoundLimb) -> bool:
-    alike = np.abs(np.log(np.divide(first.lengths, second.lengths))).max() < _TWIN_TOLERANCE
+def _are_symmetric(tree: BoneTree, first: FoundLimb, second: FoundLimb) -> bool:
+    alike = np.abs(np.log(np.divide(first.lengths, second.lengths))).max() < _SYMMETRY_TOLERANCE
     fork = tree.parents[first.chain[0]]
     out = [tree.distance(fork, limb.joints[0]) for limb in (first, second)]
-    level = abs(out[0] - out[1]) < _TWIN_TOLERANCE * sum(first.lengths)
+    level = abs(out[0] - out[1]) < _SYMMETRY_TOLERANCE * sum(first.lengths)
     return bool(alike) and level and tree.apart(first.joints[0], second.joints[0])
 
 
@@ -204,8 +199,8 @@ def _first_is_left(tree: BoneTree, legs: _Pair, arms: _Pair) -> bool:
 
 def _lone_pair(tree: BoneTree, pair: _Pair) -> dict[tuple[str, str], FoundLimb]:
     """Legs part at or near the root, and arms at the end of a spine."""
-    way = tree.distance(tree.line(pair.fork)[:2][-1], pair.fork)
-    return _by_side(pair, "leg" if way < 0.15 * pair.length else "arm")
+    arc_length = tree.distance(tree.line(pair.fork)[:2][-1], pair.fork)
+    return _by_side(pair, "leg" if arc_length < 0.15 * pair.length else "arm")
 
 
 def _by_side(pair: _Pair, kind: str) -> dict[tuple[str, str], FoundLimb]:

@@ -28,10 +28,10 @@ if TYPE_CHECKING:
     from jaxtyping import Float
 
 # The weight of a frame that shows nothing: such frames decide only when there are no others.
-_LAST_RESORT = 1e-4
-_STRETCH_RANGE = (0.4, 2.5)
-_JITTER = (0.003, 0.025)  # metres at the ankle: from where it is blurred, to where it fully is
-_JITTER_BLUR_SECONDS = 0.11
+_MIN_WEIGHT = 1e-4
+_BONE_SCALE_RANGE = (0.4, 2.5)
+_JITTER = (0.003, 0.025)  # metres at the ankle: where smoothing begins, and is full
+_JITTER_SMOOTHING_SECONDS = 0.11
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Calibration:
     rest_joints: Float[np.ndarray, "52 3"]
     # Our bone's world rotation is the source bone's times this.
     frames: dict[str, Float[np.ndarray, "3 3"]]
-    # Where each of the source's shoulders is at ease, from its chest joint in our chest's frame.
+    # Where each of the source's shoulders is when relaxed, from its chest joint in our chest's frame.
     shoulders: Float[np.ndarray, "2 3"]
     # From the hips to the shoulders when upright, in our pelvis's frame.
     trunk: Float[np.ndarray, " 3"]
@@ -53,27 +53,27 @@ def calibrate(motions: Sequence[SourceMotion]) -> Calibration:
         {n: np.concatenate([m.positions[n] for m in motions]) for n in motions[0].positions},
         {n: np.concatenate([m.rotations[n] for m in motions]) for n in motions[0].rotations},
     )
-    calm = [_without_jitter(motion) for motion in motions]
-    upright = np.concatenate([_uprightness(motion) for motion in calm])
+    smoothed = [_without_jitter(motion) for motion in motions]
+    upright = np.concatenate([_uprightness(motion) for motion in smoothed])
     frames = _trunk_frames(pooled, upright)
     for limb in (*LEGS, *ARMS):
-        frames[limb.upper] = _upper_bone_frame(pooled, limb, frames[limb.carrier])
-    at_ease = (upright + _LAST_RESORT) * (_hanging(pooled).prod(0) + 0.01)
+        frames[limb.upper] = _upper_bone_frame(pooled, limb, frames[limb.parent_bone])
+    relaxed = (upright + _MIN_WEIGHT) * (_hanging(pooled).prod(0) + 0.01)
     for arm in ARMS:
         forearm = hinged_bones(pooled, arm, frames[arm.upper])[1]
-        frames[arm.end] = mean_rotation(inverse(pooled.rotations[arm.end]) @ forearm, at_ease)
+        frames[arm.end] = mean_rotation(inverse(pooled.rotations[arm.end]) @ forearm, relaxed)
     foot_lengths = []
     for side in SIDES:
-        flat = np.concatenate([_flatness(motion, side) for motion in calm])
+        flat = np.concatenate([_flatness(motion, side) for motion in smoothed])
         frames[f"{side}_ankle"], foot_length = _foot_frame(pooled, side, flat, frames)
         foot_lengths.append(foot_length)
 
-    def when_at_ease(vectors: np.ndarray, bone: str) -> np.ndarray:
+    def when_relaxed(vectors: np.ndarray, bone: str) -> np.ndarray:
         own = rotate(inverse(pooled.rotations[bone] @ frames[bone]), vectors)
-        return np.average(own, 0, at_ease)
+        return np.average(own, 0, relaxed)
 
-    shoulders = [when_at_ease(pooled.between("spine3", arm.upper), "spine3") for arm in ARMS]
-    trunk = when_at_ease(pooled.middle("shoulder") - pooled.middle("hip"), "pelvis")
+    shoulders = [when_relaxed(pooled.between("spine3", arm.upper), "spine3") for arm in ARMS]
+    trunk = when_relaxed(pooled.middle("shoulder") - pooled.middle("hip"), "pelvis")
     lengths = {
         "foot": float(np.mean(foot_lengths)),
         "spine": float(trunk[2]),
@@ -94,17 +94,21 @@ def hinged_bones(
     normal = np.cross(unit(upper), unit(lower))
     bend = angle_between(upper, lower)
     agreement = (unit(normal) * carried).sum(-1)
-    trust = smoothstep(bend, np.radians(12), np.radians(45))
-    trust *= np.maximum(smoothstep(agreement, -0.3, 0.3), smoothstep(bend, 0.7, 1.0))
-    axis = unit(carried + trust[:, None] * (unit(normal) - carried))
+    weight = smoothstep(bend, np.radians(12), np.radians(45))
+    weight *= np.maximum(smoothstep(agreement, -0.3, 0.3), smoothstep(bend, 0.7, 1.0))
+    axis = unit(carried + weight[:, None] * (unit(normal) - carried))
     forward = np.cross(line, axis)
     bulge = np.maximum((upper * forward).sum(-1, keepdims=True), 0)
-    bulge += trust[:, None] * (length(across(upper, line))[:, None] - bulge)
+    bulge += weight[:, None] * (length(across(upper, line))[:, None] - bulge)
     bones = (
         upper - across(upper, line) + bulge * forward,
         lower - across(lower, line) - bulge * forward,
     )
     return aim(direction, hinge, bones[0], axis), aim(direction, hinge, bones[1], axis)
+
+
+def shape_of_height(metres: float) -> Shape:
+    return Shape(height=round(float(np.clip(metres, *HEIGHT_RANGE)), 3))
 
 
 def _without_jitter(motion: SourceMotion) -> SourceMotion:
@@ -113,14 +117,16 @@ def _without_jitter(motion: SourceMotion) -> SourceMotion:
         return motion
     # A fourth difference keeps little of a body's motion, and makes white noise 8.4 times larger.
     noise = np.median(length(np.diff(motion.positions["left_ankle"], 4, axis=0))) / 8.4
-    frames = smoothstep(noise, *_JITTER) * _JITTER_BLUR_SECONDS * frame_rate(motion.times)
+    frames = smoothstep(noise, *_JITTER) * _JITTER_SMOOTHING_SECONDS * frame_rate(motion.times)
     if frames < 0.3:
         return motion
-    positions = {name: blur(path, float(frames)) for name, path in motion.positions.items()}
+    positions = {
+        name: blur(trajectory, float(frames)) for name, trajectory in motion.positions.items()
+    }
     return replace(motion, positions=positions)
 
 
-def _bell(values: np.ndarray, width: float) -> np.ndarray:
+def _gaussian(values: np.ndarray, width: float) -> np.ndarray:
     return np.exp(-((values / width) ** 2))
 
 
@@ -129,13 +135,15 @@ def _uprightness(motion: SourceMotion) -> Float[np.ndarray, " T"]:
     hips = motion.middle("hip")
     lean = angle_between(motion.middle("shoulder") - hips, Z)
     thighs = np.mean([angle_between(motion.between(g.middle, g.upper), Z) for g in LEGS], 0)
-    pace = speeds(hips, motion.times)
-    return _bell(lean, 0.25) * _bell(thighs, 0.3) * (0.05 + _bell(pace, 1.2))
+    speed = speeds(hips, motion.times)
+    return _gaussian(lean, 0.25) * _gaussian(thighs, 0.3) * (0.05 + _gaussian(speed, 1.2))
 
 
 def _hanging(motion: SourceMotion) -> Float[np.ndarray, "2 T"]:
     down = motion.middle("hip") - motion.middle("shoulder")
-    return np.array([_bell(angle_between(motion.between(a.upper, a.end), down), 0.6) for a in ARMS])
+    return np.array(
+        [_gaussian(angle_between(motion.between(a.upper, a.end), down), 0.6) for a in ARMS]
+    )
 
 
 def _trunk_frames(
@@ -151,7 +159,7 @@ def _trunk_frames(
             leftward = unit(motion.leftward(pair)) + unit(motion.leftward("hip"))
             neutral = aim(Z, X, up, leftward if bone != "pelvis" else motion.leftward(pair))
             offsets = inverse(motion.rotations[bone]) @ neutral
-            frames[bone] = mean_rotation(offsets, upright + _LAST_RESORT)
+            frames[bone] = mean_rotation(offsets, upright + _MIN_WEIGHT)
     return frames
 
 
@@ -162,30 +170,29 @@ def _upper_bone_frame(
     upper = unit(motion.between(limb.upper, limb.middle))
     normal = np.cross(upper, unit(motion.between(limb.middle, limb.end)))
     # A limb that never bends is taken to have no twist from the trunk.
-    carrier = motion.rotations[limb.carrier] @ carrier_frame
-    untwisted = rotate(swing(carrier @ direction, upper), carrier @ hinge)
-    evidence = normal * smoothstep(length(normal), 0.2, 0.8)[:, None] + 1e-3 * untwisted
+    parent_bone = motion.rotations[limb.parent_bone] @ carrier_frame
+    untwisted = rotate(swing(parent_bone @ direction, upper), parent_bone @ hinge)
+    normals = normal * smoothstep(length(normal), 0.2, 0.8)[:, None] + 1e-3 * untwisted
     into_bone = inverse(motion.rotations[limb.upper])
-    return aim(direction, hinge, *(rotate(into_bone, v).mean(0) for v in (upper, evidence)))
+    return aim(direction, hinge, *(rotate(into_bone, v).mean(0) for v in (upper, normals)))
 
 
 def _flatness(motion: SourceMotion, side: str) -> Float[np.ndarray, " T"]:
-    """How surely the foot stands flat: it is still, under its knee, and as low as it gets."""
+    """Confidence that the foot is flat: it is still, under its knee, and as low as it gets."""
     ankle = motion.positions[f"{side}_ankle"]
     ball = motion.positions.get(f"{side}_foot", ankle)
     shin = angle_between(motion.between(f"{side}_ankle", f"{side}_knee"), Z)
-    still = _bell(speeds(ankle, motion.times) + speeds(ball, motion.times), 0.25) * _bell(
-        shin, 0.45
-    )
+    speed = speeds(ankle, motion.times) + speeds(ball, motion.times)
+    still = _gaussian(speed, 0.25) * _gaussian(shin, 0.45)
     low = np.percentile(ankle[still >= 0.3 * still.max(), 2], 25)
-    return still * _bell(np.maximum(ankle[:, 2] - low, 0), 0.02)
+    return still * _gaussian(np.maximum(ankle[:, 2] - low, 0), 0.02)
 
 
 def _foot_frame(
     motion: SourceMotion, side: str, flat: Float[np.ndarray, " T"], frames: dict[str, np.ndarray]
 ) -> tuple[Float[np.ndarray, "3 3"], float]:
     """The ankle's frame, and how far the ball lies ahead of it (0 if the source has none)."""
-    ankle, weights = f"{side}_ankle", flat + _LAST_RESORT
+    ankle, weights = f"{side}_ankle", flat + _MIN_WEIGHT
     into_bone = inverse(motion.rotations[ankle])
     shin = unit(motion.between(ankle, f"{side}_knee"))
     up = shin + smoothstep(flat, 0.001, 0.01)[:, None] * (Z - shin)
@@ -228,15 +235,14 @@ def _body(
 
     def stretched(shape: Shape) -> np.ndarray:
         own, log_scales = rest_joints(shape), np.zeros(len(SEGMENTS))
-        # A stretch of the spine is not quite proportional to the height of the shoulders.
+        # The scale of the spine is not quite proportional to the height of the shoulders.
         for _ in range(4):
             now = _segment_lengths(stretched_joints(own, log_scales))
             ratios = [lengths[s] / now[s] if lengths.get(s, 0) > 0 else 1 for s in SEGMENTS]
-            log_scales = np.clip(log_scales + np.log(ratios), *np.log(_STRETCH_RANGE))
+            log_scales = np.clip(log_scales + np.log(ratios), *np.log(_BONE_SCALE_RANGE))
         return stretched_joints(own, log_scales)
 
     shape = Shape()
     for _ in range(2):
-        height = np.clip(standing_height(shape, stretched(shape)), *HEIGHT_RANGE)
-        shape = Shape(height=round(float(height), 3))
+        shape = shape_of_height(standing_height(shape, stretched(shape)))
     return shape, stretched(shape)

@@ -1,7 +1,5 @@
 """The bone mapper's fingers: by their names, or else by where they sit on the hand."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

@@ -35,15 +35,15 @@ _SHOULDERS = [JOINT[arm.upper] for arm in ARMS]
 _WRISTS = [JOINT[arm.end] for arm in ARMS]
 _SPINE = [JOINT[f"spine{n}"] for n in (1, 2, 3)]
 _WRIST_LIMITS = np.radians([110, 60, 35])  # twist, flexion and sideways bend
-_WRIST_BLUR_SECONDS = 0.05
-_ANKLE_BLUR_SECONDS = 0.02
+_WRIST_SMOOTHING_SECONDS = 0.05
+_ANKLE_SMOOTHING_SECONDS = 0.02
 _COLLAR_LIMIT = np.radians(40)
 
 
 def take_from_skeleton(motion: SkeletonMotion, bones: Mapping[str, int] | None = None) -> Take:
     """The motion on our skeleton with the performer's limb lengths, on Z = 0, with contacts.
 
-    `bones` stands in for the bone mapper's result.
+    `bones` replaces the bone mapper's result.
     """
     source = source_motion(motion, bones)
     take = _fitted([source])[0]
@@ -76,10 +76,10 @@ def fit_pose(motion: SourceMotion, calibration: Calibration) -> Take:
         collar = _collar(world, motion, calibration, arm)
         world[:, JOINT[f"{side}_collar"]] = world[:, _SPINE[-1]] @ collar
         ankle = JOINT[f"{side}_ankle"]
-        world[:, ankle] = blur_rotations(world[:, ankle], _ANKLE_BLUR_SECONDS * rate)
+        world[:, ankle] = blur_rotations(world[:, ankle], _ANKLE_SMOOTHING_SECONDS * rate)
         world[:, JOINT[f"{side}_foot"]] = world[:, ankle]
     local = repaired_rotations(world_to_local(world), rate)
-    local[:, _WRISTS] = _calm_wrists(local[:, _WRISTS], rate)
+    local[:, _WRISTS] = _smooth_wrists(local[:, _WRISTS], rate)
     root = motion.middle("hip") + local[:, 0] @ (rest[0] - rest[_HIPS].mean(0))
     return Take(
         times=motion.times,
@@ -95,12 +95,12 @@ def fit_pose(motion: SourceMotion, calibration: Calibration) -> Take:
 
 
 def _pose_trunk(world: WorldRotations, motion: SourceMotion, calibration: Calibration) -> None:
-    """Shares the turn from pelvis to chest along the spine, and from chest to head."""
+    """Distributes the rotation from pelvis to chest along the spine, and from chest to head."""
     rest = calibration.rest_joints
     pelvis, chest = world[:, 0], world[:, _SPINE[-1]].copy()
-    for joint, share in zip(_SPINE[:2], (0.4, 0.7), strict=True):
-        world[:, joint] = pelvis @ part_of(inverse(pelvis) @ chest, share)
-    # The source's spine bends at other places, so ours leans until the shoulders agree.
+    for joint, weight in zip(_SPINE[:2], (0.4, 0.7), strict=True):
+        world[:, joint] = pelvis @ part_of(inverse(pelvis) @ chest, weight)
+    # The source's spine bends at other joints, so ours leans until the shoulders agree.
     hips, shoulders = rest[_HIPS].mean(0), rest[_SHOULDERS].mean(0)
     target = motion.positions["spine3"] + chest @ calibration.shoulders.mean(0)
     target = rotate(inverse(pelvis), target - motion.middle("hip"))
@@ -130,16 +130,18 @@ def _collar(
         pointing = rotate(inverse(world[:, _SPINE[-1]]), world[:, shoulder] @ arm.direction)
         raised = smoothstep(angle_between(pointing, -Z), np.radians(30), np.radians(190))
         moved = length(bone) * (0.45 * raised[:, None] * Z + 0.15 * pointing[:, 1:2] * Y)
-    turn = matrix_to_rotvec(swing(bone, bone + moved))
-    return rotvec_to_matrix(unit(turn) * np.minimum(length(turn), _COLLAR_LIMIT)[:, None])
+    rotvec = matrix_to_rotvec(swing(bone, bone + moved))
+    return rotvec_to_matrix(unit(rotvec) * np.minimum(length(rotvec), _COLLAR_LIMIT)[:, None])
 
 
-def _calm_wrists(wrists: Float[np.ndarray, "T 2 3 3"], rate: float) -> Float[np.ndarray, "T 2 3 3"]:
-    turns = matrix_to_rotvec(wrists)
-    # A hand that seems turned right round is a marker swap: it fades to neutral and cannot flip.
-    turns *= smoothstep(length(turns), np.pi, np.radians(130))[..., None]
-    turns = _WRIST_LIMITS * np.tanh(turns / _WRIST_LIMITS)
-    return rotvec_to_matrix(blur(turns, _WRIST_BLUR_SECONDS * rate))
+def _smooth_wrists(
+    wrists: Float[np.ndarray, "T 2 3 3"], rate: float
+) -> Float[np.ndarray, "T 2 3 3"]:
+    rotvecs = matrix_to_rotvec(wrists)
+    # A hand that seems rotated by 180° is a marker swap: it fades to neutral and cannot flip.
+    rotvecs *= smoothstep(length(rotvecs), np.pi, np.radians(130))[..., None]
+    rotvecs = _WRIST_LIMITS * np.tanh(rotvecs / _WRIST_LIMITS)
+    return rotvec_to_matrix(blur(rotvecs, _WRIST_SMOOTHING_SECONDS * rate))
 
 
 def _with_flat_feet(take: Take) -> Take:
@@ -153,9 +155,9 @@ def _with_flat_feet(take: Take) -> Take:
         pitch = np.arcsin(np.clip(foot[:, 2, 1], -1, 1))
         unrolled = aim(Y, Z, foot @ Y, Z)
         roll = length(matrix_to_rotvec(inverse(foot) @ unrolled))
-        share = standing * smoothstep(roll, 0.7, 0.35) * smoothstep(np.abs(pitch), 1.1, 0.6)
-        foot = foot @ part_of(inverse(foot) @ unrolled, share)
-        flatten = share * smoothstep(np.abs(pitch), 0.16, 0.04) * pitch
+        weight = standing * smoothstep(roll, 0.7, 0.35) * smoothstep(np.abs(pitch), 1.1, 0.6)
+        foot = foot @ part_of(inverse(foot) @ unrolled, weight)
+        flatten = weight * smoothstep(np.abs(pitch), 0.16, 0.04) * pitch
         foot = foot @ rotvec_to_matrix(-flatten[:, None] * [1, 0, 0])
         rotations[:, ankle] = inverse(take.world_rotations[:, knee]) @ foot
     return replace(take, rotations=rotations)

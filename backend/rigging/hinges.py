@@ -1,7 +1,5 @@
 """Elbows and knees as true hinges, which is all that a rig's IK can play."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
@@ -16,10 +14,10 @@ from .t_pose import with_world_rotations
 
 
 def with_hinged_limbs(take: Take) -> Take:
-    """Hands and feet keep their places and turns. The take's limbs are straight at rest."""
+    """Hands and feet keep their positions and rotations. The take's limbs are straight at rest."""
     positions = {name: take.joints[:, joint] for name, joint in JOINT.items()}
-    turns = {name: take.world_rotations[:, joint] for name, joint in JOINT.items()}
-    motion, world = SourceMotion(take.times, positions, turns), {}
+    rotations = {name: take.world_rotations[:, joint] for name, joint in JOINT.items()}
+    motion, world = SourceMotion(take.times, positions, rotations), {}
     for limb in (*LEGS, *ARMS):
         upper, lower = hinged_bones(motion, limb, np.eye(3))
         rest = take.rest_joints[[JOINT[name] for name in (limb.upper, limb.middle, limb.end)]]
@@ -27,5 +25,5 @@ def with_hinged_limbs(take: Take) -> Take:
         target = motion.between(limb.upper, limb.end)
         reach = two_bone_ik(upper @ first, lower @ second, upper @ np.array(limb.hinge), target)
         world[limb.upper], world[limb.middle] = reach[0] @ upper, reach[1] @ lower
-        world[limb.end] = turns[limb.end]
+        world[limb.end] = rotations[limb.end]
     return replace(take, rotations=with_world_rotations(take.rotations, world))

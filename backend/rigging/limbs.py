@@ -10,9 +10,9 @@ class Limb:
     upper: str
     middle: str
     end: str
-    carrier: str  # the trunk bone that it hangs from
+    parent_bone: str  # the trunk bone that it hangs from
     direction: tuple[float, float, float]  # at rest
-    hinge: tuple[float, float, float]  # at rest; a positive turn bends the limb
+    hinge: tuple[float, float, float]  # at rest; a positive rotation bends the limb
 
 
 LEGS = tuple(

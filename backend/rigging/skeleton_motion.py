@@ -44,9 +44,5 @@ class SkeletonMotion:
         return joints
 
     def frames(self, kept: slice) -> SkeletonMotion:
-        return replace(
-            self,
-            positions=self.positions[kept],
-            rotations=self.rotations[kept],
-            times=self.times[kept],
-        )
+        positions, rotations = self.positions[kept], self.rotations[kept]
+        return replace(self, positions=positions, rotations=rotations, times=self.times[kept])

@@ -14,7 +14,7 @@ from ..core.errors import HumorError
 from ..core.rotations import swing, unit
 from .bone_map import map_bones
 from .skeleton_motion import RestPose, SkeletonMotion
-from .t_pose import hand_turns
+from .t_pose import hand_rotations
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -54,9 +54,9 @@ class SourceMotion:
 def mapped_bones(motion: SkeletonMotion) -> dict[str, int]:
     """The bone map, from the frame in which the body is most stretched out."""
     frames = motion.positions[:: max(1, len(motion.times) // 200)]
-    spread = np.square(frames - frames.mean(1, keepdims=True)).sum((1, 2))
+    variance = np.square(frames - frames.mean(1, keepdims=True)).sum((1, 2))
     try:
-        return map_bones(motion.names, motion.parents, frames[spread.argmax()])
+        return map_bones(motion.names, motion.parents, frames[variance.argmax()])
     except HumorError as error:
         raise HumorError(f"{motion.source or 'The motion'}: {error}") from error
 
@@ -81,14 +81,14 @@ def source_motion(motion: SkeletonMotion, bones: Mapping[str, int] | None = None
         rotations={name: upright @ motion.rotations[:, j] for name, j in bones.items()},
         source=motion.source,
         notes=tuple(notes),
-        hands={name: upright @ turns for name, turns in _animated_hands(motion, mapped).items()},
+        hands={name: upright @ world for name, world in _animated_hands(motion, mapped).items()},
     )
 
 
 def _animated_hands(
     motion: SkeletonMotion, bones: Mapping[str, int]
 ) -> dict[str, Float[np.ndarray, "T 3 3"]]:
-    """Body capture leaves fingers straight, or turns them all as one paddle at the knuckles."""
+    """Body capture leaves fingers straight, or rotates them all as one paddle at the knuckles."""
     hands, zero_pose = {}, motion.zero_pose
     rest = RestPose(motion.names, motion.parents, zero_pose, zero_pose, np.zeros(3))
     for side in SIDES:
@@ -97,8 +97,8 @@ def _animated_hands(
             continue
         first, second = (motion.rotations[:, [bones[p[n]] for p in pairs]] for n in (0, 1))
         if np.abs(first - second).max() > _STRAIGHT_FINGER:
-            for name, turn in hand_turns(rest, bones, side, np.eye(3)).items():
-                hands[name] = motion.rotations[:, bones[name]] @ turn.T
+            for name, offset in hand_rotations(rest, bones, side, np.eye(3)).items():
+                hands[name] = motion.rotations[:, bones[name]] @ offset.T
     return hands
 
 
@@ -116,16 +116,16 @@ def _leg_length(motion: SkeletonMotion, bones: dict[str, int]) -> float:
 
 
 def _reference_frames(start: Float[np.ndarray, "5 J 3"]) -> int:
-    """How many frames come before a leap at the very start, as from an added T-pose."""
+    """How many frames come before a jump at the very start, as from an added T-pose."""
     steps = length(np.diff(start, axis=0)).mean(-1)
-    leaps = [n + 1 for n in range(min(2, len(steps) - 1)) if steps[n] > 0.08 + 3 * steps[n + 1]]
-    return max(leaps, default=0)
+    jumps = [n + 1 for n in range(min(2, len(steps) - 1)) if steps[n] > 0.08 + 3 * steps[n + 1]]
+    return max(jumps, default=0)
 
 
 def _up_axis(
     motion: SkeletonMotion, bones: dict[str, int], scale: float
 ) -> Float[np.ndarray, " 3"]:
-    """Three hints vote, since somebody who lies down or never moves misleads any one of them."""
+    """Three cues vote, since somebody who lies down or never moves misleads any one of them."""
 
     def rise(joints: np.ndarray, low: str, high: str) -> np.ndarray:
         ends = ((bones[f"{side}_{low}"], bones[f"{side}_{high}"]) for side in SIDES)

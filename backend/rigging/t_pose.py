@@ -1,7 +1,7 @@
-"""The turn of each bone that brings another skeleton from its rest pose into our T-pose.
+"""The rotation of each bone that brings another skeleton from its rest pose into our T-pose.
 
-Only the joints' places are read, so bone rolls and axes do not matter. A bone whose turn is C
-follows our joint's world rotation W if it is turned from its rest by W @ C.
+Only joint positions are read, so bone rolls and axes do not matter. A bone whose rotation is C
+follows our joint's world rotation W if it is rotated from its rest by W @ C.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from .skeleton_motion import RestPose
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-    Turn = Float[np.ndarray, "3 3"]
+    Rotation = Float[np.ndarray, "3 3"]
     Vector = Float[np.ndarray, " 3"]
 
 _AXES = np.concatenate([np.eye(3), -np.eye(3)])
@@ -43,7 +43,7 @@ def middle(points: np.ndarray, bones: Mapping[str, int], part: str) -> np.ndarra
     return points[..., [bones[f"{side}_{part}"] for side in SIDES], :].mean(-2)
 
 
-def standing_turn(rest: RestPose, bones: Mapping[str, int]) -> Turn:
+def upright_rotation(rest: RestPose, bones: Mapping[str, int]) -> Rotation:
     """Stands the whole body up and faces it to the front."""
     up = unit(middle(rest.heads, bones, "shoulder") - middle(rest.heads, bones, "ankle"))
     axis = _AXES[(_AXES @ up).argmax()]
@@ -56,83 +56,89 @@ def standing_turn(rest: RestPose, bones: Mapping[str, int]) -> Turn:
 
 def stands(rest: RestPose, bones: Mapping[str, int], splay: float = _LEG_LIMIT) -> bool:
     """Whether the body is upright over legs that lean by less than `splay`."""
-    heads = rest.heads @ standing_turn(rest, bones).T
+    heads = rest.heads @ upright_rotation(rest, bones).T
     legs = np.array([heads[bones[leg.upper]] - heads[bones[leg.end]] for leg in LEGS])
     trunk = middle(heads, bones, "shoulder") - middle(heads, bones, "hip")
     return bool(angle_between(legs, Z).max() < splay and angle_between(trunk, Z) < np.pi / 3)
 
 
-def t_pose_turns(
+def t_pose_rotations(
     rest: RestPose, bones: Mapping[str, int], hinges: Mapping[str, Vector]
-) -> dict[str, Turn]:
+) -> dict[str, Rotation]:
     """`hinges` are the axes that some elbows and knees must bend about, in either sense."""
-    stand = standing_turn(rest, bones)
+    upright = upright_rotation(rest, bones)
     # The rig's own posture is its neutral one: a stoop stays a stoop.
-    turns = dict.fromkeys(bones, stand)
+    rotations = dict.fromkeys(bones, upright)
     for limb in (*LEGS, *ARMS):
-        turns[limb.upper], turns[limb.middle] = _limb_turns(rest, bones, limb, stand, hinges)
+        rotations[limb.upper], rotations[limb.middle] = _limb_rotations(
+            rest, bones, limb, upright, hinges
+        )
     for side in SIDES:
-        turns |= hand_turns(rest, bones, side, turns[f"{side}_elbow"])
+        rotations |= hand_rotations(rest, bones, side, rotations[f"{side}_elbow"])
         ankle, ball = f"{side}_ankle", f"{side}_foot"
         if ball in bones:
-            ahead = stand @ (rest.heads[bones[ball]] - rest.heads[bones[ankle]])
+            ahead = upright @ (rest.heads[bones[ball]] - rest.heads[bones[ankle]])
             ours = our_skeleton()[1][JOINT[ankle]]
             # The sole stays flat. Toes right under the ankle show no direction.
             if angle_between(ahead, -Z) > 0.3 and ahead[:2] @ ours[:2] > 0:
-                turns[ankle] = turns[ball] = aim(Z, ahead, Z, ours) @ stand
-    return turns
+                rotations[ankle] = rotations[ball] = aim(Z, ahead, Z, ours) @ upright
+    return rotations
 
 
-def hand_turns(
-    rest: RestPose, bones: Mapping[str, int], side: str, forearm: Turn
-) -> dict[str, Turn]:
+def hand_rotations(
+    rest: RestPose, bones: Mapping[str, int], side: str, forearm: Rotation
+) -> dict[str, Rotation]:
     """The knuckles show the palm's plane. A hand without them continues its forearm."""
     wrist, (our_joints, our_bones) = f"{side}_wrist", our_skeleton()
     knuckles = [name for finger in FINGERS[:4] if (name := f"{side}_{finger}1") in bones]
     knuckles.sort(key=lambda name: our_joints[JOINT[name], 1])
-    turns = {wrist: forearm}
+    rotations = {wrist: forearm}
     if len(knuckles) > 1:
         own = rest.heads[[bones[name] for name in knuckles]] - rest.heads[bones[wrist]]
         ours = our_joints[[JOINT[name] for name in knuckles]] - our_joints[JOINT[wrist]]
         if length(across(own[0] - own[-1], unit(own.mean(0)))) > 0.05 * length(own.mean(0)):
-            turns[wrist] = aim(own.mean(0), own[0] - own[-1], ours.mean(0), ours[0] - ours[-1])
+            rotations[wrist] = aim(own.mean(0), own[0] - own[-1], ours.mean(0), ours[0] - ours[-1])
     for finger in FINGERS:
         chain = [name for n in (1, 2, 3) if (name := f"{side}_{finger}{n}") in bones]
-        turn, before = turns[wrist], None
+        rotation, before = rotations[wrist], None
         for name, following in zip(chain, [*chain[1:], None], strict=False):
             bone = _finger_bone(rest, bones[name], bones.get(following or ""), before)
             if bone is not None and length(bone) > 0:
-                turn = swing(turn @ bone, our_bones[JOINT[name]]) @ turn
-            turns[name], before = turn, bone
-    return turns
+                rotation = swing(rotation @ bone, our_bones[JOINT[name]]) @ rotation
+            rotations[name], before = rotation, bone
+    return rotations
 
 
 def with_world_rotations(
     rotations: Float[np.ndarray, "T 52 3 3"], world: Mapping[str, Float[np.ndarray, "T 3 3"]]
 ) -> Float[np.ndarray, "T 52 3 3"]:
-    """Local rotations with which the named joints are so turned. The others keep their own."""
-    rotations, turned = rotations.copy(), {-1: np.eye(3)}
+    """Local rotations that give the named joints these world rotations. Others keep theirs."""
+    rotations, world_of = rotations.copy(), {-1: np.eye(3)}
     needed = {above for name in world for above in line_to(JOINT[name], PARENTS)}
     for joint in sorted(needed):
-        name, parent = JOINT_NAMES[joint], turned[PARENTS[joint]]
+        name, parent = JOINT_NAMES[joint], world_of[PARENTS[joint]]
         if name in world:
             rotations[:, joint] = inverse(parent) @ world[name]
-        turned[joint] = parent @ rotations[:, joint]
+        world_of[joint] = parent @ rotations[:, joint]
     return rotations
 
 
-def _limb_turns(
-    rest: RestPose, bones: Mapping[str, int], limb: Limb, stand: Turn, hinges: Mapping[str, Vector]
-) -> tuple[Turn, Turn]:
+def _limb_rotations(
+    rest: RestPose,
+    bones: Mapping[str, int],
+    limb: Limb,
+    upright: Rotation,
+    hinges: Mapping[str, Vector],
+) -> tuple[Rotation, Rotation]:
     upper, lower = np.diff(
         rest.heads[[bones[n] for n in (limb.upper, limb.middle, limb.end)]], 1, 0
     )
     direction, our_hinge = np.array(limb.direction, float), np.array(limb.hinge, float)
     # A limb that is nearly straight is taken to have come from the T-pose without a twist.
-    hinge = swing(stand.T @ direction, upper) @ stand.T @ our_hinge
+    hinge = swing(upright.T @ direction, upper) @ upright.T @ our_hinge
     normal = unit(np.cross(upper, lower))
-    trust = smoothstep(angle_between(upper, lower), np.radians(10), np.radians(25))
-    hinge = unit(hinge + trust * smoothstep(normal @ hinge, -0.3, 0.2) * (normal - hinge))
+    weight = smoothstep(angle_between(upper, lower), np.radians(10), np.radians(25))
+    hinge = unit(hinge + weight * smoothstep(normal @ hinge, -0.3, 0.2) * (normal - hinge))
     if limb.middle in hinges and abs(agreement := hinges[limb.middle] @ hinge) > 0.3:
         hinge = np.sign(agreement) * hinges[limb.middle]
     return aim(upper, hinge, direction, our_hinge), aim(lower, hinge, direction, our_hinge)

@@ -13,7 +13,7 @@ from ..core.atomic import temporary_space
 from ..core.errors import HumorError
 from ..environment.processes import NO_WINDOW, cause
 from .messages import Advanced, Cancel, Ending, Failed, Message, Start, decode, encode
-from .pipes import LineReader, unless_broken
+from .pipes import LineReader, ignore_broken_pipe
 
 _SECONDS_TO_END = 1.0
 
@@ -73,28 +73,28 @@ class Worker:
         if alive:
             return None
         advice = "Try again; if it recurs, run set-up again."
-        return Failed(job, f"The backend stopped ({self._cause_of_death()}). {advice}")
+        return Failed(job, f"The backend stopped ({self._exit_reason()}). {advice}")
 
-    def stop(self, patience: float = _SECONDS_TO_END) -> None:
-        with unless_broken():
+    def stop(self, timeout: float = _SECONDS_TO_END) -> None:
+        with ignore_broken_pipe():
             self._requests.close()
         with suppress(subprocess.TimeoutExpired):
-            self.process.wait(patience)
+            self.process.wait(timeout)
         self.process.kill()
         self.process.wait()
         self._replies.close()
         self._log.close()
 
-    def _cause_of_death(self) -> str:
+    def _exit_reason(self) -> str:
         code = self.process.returncode
         if code < 0 or self._log.closed:
             return f"signal {-code}, perhaps for lack of memory" if code < 0 else "it was shut down"
         self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 4000))
-        last_words = cause(self._log.read().decode(errors="replace"))
-        return f"exit code {code}" + (f": {last_words}" if last_words else "")
+        last_output = cause(self._log.read().decode(errors="replace"))
+        return f"exit code {code}" + (f": {last_output}" if last_output else "")
 
     def _send(self, message: Message) -> None:
         # If the worker is dead, its job finds out at the next poll.
-        with unless_broken():
+        with ignore_broken_pipe():
             self._requests.write(encode(message))
             self._requests.flush()

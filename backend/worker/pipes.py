@@ -40,7 +40,7 @@ class LineReader:
 
 
 @contextmanager
-def unless_broken() -> Iterator[None]:
+def ignore_broken_pipe() -> Iterator[None]:
     """For writing to a child that may be dead. Unlike Python, Blender lets SIGPIPE end it."""
     number = getattr(signal, "SIGPIPE", None)
     is_main = threading.current_thread() is threading.main_thread()

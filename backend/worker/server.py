@@ -14,17 +14,7 @@ from typing import Any, BinaryIO
 from ..core.errors import Cancelled, HumorError
 from ..core.explain import explain
 from .jobs import JOBS
-from .messages import (
-    Advanced,
-    Cancel,
-    Ending,
-    Failed,
-    Finished,
-    Start,
-    Stopped,
-    decode,
-    encode,
-)
+from .messages import Advanced, Cancel, Ending, Failed, Finished, Start, Stopped, decode, encode
 
 _SECONDS_BETWEEN_REPORTS = 0.05
 # Once Blender has gone: the time that a job gets to stop its own children and remove its files.

@@ -17,9 +17,9 @@ TAKE = striding_take("humor_backend")
 ENDS = [JOINT[f"{side}_{part}"] for side in ("left", "right") for part in ("wrist", "ankle")]
 
 
-def bound(family, turn=None, scale=1.0):
+def bound(family, rotation=None, scale=1.0):
     names, parents, joints, _ = made_skeleton("humor_backend", family, a_pose("humor_backend"))
-    joints = scale * joints @ (np.eye(3) if turn is None else turn).T
+    joints = scale * joints @ (np.eye(3) if rotation is None else rotation).T
     rest = RestPose(tuple(names), tuple(parents), joints, joints, np.zeros(3))
     return Binding.at_rest(rest, map_bones(names, parents, joints), {})
 
@@ -33,7 +33,7 @@ def as_motion(binding, posed):
         rest.parents,
         rest.heads - rest.heads[parents] * (parents >= 0)[:, None],
         np.stack([posed.heads.get(bone, np.zeros((count, 3))) for bone in bones], 1),
-        np.stack([posed.turns.get(bone, still) for bone in bones], 1),
+        np.stack([posed.rotations.get(bone, still) for bone in bones], 1),
         TAKE.times,
     )
 
@@ -42,8 +42,8 @@ def as_motion(binding, posed):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_rig_plays_the_take_whatever_its_rest_pose_facing_and_size(family, tips):
     yaw, size = np.random.default_rng([tips, len(family)]).uniform(-2.5, 2.5, 2)
-    turn = rotvec_to_matrix(np.array([[tips * np.pi / 2, 0, 0], [0, 0, yaw]]))
-    binding, scale = bound(family, turn[0] @ turn[1], 10**size), 10**size
+    rotation = rotvec_to_matrix(np.array([[tips * np.pi / 2, 0, 0], [0, 0, yaw]]))
+    binding, scale = bound(family, rotation[0] @ rotation[1], 10**size), 10**size
     # Of two spine bones in the middle, either may be ours.
     assert (
         np.delete(np.abs(binding.joints / scale - TAKE.rest_joints), JOINT["spine2"], 0).max()

@@ -85,7 +85,7 @@ def test_order_unit_twist_bones_and_controls_do_not_matter(seed):
 
 
 def unnamed(names, parents, joints, seed):
-    """The map of a shuffled, turned and scaled copy without telling names."""
+    """The map of a shuffled, rotated and scaled copy without descriptive names."""
     random = np.random.default_rng(seed)
     order = random.permutation(len(names)).tolist()
     found = map_bones(
@@ -141,9 +141,9 @@ def test_missing_limbs_and_loose_limbs_are_named():
 
 
 def test_an_animal_on_all_fours_is_no_humanoid():
-    turns = np.zeros((22, 3))
-    turns[JOINT["spine1"], 0] = np.pi / 2
-    joints = forward_kinematics(rotvec_to_matrix(turns), REST[0], REST)[0]
+    rotvecs = np.zeros((22, 3))
+    rotvecs[JOINT["spine1"], 0] = np.pi / 2
+    joints = forward_kinematics(rotvec_to_matrix(rotvecs), REST[0], REST)[0]
     with pytest.raises(HumorError, match="no humanoid"):
         map_bones([""] * 22, PARENTS[:22], joints)
 

@@ -46,7 +46,7 @@ def test_right_angles_read_back(tmp_path):
     assert np.abs(written(take, tmp_path)[1] - take.joints).max() < 1e-4
 
 
-def test_angles_stay_continuous_through_full_turns_about_any_axis(tmp_path):
+def test_angles_stay_continuous_through_full_rotations_about_any_axis(tmp_path):
     take = swaying_take("humor_backend", np.arange(200) / 30)
     axes = np.eye(3)[np.arange(52) % 3]
     take = replace(take, rotations=rotvec_to_matrix(3 * take.times[:, None, None] * (axes + 0.02)))
@@ -91,8 +91,8 @@ def test_our_skeleton_in_other_axes_or_units_is_fitted_like_any_other(tmp_path):
     write_bvh(walk(0.2), tmp_path / "take.bvh")
     motion = read_bvh(tmp_path / "take.bvh")
     for change in (100 * np.eye(3), FILE_FROM_WORLD):
-        places = {name: getattr(motion, name) @ change for name in ("offsets", "positions")}
-        assert own_take(replace(motion, **places)) is None
+        positions = {name: getattr(motion, name) @ change for name in ("offsets", "positions")}
+        assert own_take(replace(motion, **positions)) is None
 
 
 def test_jitter_does_not_tip_the_feet_of_a_fitted_skeleton(tmp_path):

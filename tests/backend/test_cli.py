@@ -39,7 +39,7 @@ def folder(tmp_path, monkeypatch):
 def work(monkeypatch):
     """Replaces a function of the backend, and gives the list of its calls."""
 
-    def stand_in(module, name, failure=None):
+    def stub(module, name, failure=None):
         calls = []
 
         def function(*arguments, **keywords):
@@ -51,7 +51,7 @@ def work(monkeypatch):
         monkeypatch.setattr(import_module(f"humor_backend.{module}"), name, function)
         return calls
 
-    return stand_in
+    return stub
 
 
 def contents(folder):

@@ -109,9 +109,10 @@ def test_a_bad_ply_is_named_with_its_cause(tmp_path, data, cause):
 @given(
     st.sampled_from([TEXT.encode(), binary_ply(POINTS)]), st.integers(0, 150), st.binary(max_size=4)
 )
-def test_a_damaged_ply_gives_finite_points_or_a_message(tmp_path_factory, data, place, junk):
+def test_a_damaged_ply_gives_finite_points_or_a_message(tmp_path_factory, data, position, junk):
     path = saved(
-        tmp_path_factory.getbasetemp() / "damaged.ply", data[:place] + junk + data[place + 2 :]
+        tmp_path_factory.getbasetemp() / "damaged.ply",
+        data[:position] + junk + data[position + 2 :],
     )
     try:
         assert np.isfinite(read_ply(path)).all()
@@ -181,11 +182,11 @@ def room_depth(camera):
     return np.where(enter.max(-1) < leave.min(-1), enter.max(-1), walls)
 
 
-def film(places):
-    """For each place of the person, a noisy depth image in millimetres and their own vertices."""
+def render_scans(positions):
+    """For each position of the person, a noisy depth image in millimetres and their own vertices."""
     camera, rng, frames = sensor(), np.random.default_rng(0), []
-    for place in places:
-        vertices = rest_vertices(Shape()) + np.array([place, 0, 0])
+    for position in positions:
+        vertices = rest_vertices(Shape()) + np.array([position, 0, 0])
         depth = np.minimum(room_depth(camera), depth_map(vertices, load_mesh().triangles, camera))
         depth += rng.normal(0, 0.0006 * depth**2)
         frames.append((np.round(1000 * depth).astype(np.uint16), camera.to_camera(vertices)))
@@ -194,7 +195,7 @@ def film(places):
 
 @pytest.fixture(scope="module")
 def frames():
-    return film(np.linspace(-0.2, 1, FRAMES))
+    return render_scans(np.linspace(-0.2, 1, FRAMES))
 
 
 def save_depths(folder, frames):
@@ -217,8 +218,8 @@ def assert_is_the_person(cloud, vertices):
 
 def test_the_person_and_the_floor_are_found_in_a_furnished_room(folder, frames):
     cv2.imwrite(str(folder / "colour1.png"), np.zeros((9, 9, 3), np.uint8))
-    for stray in ("room.ply", "._depth9.png", "notes.json", "Thumbs.db"):
-        saved(folder / stray, "nothing")
+    for unrelated in ("room.ply", "._depth9.png", "notes.json", "Thumbs.db"):
+        saved(folder / unrelated, "nothing")
     assert cloud_folder(folder) == cloud_folder(folder / "depth9.png") == folder
     assert cloud_folder(folder / "colour1.png") is None
     found = read_clouds(folder, Options())
@@ -231,7 +232,7 @@ def test_the_person_and_the_floor_are_found_in_a_furnished_room(folder, frames):
 
 
 def test_somebody_who_stands_still_is_not_taken_for_furniture(tmp_path):
-    frames = film([0.3] * 3)
+    frames = render_scans([0.3] * 3)
     found = read_clouds(save_depths(tmp_path, frames), Options())
     assert_is_the_person(found.clouds[1], frames[1][1])
 
@@ -239,7 +240,7 @@ def test_somebody_who_stands_still_is_not_taken_for_furniture(tmp_path):
 def test_missing_and_empty_frames_keep_their_times(folder, frames):
     (folder / "depth10.png").unlink()
     cv2.imwrite(str(folder / "depth11.png"), 0 * frames[0][0])
-    cv2.imwrite(str(folder / "depth12.png"), film([50])[0][0])
+    cv2.imwrite(str(folder / "depth12.png"), render_scans([50])[0][0])
     found = read_clouds(folder, Options(fps=10, start=0.1))
     np.testing.assert_allclose(found.times, [0.1, 0.3, 0.4, 0.5])
     assert [len(cloud) > 0 for cloud in found.clouds] == [True, False, False, True]
@@ -279,7 +280,7 @@ def test_openpose_files_come_along_with_their_rays_kept(folder, subfolder):
     np.testing.assert_allclose(ray, (nose - [110, 89.5]) / [FOCAL, 180])
 
 
-def test_clouds_in_opengl_axes_are_turned_to_the_keypoints_camera(tmp_path, frames):
+def test_clouds_in_opengl_axes_are_rotated_to_the_keypoints_camera(tmp_path, frames):
     for number, (_, vertices) in enumerate(frames[:2]):
         saved(tmp_path / f"{number}.ply", binary_ply(vertices * [1, -1, -1]))
     save_openpose(tmp_path, 2)

@@ -148,10 +148,10 @@ PIECES = ["", ",", "\n", '"', "[", "]", "{", "}", "null", "-", "e999", "NaN", "Ã
 
 @pytest.mark.parametrize("name", FILES)
 @settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(place=st.floats(0, 1), removed=st.integers(0, 40), piece=st.sampled_from(PIECES))
-def test_damage_is_refused_or_stays_where_it_is(tmp_path, name, place, removed, piece):
+@given(position=st.floats(0, 1), removed=st.integers(0, 40), piece=st.sampled_from(PIECES))
+def test_damage_is_refused_or_stays_where_it_is(tmp_path, name, position, removed, piece):
     text, order = FILES[name]
-    at = int((0.2 + 0.8 * place) * len(text))
+    at = int((0.2 + 0.8 * position) * len(text))
     path = saved(tmp_path, text[:at] + piece + text[at + removed :])
     try:
         found = read_observations(path, KNOWN).keypoints

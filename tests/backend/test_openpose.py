@@ -135,7 +135,7 @@ def test_a_person_who_returns_is_followed_again_and_a_bystander_never(tmp_path):
     assert noses(write(tmp_path, frames)) == [300] * 8 + [0] * 15 + [900] * 6
 
 
-def test_shares_of_the_image_get_its_size_or_an_assumed_one(tmp_path):
+def test_normalised_points_get_the_image_size_or_an_assumed_one(tmp_path):
     write(tmp_path, [frame(person() / [1280, 720, 1])] * 2)
     assert noses(tmp_path) == [400, 400]
     assert "1920x1080 was assumed" in read_observations(tmp_path, Options(fps=10)).notes[0]

@@ -67,9 +67,9 @@ def smplx_body(model, kind, file):
 
 
 def skinned(take):
-    mesh, turns = body_mesh(take), take.world_rotations
-    shifts = mesh.weights @ (take.joints - rotate(turns, take.rest_joints))
-    return rotate(np.einsum("vj,tjab->tvab", mesh.weights, turns), mesh.vertices) + shifts
+    mesh, rotations = body_mesh(take), take.world_rotations
+    shifts = mesh.weights @ (take.joints - rotate(rotations, take.rest_joints))
+    return rotate(np.einsum("vj,tjab->tvab", mesh.weights, rotations), mesh.vertices) + shifts
 
 
 def amass(path, kind="smplh", frames=4, world=Z_UP, **changes):
@@ -140,7 +140,7 @@ def test_poses_in_parts_as_smplx_names_them(tmp_path):
     assert "30 frames a second" in take.notes[0]
 
 
-def test_the_stand_in_is_as_large_as_the_steps_are_long(tmp_path):
+def test_the_proxy_body_is_as_large_as_the_steps_are_long(tmp_path):
     def height(factor):
         write_amass(true_walk(2.0), path := tmp_path / "walk.smplh.npz")
         with np.load(path) as file:
@@ -233,10 +233,10 @@ def test_nothing_in_a_pickle_is_run(tmp_path, model_file):
 
 @settings(max_examples=300)
 @given(st.sampled_from([0, 2, 5]), st.integers(0, 700), st.integers(0, 3), st.binary(max_size=3))
-def test_a_damaged_pickle_gives_arrays_or_a_clear_error(protocol, place, removed, added):
+def test_a_damaged_pickle_gives_arrays_or_a_clear_error(protocol, offset, removed, added):
     data = pickle.dumps({"a": np.eye(2), "b": sparse.csc_matrix(np.eye(2))}, protocol)
     try:
-        arrays = arrays_in_pickle(data[:place] + added + data[place + removed :], "ab")
+        arrays = arrays_in_pickle(data[:offset] + added + data[offset + removed :], "ab")
     except HumorError as error:
         assert "damaged" in str(error)
     else:

@@ -104,9 +104,9 @@ def plug_in_gait():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_skin_markers_give_joint_centres_along_any_axes(read, seed):
-    turn = Rotation.random(random_state=seed)
-    markers = read(text({name: turn.apply(p) for name, p in plug_in_gait().items()})).markers
-    found = dict(zip(MARKER, turn.inv().apply(markers.positions[0]), strict=True))
+    rotation = Rotation.random(random_state=seed)
+    markers = read(text({name: rotation.apply(p) for name, p in plug_in_gait().items()})).markers
+    found = dict(zip(MARKER, rotation.inv().apply(markers.positions[0]), strict=True))
     # Harrington's equations, for a pelvis 260 mm wide and 170 mm deep.
     np.testing.assert_allclose(found["right_hip"], [-0.0931, -0.0093, 0.9011], atol=1e-4)
     for part in ("knee", "ankle", "foot", "shoulder", "wrist"):
@@ -233,10 +233,10 @@ def test_the_limit(read, monkeypatch):
 
 @settings(max_examples=150)
 @given(st.integers(0, 1500), st.integers(0, 40), st.text('\t\n ,;".-0e9Xn:', max_size=6))
-def test_any_damage_gives_finite_markers_or_a_clear_error(read, place, removed, added):
+def test_any_damage_gives_finite_markers_or_a_clear_error(read, offset, removed, added):
     content = text(frames=3)
     try:
-        found = read(content[:place] + added + content[place + removed :])
+        found = read(content[:offset] + added + content[offset + removed :])
     except HumorError as error:
         assert "take.txt" in str(error)
     else:

@@ -1,7 +1,5 @@
 """Reading C3D files of 3D markers, with ezc3d."""
 
-from __future__ import annotations
-
 import struct
 import subprocess
 import sys
@@ -10,6 +8,7 @@ import time
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,7 @@ from ...observations import Observations
 from ..arrays import Arrays, read_npz
 from ..text import read_bytes
 from .detections import MAX_FILE_BYTES, check_count
-from .points_3d import subjects_in_space
+from .points_3d import NamedPoints, subjects_3d
 from .timestamps import ASSUMED_RATE
 
 _BLOCK = 512
@@ -43,7 +42,7 @@ def read_c3d(path: Path, options: Options, progress: Progress) -> list[Observati
     if not markers:
         raise HumorError("holds no markers. Export it again with labelled markers.")
     check_count(last - first + 1, markers)
-    arrays = _read_apart(data, progress)
+    arrays = _read_in_subprocess(data, progress)
     points, names, rate = arrays["points"], arrays["names"].tolist(), float(arrays["rate"])
     # ezc3d returns what there is of a cut-off file. The header counts up to 65,535 frames.
     if len(points) < min(last - first + 1, 2**16 - 1) - 1 or len(names) < points.shape[1]:
@@ -53,7 +52,7 @@ def read_c3d(path: Path, options: Options, progress: Progress) -> list[Observati
     if not FPS_RANGE[0] <= rate <= FPS_RANGE[1]:
         rate, notes = options.fps or RATE, [] if options.fps else [ASSUMED_RATE]
     times, names = np.arange(len(points)) / rate, names[: points.shape[1]]
-    return subjects_in_space(path, times, names, points, str(arrays["unit"]), options, notes)
+    return subjects_3d(NamedPoints(path, times, names, points, str(arrays["unit"]), notes), options)
 
 
 def _byte_order(data: bytes) -> str | None:
@@ -64,7 +63,7 @@ def _byte_order(data: bytes) -> str | None:
     return _BYTE_ORDERS.get(processor[0]) if processor else None
 
 
-def _read_apart(data: bytes, progress: Progress) -> Arrays:
+def _read_in_subprocess(data: bytes, progress: Progress) -> Arrays:
     """In a process of its own, as a damaged file can crash ezc3d or keep it busy for good.
 
     It reads a copy, as it cannot open a path with accents on Windows.
@@ -73,16 +72,9 @@ def _read_apart(data: bytes, progress: Progress) -> Arrays:
     deadline = time.monotonic() + _START_SECONDS + len(data) / _BYTES_A_SECOND
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         (Path(name) / "markers.c3d").write_bytes(data)
-        nothing = subprocess.DEVNULL
+        streams: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         command = [sys.executable, "-P", str(script), "markers.c3d", "markers.npz"]
-        process = subprocess.Popen(
-            command,
-            cwd=name,
-            stdin=nothing,
-            stdout=nothing,
-            stderr=nothing,
-            creationflags=NO_WINDOW,
-        )
+        process = subprocess.Popen(command, cwd=name, creationflags=NO_WINDOW, **streams)
         try:
             while process.poll() is None and time.monotonic() < deadline:
                 progress("Reading the markers", 0.0)

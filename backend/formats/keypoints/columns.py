@@ -1,14 +1,12 @@
 """What the columns of a table hold, by its header."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from dataclasses import dataclass
 
 from . import detections as words
 from .layouts import POINT_COUNTS
-from .names import HAND_NAMES, Names, plain
+from .names import HAND_NAMES, NameIndex, plain
 
 # For each role, the names of its column, in lower case and without punctuation, the best first.
 _ROLES = {
@@ -32,9 +30,9 @@ _LONG_ROLES = {
     "group": ("type",),
 }
 _UNIT = re.compile(r"\[.*\]|\(.*\)|[\W_](px|pixels?|norm\w*|coord|[mc]?m)\s*$", re.IGNORECASE)
-_HINTS = ("hint", "world", "w")
+_ESTIMATE_3D_WORDS = ("hint", "world", "w")
 
-Point = tuple[int | None, ...]  # the columns of x, y, z, confidence, and the hint's x, y, z
+Point = tuple[int | None, ...]  # the columns of x, y, z, confidence, and the 3D estimate's x, y, z
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,7 @@ class Columns:
         return "syncindex" in self.header
 
 
-def understand(header: list[str]) -> Columns | None:
+def parse_header(header: list[str]) -> Columns | None:
     """None if these are not the names of a table of points. "ann:nose_x" is a point of "ann"."""
     keys = [":".join(map(plain, _UNIT.sub("", cell[:200]).rsplit(":", 1))) for cell in header]
     at: dict[str, int] = {}
@@ -67,8 +65,8 @@ def understand(header: list[str]) -> Columns | None:
         for stem, pattern in ((key[:-1], key[:-1] + "{}"), (key[1:], "{}" + key[1:])):
             if key == pattern.format("x") and pattern.format("y") in at:
                 points[stem.removesuffix(":")] = _point(at, stem, pattern)
-    hints = {point[4] for point in points.values()}
-    points = {name: point for name, point in points.items() if point[0] not in hints}
+    estimate_columns = {point[4] for point in points.values()}
+    points = {name: point for name, point in points.items() if point[0] not in estimate_columns}
     lone = next((points[name] for name in ("", "imgloc", "world", "pos") if name in points), None)
     long_roles = _roles(at, _LONG_ROLES)
     if lone and "point" in long_roles:
@@ -78,8 +76,8 @@ def understand(header: list[str]) -> Columns | None:
     return Columns(points, _roles(at, _ROLES), tuple(map(plain, header)))
 
 
-def unnamed(first_row: list[float], second_row: list[float]) -> Columns | None:
-    """For a table without a header: each point's numbers in turn, perhaps after the frame's."""
+def headerless_columns(first_row: list[float], second_row: list[float]) -> Columns | None:
+    """For a table without a header: each point's numbers in order, perhaps after the frame's."""
     counts = bool(second_row) and first_row[0] % 1 == 0 and second_row[0] - first_row[0] == 1
     for skipped in (1, 0) if counts else (0,):
         if channels := words.channels_in(len(first_row) - skipped):
@@ -93,7 +91,7 @@ def unnamed(first_row: list[float], second_row: list[float]) -> Columns | None:
     return None
 
 
-def arranged(labels: list[str], is_caliscope: bool) -> tuple[list[int], int, tuple[str, ...]]:
+def label_columns(labels: list[str], is_caliscope: bool) -> tuple[list[int], int, tuple[str, ...]]:
     """Each label's column or -1, the number of columns, and the names of the last ones.
 
     Labels that only number the points leave their naming to a layout.
@@ -101,7 +99,7 @@ def arranged(labels: list[str], is_caliscope: bool) -> tuple[list[int], int, tup
     labels = [label.removesuffix(".0") for label in labels]
     if is_caliscope:
         labels = [_caliscope_label(label) for label in labels]
-    names = Names(labels)
+    names = NameIndex(labels)
     groups: dict[str, dict[int, int]] = defaultdict(dict)
     for index, label in enumerate(labels):
         match = re.fullmatch(r"(\D*)([0-9]{1,4})", plain(label))
@@ -133,11 +131,13 @@ def _point(at: dict[str, int], stem: str, pattern: str) -> Point:
     confidence = next(
         (at[k] for w in words.CONFIDENCE_WORDS if (k := pattern.format(w)) in at), None
     )
-    patterns = [p for word in _HINTS for p in (pattern.format(word + "{}"), word + pattern)]
-    patterns += [f"{{}}{word}{stem}" for word in _HINTS]
-    hint = next((p for p in patterns if all(p.format(axis) in at for axis in "xyz")), None)
+    patterns = [
+        p for word in _ESTIMATE_3D_WORDS for p in (pattern.format(word + "{}"), word + pattern)
+    ]
+    patterns += [f"{{}}{word}{stem}" for word in _ESTIMATE_3D_WORDS]
+    estimate = next((p for p in patterns if all(p.format(axis) in at for axis in "xyz")), None)
     axes = [at.get(pattern.format(axis)) for axis in "xyz"]
-    return (*axes, confidence, *(at[hint.format(axis)] if hint else None for axis in "xyz"))
+    return (*axes, confidence, *(at[estimate.format(axis)] if estimate else None for axis in "xyz"))
 
 
 def _roles(at: dict[str, int], roles: dict[str, tuple[str, ...]]) -> dict[str, int]:

@@ -1,19 +1,14 @@
 """What every reader of keypoints returns: people's points, in the file's own order and units."""
 
-from __future__ import annotations
-
 import math
 import re
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Float
 
 from ...core.errors import HumorError
 from .layouts import POINT_COUNTS
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 MAX_FILE_BYTES = 512 * 2**20
 MAX_FRAMES = 500_000  # an hour at 120 frames a second
@@ -37,13 +32,13 @@ WIDTH_WORDS, HEIGHT_WORDS = (
 
 
 @dataclass
-class Stated:
+class Metadata:
     """What a file says of the recording as a whole."""
 
     rate: float | None = None
     size: tuple[int, int] | None = None
     layout: str | None = None
-    may_be_turned: bool = False  # Caliscope detects in an upright image, and turns the points back
+    may_be_rotated: bool = False  # Caliscope detects upright, and rotates the points back
     notes: list[str] = field(default_factory=list)
     # Our own export alone has these.
     is_own: bool = False
@@ -59,13 +54,13 @@ class Detections:
     frames: Float[np.ndarray, " N"]  # as the file numbers them
     values: Float[np.ndarray, "N K 4"]  # x, y, z and confidence; NaN for what the file lacks
     listed: Float[np.ndarray, " M"]  # every frame that the file speaks of, also empty ones
-    stamps: Float[np.ndarray, " M"] | None = None  # their times
+    timestamps: Float[np.ndarray, " M"] | None = None  # their times
     names: tuple[str, ...] = ()  # of the last columns; a layout names those before them
     # Whether the file leaves it open if its third number is a z, as stored here, or a confidence.
     is_bare: bool = False
-    hint: Float[np.ndarray, "N K 3"] | None = None  # MediaPipe's world landmarks
+    estimate_3d: Float[np.ndarray, "N K 3"] | None = None  # MediaPipe's world landmarks
     identities: Float[np.ndarray, " N"] | None = None  # where a file can be trusted with them
-    stated: Stated = field(default_factory=Stated)
+    metadata: Metadata = field(default_factory=Metadata)
 
 
 def check_count(rows: int, points: int) -> None:

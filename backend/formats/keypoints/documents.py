@@ -1,7 +1,5 @@
 """JSON as OpenPose, AlphaPose, MMPose, COCO's tools and MediaPipe's users write it."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -10,23 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import HumorError
-from ..json_text import parse_json
 from . import detections as words
-from .detections import Stated
-from .json_frames import Frame
-from .json_people import (
-    PEOPLE_KEYS,
-    POINT_KEYS,
-    WORLD_KEYS,
-    Person,
-    Points,
-    as_float,
-    compact,
-    first_key,
-    is_frame,
-    people_in,
-)
-from .names import plain
+from .detections import Metadata
+from .json_frames import JsonFrame
+from .json_people import FRAME_KEYS, JsonPerson, PointSet, as_float, is_frame, people_in
+from .names import first_key, plain
 
 # Keys in lower case and without punctuation, the best first.
 _FRAMES = ("instanceinfo", "frames", "annotations", "results", "data", "detections", "predictions")
@@ -36,16 +22,8 @@ _FRAME_KEY = re.compile(r'"(people|bodies|instances|\w*(keypoints|landmarks?))\s
 _MOST_IN_A_LONE_FRAME = 4
 
 
-def parse_document(text: str) -> Any:
-    return parse_json(text, compact)
-
-
 def mentions_people(text: str) -> bool:
     return bool(_FRAME_KEY.search(text))
-
-
-def is_openpose_frame(document: Any) -> bool:
-    return isinstance(document, dict) and first_key(document, PEOPLE_KEYS[:2]) is not None
 
 
 def may_be_one_frame(document: Any) -> bool:
@@ -55,7 +33,7 @@ def may_be_one_frame(document: Any) -> bool:
         return False
 
 
-def people_of_frame(document: Any) -> list[Person]:
+def people_of_frame(document: Any) -> list[JsonPerson]:
     """Everybody in a file that holds one frame."""
     entries = document if isinstance(document, list) else [document]
     numbers = {_number(entry, words.FRAME_WORDS) for entry in entries if isinstance(entry, dict)}
@@ -65,7 +43,7 @@ def people_of_frame(document: Any) -> list[Person]:
     return people_in(document)
 
 
-def frames_of(document: Any) -> Iterator[Frame]:
+def frames_of(document: Any) -> Iterator[JsonFrame]:
     """A frame's number may come several times, as some tools list people and not frames."""
     images = document.get("images") if isinstance(document, dict) else None
     file_numbers = {
@@ -73,7 +51,7 @@ def frames_of(document: Any) -> Iterator[Frame]:
         for image in (images if isinstance(images, list) else ())
         if isinstance(image, dict)
     }
-    yield from (Frame(number, math.nan, []) for number in file_numbers.values())
+    yield from (JsonFrame(number, math.nan, []) for number in file_numbers.values())
     numbered = None
     for index, (number, entry) in enumerate(_entries(document)):
         time = math.nan
@@ -89,14 +67,16 @@ def frames_of(document: Any) -> Iterator[Frame]:
             raise HumorError("numbers only some of its frames. Give each a number, or none.")
         if people:
             numbered = not math.isnan(number)
-        yield Frame(index if math.isnan(number) else file_numbers.get(number, number), time, people)
+        yield JsonFrame(
+            index if math.isnan(number) else file_numbers.get(number, number), time, people
+        )
 
 
-def stated_in(document: Any) -> tuple[Stated, tuple[str, ...]]:
+def metadata_in(document: Any) -> tuple[Metadata, tuple[str, ...]]:
     """With the points' names, if the document lists them."""
     top = document[0] if isinstance(document, list) and document else document
     if not isinstance(top, dict):
-        return Stated(), ()
+        return Metadata(), ()
     about = dict(top)
     for key in (*_ABOUT, "images", "categories"):
         value = top.get(key)
@@ -104,14 +84,14 @@ def stated_in(document: Any) -> tuple[Stated, tuple[str, ...]]:
         about = value | about if isinstance(value, dict) else about
     size = (_number(about, keys) for keys in (words.WIDTH_WORDS, words.HEIGHT_WORDS))
     layout = _DATASETS.get(plain(str(about.get("datasetname"))))
-    stated = Stated(_number(about, words.RATE_WORDS), words.image_size(*size), layout)
+    metadata = Metadata(_number(about, words.RATE_WORDS), words.image_size(*size), layout)
     for key in ("keypointid2name", "keypointnames", "jointnames", "landmarknames", "keypoints"):
         names = about.get(key)
         if isinstance(names, dict):
             names = [names.get(str(index)) for index in range(len(names))]
         if isinstance(names, list) and not layout and all(isinstance(n, str) for n in names):
-            return stated, tuple(map(str, names))
-    return stated, ()
+            return metadata, tuple(map(str, names))
+    return metadata, ()
 
 
 def _number(table: dict[str, Any], keys: Iterable[str]) -> float:
@@ -123,7 +103,7 @@ def _number(table: dict[str, Any], keys: Iterable[str]) -> float:
 def _entries(document: Any) -> Iterable[tuple[float, Any]]:
     """The document's frames, each with the number that its key gives it, or NaN."""
     if isinstance(document, dict):
-        keys = (*_FRAMES, *POINT_KEYS, *WORLD_KEYS, *PEOPLE_KEYS)
+        keys = (*_FRAMES, *FRAME_KEYS)
         key = next((k for k in keys if isinstance(document.get(k), list | dict | np.ndarray)), None)
         if key:
             return _entries(document[key])
@@ -132,7 +112,7 @@ def _entries(document: Any) -> Iterable[tuple[float, Any]]:
         if document:
             return document
     elif isinstance(document, list | np.ndarray) and any(
-        is_frame(entry) or isinstance(entry, Points | np.ndarray) for entry in document
+        is_frame(entry) or isinstance(entry, PointSet | np.ndarray) for entry in document
     ):
         return ((math.nan, entry) for entry in document)
     raise HumorError(

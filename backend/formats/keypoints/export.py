@@ -1,14 +1,12 @@
 """Our own detections as a CSV file that a spreadsheet can correct and tables.py reads back."""
 
-from __future__ import annotations
-
 import csv
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Float
 
 from ...body.skeleton import KEYPOINT_NAMES
 from ...core.atomic import atomic_write
@@ -16,26 +14,23 @@ from ...core.errors import HumorError
 from ...observations import Observations
 from .names import HAND_NAMES
 
-if TYPE_CHECKING:
-    from jaxtyping import Float
-
 _ABOUT = ("frame", "time", "person", "cut")
 _RECORDING = ("image_width", "image_height", "focal_px", "video")
-_SEEN, _HINT = ("x", "y", "confidence"), ("hint_x", "hint_y", "hint_z")
+_COLUMNS_2D, _COLUMNS_3D = ("x", "y", "confidence"), ("hint_x", "hint_y", "hint_z")
 
 
 def write_detections(people: Sequence[Observations], path: Path, video: Path | None) -> None:
-    """A row for each person and frame. What people correct comes first, the 3D hints last."""
+    """A row for each person and frame. What people correct comes first, the 3D estimates last."""
     if not (keypoints := people[0].keypoints):
         raise HumorError(f"{people[0].source}: holds no points in an image. Choose a video.")
     has_hands = any(person.hands for person in people)
     names = (*KEYPOINT_NAMES, *HAND_NAMES) if has_hands else KEYPOINT_NAMES
     tables = [_table(person, len(names)) for person in people]
-    hinted = np.any([np.isfinite(table[..., 3:]).any((0, 2)) for table in tables], 0)
-    header = [*_ABOUT, *(f"{name}_{part}" for name in names for part in _SEEN), *_RECORDING]
-    header += [f"{name}_{part}" for name in np.array(names)[hinted] for part in _HINT]
+    has_3d = np.any([np.isfinite(table[..., 3:]).any((0, 2)) for table in tables], 0)
+    header = [*_ABOUT, *(f"{name}_{part}" for name in names for part in _COLUMNS_2D), *_RECORDING]
+    header += [f"{name}_{part}" for name in np.array(names)[has_3d] for part in _COLUMNS_3D]
     recording = [*keypoints.image_size, keypoints.focal_px or "", _relative(video, path)]
-    clock = np.unique(np.concatenate([person.times for person in people]))
+    all_times = np.unique(np.concatenate([person.times for person in people]))
     # With a byte order mark, by which spreadsheets know UTF-8.
     with (
         atomic_write(path) as temporary,
@@ -46,8 +41,13 @@ def write_detections(people: Sequence[Observations], path: Path, video: Path | N
         for number, (person, table) in enumerate(zip(people, tables, strict=True), 1):
             cuts = {int(np.abs(person.times - cut).argmin()) for cut in person.cuts}
             for index, (time, row) in enumerate(zip(person.times, table, strict=True)):
-                about = [np.searchsorted(clock, time), f"{time:.6f}", number, int(index in cuts)]
-                writer.writerow([*about, *_cells(row[:, :3]), *recording, *_cells(row[hinted, 3:])])
+                about = [
+                    np.searchsorted(all_times, time),
+                    f"{time:.6f}",
+                    number,
+                    int(index in cuts),
+                ]
+                writer.writerow([*about, *_cells(row[:, :3]), *recording, *_cells(row[has_3d, 3:])])
 
 
 def _table(person: Observations, count: int) -> Float[np.ndarray, "T K 6"]:

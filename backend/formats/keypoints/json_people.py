@@ -1,32 +1,29 @@
 """The people in one entry of a JSON file, however their points are nested and named."""
 
-from __future__ import annotations
-
 import math
 import re
-from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from ...body.skeleton import SIDES
 from ...core.errors import HumorError
 from ..cells import to_number
+from ..json_text import parse_json
 from . import detections as words
 from .detections import CONFIDENCE, Z, channels_in, four_channels
 from .layouts import POINT_COUNTS
-from .names import Names, plain
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
+from .names import NameIndex, first_key, plain
 
 # Keys in lower case and without punctuation, the best first.
 PEOPLE_KEYS = ("people", "bodies", "instances", "persons", "poses", "detections", "predictions")
 POINT_KEYS = ("posekeypoints2d", "posekeypoints", "bodykeypoints2d", "keypoints", "keypoints2d")
 POINT_KEYS += ("joints", "poselandmarks", "landmarks", "landmark", "pose", "points")
 WORLD_KEYS = ("poseworldlandmarks", "worldlandmarks", "keypoints3d", "posekeypoints3d", "joints3d")
+FRAME_KEYS = (*POINT_KEYS, *WORLD_KEYS, *PEOPLE_KEYS)
 _SCORES = ("keypointscores", "scores", "confidences")
 _HANDS = [
     (f"hand{side}keypoints2d", f"hand{side}keypoints", f"{side}handlandmarks", f"{side}hand")
@@ -44,23 +41,31 @@ class _Point(NamedTuple):
     name: str
 
 
-class Points(NamedTuple):
+class PointSet(NamedTuple):
     values: Float[np.ndarray, "K 4"]
     names: tuple[str, ...] = ()
     is_bare: bool = False
 
 
-class Person(NamedTuple):
-    body: Points
-    world: Points | None
-    hands: tuple[Points | None, ...]
+class JsonPerson(NamedTuple):
+    body: PointSet
+    world: PointSet | None
+    hands: tuple[PointSet | None, ...]
+
+
+def parse_document(text: str) -> Any:
+    return parse_json(text, compact)
+
+
+def is_openpose_frame(document: Any) -> bool:
+    return isinstance(document, dict) and first_key(document, PEOPLE_KEYS[:2]) is not None
 
 
 def compact(pairs: list[tuple[str, Any]]) -> dict[str, Any] | _Point:
     """Each object as soon as it is parsed, since a whole file's lists would fill the memory."""
     table = {_plain_key(key): value for key, value in pairs}
-    if isinstance(place := table.get("position"), _Point):
-        table |= {"x": place.x, "y": place.y}
+    if isinstance(position := table.get("position"), _Point):
+        table |= {"x": position.x, "y": position.y}
     if "x" in table and "y" in table and not first_key(table, (*words.FRAME_WORDS, *_NUMERIC)):
         name = table.get("name", table.get("part"))
         confidence = table.get(first_key(table, words.CONFIDENCE_WORDS) or "")
@@ -83,17 +88,13 @@ def _packed(value: Any) -> Any:
     if isinstance(value, list) and value and isinstance(value[0], _Point):
         if all(isinstance(point, _Point) for point in value):
             names = tuple(point.name for point in value)
-            return Points(np.array([p[:4] for p in value]), names if all(names) else ())
+            return PointSet(np.array([p[:4] for p in value]), names if all(names) else ())
     elif isinstance(value, list) and value:
         if isinstance(value[0], list) and value[0] and isinstance(value[0][0], _Point):
             return [_packed(inner) for inner in value]
         with suppress(ValueError, TypeError, OverflowError):
             return np.array(value, float)
     return value
-
-
-def first_key(table: dict[str, Any], keys: Iterable[str]) -> str | None:
-    return next((key for key in keys if key in table), None)
 
 
 def as_float(value: Any) -> float:
@@ -104,17 +105,15 @@ def as_float(value: Any) -> float:
 
 def is_frame(entry: Any) -> bool:
     if isinstance(entry, dict):
-        return bool(
-            first_key(entry, (*PEOPLE_KEYS, *POINT_KEYS, *WORLD_KEYS)) or _named_points(entry)
-        )
+        return bool(first_key(entry, FRAME_KEYS) or _named_points(entry))
     return isinstance(entry, _Point | list)
 
 
-def people_in(entry: Any) -> list[Person]:
+def people_in(entry: Any) -> list[JsonPerson]:
     if isinstance(entry, list) and entry and isinstance(entry[0], dict):
         return [person for inner in entry for person in people_in(inner)]
     if not isinstance(entry, dict):
-        return [Person(body, None, (None, None)) for body in _point_sets(entry)]
+        return [JsonPerson(body, None, (None, None)) for body in _point_sets(entry)]
     if key := first_key(entry, PEOPLE_KEYS):
         return people_in(entry[key])
     key, world_key = first_key(entry, POINT_KEYS), first_key(entry, WORLD_KEYS)
@@ -122,10 +121,8 @@ def people_in(entry: Any) -> list[Person]:
     if key:
         bodies = _point_sets(entry[key])
     else:
-        bodies, worlds = (
-            [body._replace(is_bare=False) for body in worlds] or _named_points(entry),
-            [],
-        )
+        bodies = [body._replace(is_bare=False) for body in worlds] or _named_points(entry)
+        worlds = []
     if len(bodies) == 1 and (key := first_key(entry, _SCORES)):
         bodies = [_scored(bodies[0], entry[key])]
     hands = tuple(
@@ -135,20 +132,20 @@ def people_in(entry: Any) -> list[Person]:
         for keys in _HANDS
     )
     paired = worlds if len(worlds) == len(bodies) else [None] * len(bodies)
-    return [Person(body, world, hands) for body, world in zip(bodies, paired, strict=True)]
+    return [JsonPerson(body, world, hands) for body, world in zip(bodies, paired, strict=True)]
 
 
-def _scored(body: Points, scores: Any) -> Points:
+def _scored(body: PointSet, scores: Any) -> PointSet:
     if not isinstance(scores, np.ndarray) or scores.size != len(body.values):
         raise HumorError("has not one score for each keypoint. Save it again.")
     body.values[:, CONFIDENCE] = scores.ravel()
     return body._replace(is_bare=False)
 
 
-def _point_sets(value: Any, flat: int | None = None) -> list[Points]:
+def _point_sets(value: Any, flat: int | None = None) -> list[PointSet]:
     """One for each person. `flat` is how many numbers a point is likely to have in a flat list."""
     value = _packed(value)
-    if isinstance(value, Points):
+    if isinstance(value, PointSet):
         return [value]
     if isinstance(value, dict):
         key = first_key(value, POINT_KEYS)
@@ -165,18 +162,18 @@ def _point_sets(value: Any, flat: int | None = None) -> list[Points]:
         if value.ndim > 2 or (value.ndim == 2 and value.shape[1] > 5):
             return [points for inner in value for points in _point_sets(inner)]
         if value.ndim == 2 and value.shape[1] >= 2:
-            return [Points(four_channels(value), (), value.shape[1] == 3)]
+            return [PointSet(four_channels(value), (), value.shape[1] == 3)]
         fits = flat and len(value) % flat == 0 and len(value) // flat in POINT_COUNTS
         channels = flat if flat and fits else channels_in(len(value)) or 3
         if value.ndim == 1 and len(value) % channels == 0:
             values = four_channels(value.reshape(-1, channels))
             if channels == 3 and not flat:
                 values[:, [Z, CONFIDENCE]] = values[:, [CONFIDENCE, Z]]
-            return [Points(values)]
+            return [PointSet(values)]
     raise HumorError("holds keypoints that are cut off or are not numbers. Save it again.")
 
 
-def _named_points(table: dict[str, Any]) -> list[Points]:
+def _named_points(table: dict[str, Any]) -> list[PointSet]:
     """From an object such as {"nose": {"x": 1, "y": 2}, ...} or {"nose": [1, 2], ...}."""
     points = {k: v for k, v in table.items() if isinstance(v, _Point | list) and 2 <= len(v) <= 5}
     if len(points) < 3:
@@ -186,6 +183,6 @@ def _named_points(table: dict[str, Any]) -> list[Points]:
         row[: len(point)] = [as_float(number) for number in point[:4]]
     is_bare = all(len(point) == 3 for point in points.values())
     if list(points) == [str(index) for index in range(len(points))]:
-        return [Points(values, (), is_bare)]
-    known = any(column is not None for column in Names(points).keypoints())
-    return [Points(values, tuple(points), is_bare)] if known else []
+        return [PointSet(values, (), is_bare)]
+    known = any(column is not None for column in NameIndex(points).keypoints())
+    return [PointSet(values, tuple(points), is_bare)] if known else []

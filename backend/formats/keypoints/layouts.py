@@ -52,25 +52,25 @@ LAYOUTS = {
 POINT_COUNTS = sorted({len(layout.names) for layout in LAYOUTS.values()})
 
 
-class Choice(NamedTuple):
+class LayoutOptions(NamedTuple):
     """What `Options.layout` says: words parted by commas, as in "h36m,3d" or "camera=2"."""
 
     layouts: tuple[str, ...] = ()
-    in_space: bool | None = None
+    is_3d: bool | None = None
     camera: str | None = None
-    turn: int | None = None  # degrees by which the image is turned clockwise to be upright
+    rotation: int | None = None  # degrees clockwise that make the image upright
 
 
-def parse_choice(text: str | None) -> Choice:
-    choice = Choice()
+def parse_layout(text: str | None) -> LayoutOptions:
+    choice = LayoutOptions()
     for word in (text or "").split(","):
         key = plain(word)
         if key in ("2d", "3d"):
-            choice = choice._replace(in_space=key == "3d")
+            choice = choice._replace(is_3d=key == "3d")
         elif key.startswith("camera"):
             choice = choice._replace(camera=key.removeprefix("camera"))
         elif key in ("turn0", "turn90", "turn180", "turn270") and "=-" not in word:
-            choice = choice._replace(turn=int(key.removeprefix("turn")))
+            choice = choice._replace(rotation=int(key.removeprefix("turn")))
         elif key not in ("", "auto"):
             named = tuple(name for name in LAYOUTS if key in _aliases(name))
             if not named:

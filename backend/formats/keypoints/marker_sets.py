@@ -4,23 +4,18 @@ A point that is absent is NaN, and so is all that is worked out from it: each jo
 on its next best estimate. Lengths are metres, and the axes are right-handed.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
+from jaxtyping import Float
 
 from ...body.shape import Shape, rest_joints
 from ...body.skeleton import BODY_JOINTS, JOINT, MARKER, MARKER_NAMES, SIDES
 from ...core.errors import HumorError
+from ...core.rotations import unit
 from ...observations import Markers
-from .names import PART_ALIASES, Names
+from .names import PART_ALIASES, NameIndex
 
-if TYPE_CHECKING:
-    from jaxtyping import Float
-
-    Path3D = Float[np.ndarray, "T 3"]
-    Estimates = dict[str, list[tuple[Path3D, float]]]  # with confidences, the best first
+Trajectory = Float[np.ndarray, "T 3"]
+Estimates = dict[str, list[tuple[Trajectory, float]]]  # with confidences, the best first
 
 MIN_POINTS = 4
 # Confidences: at the joint, worked out from the skin with an offset, and only near the joint.
@@ -69,17 +64,13 @@ _BELOW_TOE, _BELOW_HEEL, _BEFORE_HEEL = 0.04, 0.01, 0.02
 
 class _Named:
     def __init__(self, names: list[str], points: Float[np.ndarray, "T N 3"]) -> None:
-        self._points = points
-        seen = np.isfinite(points).any((0, 2))
-        self._names = Names(
-            name if any_ else "" for name, any_ in zip(names, np.ravel(seen), strict=True)
-        )
+        self._points, seen = points, np.ravel(np.isfinite(points).any((0, 2)))
+        self._names = NameIndex(name if seen[n] else "" for n, name in enumerate(names))
 
-    def __call__(self, aliases: str, side: str = "") -> Path3D:
-        column = self._names.find(aliases, side)
-        return (
-            np.full((len(self._points), 3), np.nan) if column is None else self._points[:, column]
-        )
+    def __call__(self, aliases: str, side: str = "") -> Trajectory:
+        if (column := self._names.find(aliases, side)) is None:
+            return np.full((len(self._points), 3), np.nan)
+        return self._points[:, column]
 
     def has(self, aliases: str, side: str = "") -> bool:
         return bool(np.isfinite(self(aliases, side)).any())
@@ -104,9 +95,12 @@ def to_markers(names: list[str], points: Float[np.ndarray, "T N 3"]) -> tuple[Ma
     positions = np.zeros((len(points), len(MARKER_NAMES), 3))
     confidence = np.zeros(positions.shape[:2])
     for name, choices in estimates.items():
-        for estimate, trust in reversed(choices):
+        for estimate, weight in reversed(choices):
             known = np.isfinite(estimate).all(1)
-            positions[known, MARKER[name]], confidence[known, MARKER[name]] = estimate[known], trust
+            positions[known, MARKER[name]], confidence[known, MARKER[name]] = (
+                estimate[known],
+                weight,
+            )
     if np.count_nonzero(confidence.any(0)) < MIN_POINTS:
         raise HumorError(
             f"its markers ({', '.join(map(repr, names[:3]))}, ...) are empty or of no "
@@ -119,7 +113,7 @@ def to_markers(names: list[str], points: Float[np.ndarray, "T N 3"]) -> tuple[Ma
 
 
 def body_scale(markers: Markers) -> float | None:
-    """The limbs' length as a share of an average adult's, if any limb was seen."""
+    """The limbs' length relative to an average adult's, if any limb was seen."""
     rest, ratios = rest_joints(Shape()), []
     limbs = (("hip", "knee"), ("knee", "ankle"), ("shoulder", "elbow"), ("elbow", "wrist"))
     for side in SIDES:
@@ -137,11 +131,11 @@ def _from_joints(named: _Named) -> Estimates:
     for side in SIDES:
         for part, aliases in _CENTRES.items():
             # Detectors put hips and shoulders a few centimetres from the joints.
-            trust = DERIVED if part in ("hip", "shoulder") and not is_our_skeleton else EXACT
+            weight = DERIVED if part in ("hip", "shoulder") and not is_our_skeleton else EXACT
             estimates[f"{side}_{part}"] = [
                 (named(aliases, side), EXACT),
-                (named(part, side), trust),
-                (named(PART_ALIASES.get(part, part), side), trust),
+                (named(part, side), weight),
+                (named(PART_ALIASES.get(part, part), side), weight),
             ]
         estimates[f"{side}_heel"] = [(named("heel", side), DERIVED)]
         estimates[f"{side}_foot"] = [(named("foot toe toebase", side), NEAR)]
@@ -162,12 +156,12 @@ def _from_skin(named: _Named) -> Estimates:
         stated = named(_CENTRES["hip"], side)
         estimates[f"{side}_hip"] = [(stated, EXACT), (regressed[side], DERIVED)]
         hips[side] = np.where(np.isnan(stated), regressed[side], stated)
-    pelvis, hips_left = (hips["left"] + hips["right"]) / 2, _unit(hips["left"] - hips["right"])
+    pelvis, hips_left = (hips["left"] + hips["right"]) / 2, unit(hips["left"] - hips["right"])
     estimates["pelvis"] = [(pelvis, NEAR)]
 
     left, right = (named(_ACROMION, side) for side in SIDES)
-    up = _unit((left + right) / 2 - pelvis)
-    forward = _unit(np.cross(left - right, up))
+    up = unit((left + right) / 2 - pelvis)
+    forward = unit(np.cross(left - right, up))
     estimates["neck"] = [(named("c7study c7 cv7") + _BEFORE_C7 * forward, NEAR)]
     for side, acromion in zip(SIDES, (left, right), strict=True):
         estimates[f"{side}_shoulder"] = [
@@ -185,35 +179,35 @@ def _from_skin(named: _Named) -> Estimates:
     return estimates | _from_headband(named)
 
 
-def _hips_from_pelvis(named: _Named) -> dict[str, Path3D]:
+def _hips_from_pelvis(named: _Named) -> dict[str, Trajectory]:
     """By the regression of Harrington et al. 2007 on the pelvis's width and depth."""
     left, right = (named(_ASIS, side) for side in SIDES)
     back = (named(_PSIS, "left") + named(_PSIS, "right")) / 2
     front, back = (left + right) / 2, np.where(np.isnan(back), named(_SACRUM), back)
     width, depth = (np.linalg.norm(v, axis=-1, keepdims=True) for v in (left - right, front - back))
-    leftward = _unit(left - right)
-    up = _unit(np.cross(front - back, leftward))
+    leftward = unit(left - right)
+    up = unit(np.cross(front - back, leftward))
     middle = front - (0.24 * depth + 0.0099) * np.cross(leftward, up) - (0.3 * width + 0.0109) * up
     aside = (0.33 * width + 0.0073) * leftward
     return {"left": middle + aside, "right": middle - aside}
 
 
 def _add_leg(
-    estimates: Estimates, named: _Named, side: str, hip: Path3D, hips_left: Path3D
+    estimates: Estimates, named: _Named, side: str, hip: Trajectory, hips_left: Trajectory
 ) -> None:
     """The knee and ankle from their outer markers alone, and the foot."""
     knee, ankle = named(_PAIRS["knee"][0], side), named(_PAIRS["ankle"][0], side)
     # A bent knee shows its own axis. A straight one is taken to face as the pelvis does.
-    thigh = _unit(knee - hip)
-    hinge = np.nan_to_num(np.cross(thigh, _unit(ankle - knee)))
-    leftward = _unit(3 * hinge * np.square(hinge).sum(-1, keepdims=True) + hips_left)
+    thigh = unit(knee - hip)
+    hinge = np.nan_to_num(np.cross(thigh, unit(ankle - knee)))
+    leftward = unit(3 * hinge * np.square(hinge).sum(-1, keepdims=True) + hips_left)
     inward = -leftward if side == "left" else leftward
     estimates[f"{side}_knee"].insert(-1, (knee + _HALF_KNEE * inward, DERIVED))
     estimates[f"{side}_ankle"].insert(-1, (ankle + _HALF_ANKLE * inward, DERIVED))
 
     heel, toe = named(_HEEL, side), named(_TOE, side)
-    forward = _unit(toe - heel)
-    up = _unit(np.cross(forward, leftward))
+    forward = unit(toe - heel)
+    up = unit(np.cross(forward, leftward))
     sole = heel + _BEFORE_HEEL * forward - _BELOW_HEEL * up
     estimates[f"{side}_heel"] = [(sole, DERIVED), (heel, NEAR)]
     estimates[f"{side}_foot"] = [(toe - _BELOW_TOE * up, DERIVED), (toe, NEAR)]
@@ -223,8 +217,8 @@ def _from_headband(named: _Named) -> Estimates:
     (left_front, right_front), (left_back, right_back) = (
         [named(alias, side) for side in SIDES] for alias in ("fhd", "bhd")
     )
-    forward = _unit(left_front + right_front - left_back - right_back)
-    leftward = _unit(left_front + left_back - right_front - right_back)
+    forward = unit(left_front + right_front - left_back - right_back)
+    leftward = unit(left_front + left_back - right_front - right_back)
     centre = (left_front + right_front + left_back + right_back) / 4
     between_ears = centre - 0.05 * np.cross(forward, leftward)
     return {
@@ -232,7 +226,3 @@ def _from_headband(named: _Named) -> Estimates:
         "left_ear": [(between_ears + 0.075 * leftward, NEAR)],
         "right_ear": [(between_ears - 0.075 * leftward, NEAR)],
     }
-
-
-def _unit(vectors: Path3D) -> Path3D:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-9)

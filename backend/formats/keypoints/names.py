@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from ...body.skeleton import KEYPOINT_NAMES, SIDES
 
@@ -26,7 +26,7 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).lower())
 
 
-class Names:
+class NameIndex:
     def __init__(self, names: Iterable[str]) -> None:
         self._columns: dict[str, int] = {}
         for column, name in enumerate(names):
@@ -72,3 +72,7 @@ def _hand_aliases(point: int) -> str:
     word = ("mcp", "pip", "dip", "tip")[joint] if finger else ("cmc", "mcp", "ip", "tip")[joint]
     named = [f"{name}{end}" for name in _FINGERS[finger].split() for end in (word, joint + 1)]
     return " ".join([numbered, *named, *(f"hand{name}" for name in named)])
+
+
+def first_key(table: Container[str], keys: Iterable[str]) -> str | None:
+    return next((key for key in keys if key in table), None)

@@ -1,7 +1,5 @@
 """A NumPy array of points: frames by points by their numbers, perhaps with an axis of people."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np
@@ -9,46 +7,49 @@ import numpy as np
 from ...core.errors import HumorError
 from ..arrays import read_npy, read_npz
 from ..zips import is_zip
-from .detections import CONFIDENCE, Detections, Stated, channels_in, check_count, four_channels
+from .detections import CONFIDENCE, Detections, Metadata, channels_in, check_count, four_channels
 from .layouts import POINT_COUNTS
+from .names import first_key
 
 _POINT_KEYS = ("keypoints", "joints", "landmarks", "points", "positions", "arr_0")
 _SCORE_KEYS = ("keypoint_scores", "scores", "confidence")
 
 
-def read_grid(path: Path) -> Detections:
+def read_array_points(path: Path) -> Detections:
     """From an .npy file, or from an .npz that holds such an array."""
     arrays = {_POINT_KEYS[0]: read_npy(path)} if not is_zip(path) else read_npz(path)
-    key = next((key for key in _POINT_KEYS if key in arrays), None)
+    key = first_key(arrays, _POINT_KEYS)
     if not key and len(arrays) != 1:
         raise HumorError("holds no array named 'keypoints'. Save the points under that name.")
-    grid = arrays[key or next(iter(arrays))]
+    array = arrays[key or next(iter(arrays))]
     scores = next((arrays[key] for key in _SCORE_KEYS if key in arrays), None)
-    people = _people_first(grid)
+    people = _people_first(array)
     check_count(len(people) * people.shape[1], people.shape[2])
     values, is_bare = four_channels(people), people.shape[-1] == 3
-    if scores is not None and scores.shape == grid.shape[:-1] and scores.dtype.kind in "fiub":
+    if scores is not None and scores.shape == array.shape[:-1] and scores.dtype.kind in "fiub":
         values[..., CONFIDENCE] = _people_first(np.stack([scores] * 2, -1))[..., 0]
         is_bare = False
     rate = arrays.get("fps", np.zeros(0)).ravel()
-    stated = Stated(float(rate[0]) if rate.size == 1 and rate.dtype.kind in "fiu" else None)
+    metadata = Metadata(float(rate[0]) if rate.size == 1 and rate.dtype.kind in "fiu" else None)
     listed = np.arange(people.shape[1], dtype=float)
     rows = values.reshape(-1, *values.shape[2:])
-    return Detections(np.tile(listed, len(people)), rows, listed, is_bare=is_bare, stated=stated)
+    return Detections(
+        np.tile(listed, len(people)), rows, listed, is_bare=is_bare, metadata=metadata
+    )
 
 
-def _people_first(grid: np.ndarray) -> np.ndarray:
+def _people_first(array: np.ndarray) -> np.ndarray:
     """People by frames by points by numbers. There are taken to be more frames than people."""
-    shape = grid.shape
-    if grid.ndim == 2 and (channels := channels_in(shape[1])):
-        grid = grid.reshape(len(grid), shape[1] // channels, channels)
-    if grid.ndim in (3, 4) and grid.size and grid.dtype.kind in "fiu":
-        grid = grid[None] if grid.ndim == 3 else grid
-        if grid.shape[-1] > 5 and grid.shape[-2] <= 4 and grid.shape[-1] in POINT_COUNTS:
-            grid = grid.swapaxes(-1, -2)
-        if 2 <= grid.shape[-1] <= 5:
-            return grid.swapaxes(0, 1) if len(grid) > grid.shape[1] else grid
+    shape = array.shape
+    if array.ndim == 2 and (channels := channels_in(shape[1])):
+        array = array.reshape(len(array), shape[1] // channels, channels)
+    if array.ndim in (3, 4) and array.size and array.dtype.kind in "fiu":
+        array = array[None] if array.ndim == 3 else array
+        if array.shape[-1] > 5 and array.shape[-2] <= 4 and array.shape[-1] in POINT_COUNTS:
+            array = array.swapaxes(-1, -2)
+        if 2 <= array.shape[-1] <= 5:
+            return array.swapaxes(0, 1) if len(array) > array.shape[1] else array
     raise HumorError(
-        f"holds an array of the shape {shape} and the type {grid.dtype.name}. "
+        f"holds an array of the shape {shape} and the type {array.dtype.name}. "
         "Save numbers as frames by points by x, y and perhaps z and a confidence."
     )

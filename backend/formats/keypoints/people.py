@@ -1,13 +1,11 @@
 """From a file's detections to the observations of each person in it."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Float
 
 from ...body.skeleton import KEYPOINT_NAMES, SIDES
 from ...core.errors import HumorError
@@ -15,25 +13,21 @@ from ...core.options import LONGEST_SIDE, Options
 from ...core.progress import Progress
 from ...observations import Hands, Keypoints, Observations
 from ..span import frames_in_range
-from .anatomy import find_layout, picked, sample
+from . import anatomy
+from .anatomy import hand_confidence, sample, select_columns
 from .detections import CONFIDENCE, Detections, Z
-from .hands import hand_confidence
-from .layouts import LAYOUTS, Choice, parse_choice
-from .names import HAND_NAMES, HAND_POINTS, Names
-from .points_2d import quarter_turns, to_pixels, turned
-from .points_3d import in_space
-from .third_coordinate import is_flat, lies_in_space, may_be_confidence
+from .layouts import LAYOUTS, LayoutOptions, parse_layout
+from .names import HAND_NAMES, HAND_POINTS, NameIndex
+from .points_2d import quarter_rotations, rotate_quarters, to_pixels
+from .points_3d import NamedPoints, observations_3d
 from .timestamps import frame_times
-from .tracks import Rows, follow_people
+from .tracks import Rows, track_people
 
-if TYPE_CHECKING:
-    from jaxtyping import Float
-
-# Most tools place every point, seen or not. Under this confidence, its place is noise.
-GUESSED_BELOW = 0.3
+# Most tools output every point, seen or not. Under this confidence, its position is noise.
+MIN_CONFIDENCE = 0.3
 _MIN_POINTS = 3
 _MAX_VALUE = 1e8
-_MAX_HINT_METRES = 10
+_MAX_ESTIMATE_METRES = 10
 
 
 def people_in(
@@ -45,8 +39,8 @@ def people_in(
     numbers, times = numbers[wanted], times[wanted]
     _mark_missing(detections.values)
     found = _rows(detections, np.isin(detections.frames, numbers))
-    names, is_3d = _interpret(found, parse_choice(options.layout))
-    stated, lookup = found.stated, Names(names)
+    names, is_3d = _interpret(found, parse_layout(options.layout))
+    metadata, lookup = found.metadata, NameIndex(names)
 
     body = lookup.keypoints()
     if is_3d:
@@ -60,21 +54,22 @@ def people_in(
     else:
         found.values[(np.abs(found.values[..., :2]) > 2 * LONGEST_SIDE).any(-1)] = np.nan
     found = _rows(found, body=body)
-    points = picked(found.values, body)  # pyright: ignore
-    tracks = follow_people(
+    points = select_columns(found.values, body)  # pyright: ignore
+    tracks = track_people(
         times,
         np.searchsorted(numbers, found.frames),
         points[..., : 3 if is_3d else 2],
         np.nan_to_num(points[..., CONFIDENCE]).mean(1),
         found.identities,
-        lambda done: progress("Following the people", done),
+        lambda done: progress("Tracking the people", done),
     )
-    if stated.is_own and (identities := found.identities) is not None:
+    if metadata.is_own and (identities := found.identities) is not None:
         tracks.sort(key=lambda rows: identities[next(iter(rows.values()))])
     if not is_3d:
-        return _in_image(path, times, found, lookup, tracks, options)
-    places = (_over_time(found.values[..., :3], rows, len(times)) for rows in tracks)
-    return [in_space(path, times, names, own, "", options, stated.notes) for own in places]
+        return _observations_2d(path, times, found, lookup, tracks, options)
+    positions = (_over_time(found.values[..., :3], rows, len(times)) for rows in tracks)
+    people = (NamedPoints(path, times, names, own, "", metadata.notes) for own in positions)
+    return [observations_3d(person, options) for person in people]
 
 
 def _mark_missing(values: Float[np.ndarray, "N K 4"]) -> None:
@@ -92,74 +87,75 @@ def _rows(
     found: Detections, wanted: np.ndarray | bool = True, body: list | None = None
 ) -> Detections:
     """Those that are wanted and show somebody."""
-    points = found.values if body is None else picked(found.values[..., :1], body)
+    points = found.values if body is None else select_columns(found.values[..., :1], body)
     kept = wanted & (np.isfinite(points[..., 0]).sum(1) >= _MIN_POINTS)
     if not kept.any():
         raise HumorError("no person is in these frames. Choose another clip or range.")
     if kept.all():
         return found
-    hint, identities = (None if v is None else v[kept] for v in (found.hint, found.identities))
-    values, frames = found.values[kept], found.frames[kept]
-    return replace(found, frames=frames, values=values, hint=hint, identities=identities)
+    rows = {
+        name: getattr(found, name) for name in ("frames", "values", "estimate_3d", "identities")
+    }
+    return replace(found, **{name: v[kept] for name, v in rows.items() if v is not None})
 
 
-def _interpret(found: Detections, choice: Choice) -> tuple[list[str], bool]:
-    """The points' names, and whether they lie in space. Their confidences are settled too."""
-    values, stated = found.values, found.stated
+def _interpret(found: Detections, choice: LayoutOptions) -> tuple[list[str], bool]:
+    """The points' names, and whether they are 3D. Their confidences are normalised too."""
+    values, metadata = found.values, found.metadata
     unnamed = values.shape[1] - len(found.names)
-    is_bare = found.is_bare and not choice.in_space
-    if is_bare and (choice.in_space is False or is_flat(sample(values)[..., :3])):
+    is_bare = found.is_bare and not choice.is_3d
+    if is_bare and (choice.is_3d is False or anatomy.is_flat(sample(values)[..., :3])):
         is_bare = False
         _use_third_as_confidence(values)
-    _settle_confidence(values)
-    sure = sample(values)
-    sure = np.where(sure[..., CONFIDENCE:] >= GUESSED_BELOW, sure[..., :3], np.nan)
+    _normalise_confidence(values)
+    confident = sample(values)
+    confident = np.where(confident[..., CONFIDENCE:] >= MIN_CONFIDENCE, confident[..., :3], np.nan)
 
     names, layout = list(found.names), None
     if unnamed:
-        known = stated.layout and len(LAYOUTS[stated.layout].names) == unnamed
-        wanted = choice.layouts or ((stated.layout,) if stated.layout and known else ())
-        layout = find_layout(sure[:, :unnamed], wanted)
+        wanted = choice.layouts
+        if not wanted and metadata.layout and len(LAYOUTS[metadata.layout].names) == unnamed:
+            wanted = (metadata.layout,)
+        layout = anatomy.find_layout(confident[:, :unnamed], wanted)
         names = [*LAYOUTS[layout].names, *names]
         if not choice.layouts and layout != "body25":
-            stated.notes.append(f"The points were read in the order of {LAYOUTS[layout].title}.")
-    lookup, is_3d = Names(names), choice.in_space
+            metadata.notes.append(f"The points were read in the order of {LAYOUTS[layout].title}.")
+    lookup, is_3d = NameIndex(names), choice.is_3d
     if is_3d is None:
-        body = picked(sure, lookup.keypoints())
-        is_mediapipe = lookup.find("footindex", "left") is not None or found.hint is not None
-        is_3d = (
-            lies_in_space(body, is_bare, is_mediapipe)
-            if np.isfinite(body).any()
-            else not is_flat(sure)
-        )
+        body = select_columns(confident, lookup.keypoints())
+        is_mediapipe = lookup.find("footindex", "left") is not None or found.estimate_3d is not None
+        if np.isfinite(body).any():
+            is_3d = anatomy.looks_3d(body, is_bare, is_mediapipe)
+        else:
+            is_3d = not anatomy.is_flat(confident)
         if is_bare and not is_3d:
             _use_third_as_confidence(values)
-            _settle_confidence(values)
+            _normalise_confidence(values)
         if is_bare or (is_3d and is_mediapipe):
             where = "space, not in an image" if is_3d else "an image, not in space"
-            stated.notes.append(f"The points were taken to lie in {where}.")
+            metadata.notes.append(f"The points were taken to lie in {where}.")
     if is_3d and not np.isfinite(values[..., Z]).any():
         raise HumorError("its points have no z. Leave 3d out of the layout.")
-    if not (stated.is_own or (layout and LAYOUTS[layout].tool == "openpose")):
-        values[values[..., CONFIDENCE] < GUESSED_BELOW] = np.nan
+    if not (metadata.is_own or (layout and LAYOUTS[layout].tool == "openpose")):
+        values[values[..., CONFIDENCE] < MIN_CONFIDENCE] = np.nan
     values[~(values[..., CONFIDENCE] > 0) | (is_3d & np.isnan(values[..., Z]))] = np.nan
     if not is_3d:
         values[~values[..., :2].any(-1)] = np.nan
-    if found.hint is not None and not (stated.is_own or lookup.find("footindex", "left")):
-        found.hint = None  # the networks know the errors of BlazePose's guess alone
+    if found.estimate_3d is not None and not (metadata.is_own or lookup.find("footindex", "left")):
+        found.estimate_3d = None  # the networks know the errors of BlazePose's 3D estimate alone
     return names, is_3d
 
 
 def _use_third_as_confidence(values: Float[np.ndarray, "N K 4"]) -> None:
-    if may_be_confidence(values[..., Z], 100):
+    if anatomy.may_be_confidence(values[..., Z], 100):
         values[..., CONFIDENCE] = values[..., Z]
     values[..., Z] = np.nan
 
 
-def _settle_confidence(values: Float[np.ndarray, "N K 4"]) -> None:
+def _normalise_confidence(values: Float[np.ndarray, "N K 4"]) -> None:
     """From 0 to 1, whatever scale the tool has; 1 where it gives none."""
-    confidence, placed = values[..., CONFIDENCE], np.isfinite(values[..., 0])
-    confidence[~placed] = np.nan
+    confidence, present = values[..., CONFIDENCE], np.isfinite(values[..., 0])
+    confidence[~present] = np.nan
     # MediaPipe leaves the visibility of hands at 0, and some tools that of every point.
     unscored = ~(confidence > 0).any(0)
     if unscored.all() or np.ravel(unscored)[-2 * HAND_POINTS :].all():
@@ -167,7 +163,7 @@ def _settle_confidence(values: Float[np.ndarray, "N K 4"]) -> None:
     scores = confidence[(confidence > 0) & (confidence < _MAX_VALUE)]
     if len(scores) and (top := np.quantile(scores[:: len(scores) // 10**5 + 1], 0.9)) > 1.5:
         confidence /= top
-    confidence[placed & np.isnan(confidence)] = 1
+    confidence[present & np.isnan(confidence)] = 1
     confidence.clip(0, 1, out=confidence)
 
 
@@ -177,62 +173,59 @@ def _over_time(values: Float[np.ndarray, "N K C"], rows: Rows, frames: int) -> n
     return own
 
 
-def _in_image(
+def _observations_2d(
     path: Path,
     times: Float[np.ndarray, " T"],
     found: Detections,
-    lookup: Names,
+    lookup: NameIndex,
     tracks: list[Rows],
     options: Options,
 ) -> list[Observations]:
     values, size = _upright_pixels(found, lookup, options)
-    stated, people, sides = found.stated, [], values.shape[1] // len(HAND_NAMES) * len(SIDES)
-    source = _source(path, stated.video, stated.notes)
-    cuts = tuple(cut for cut in stated.cuts if times[0] < cut <= times[-1])
+    metadata, people, sides = found.metadata, [], values.shape[1] // len(HAND_NAMES) * len(SIDES)
+    source = _source(path, metadata.video, metadata.notes)
+    cuts = tuple(cut for cut in metadata.cuts if times[0] < cut <= times[-1])
     for rows in tracks:
         body, fingers = np.split(_over_time(values, rows, len(times)), [len(KEYPOINT_NAMES)], 1)
-        pixels, confidence, hint = _parts(body)
-        keypoints = Keypoints(pixels, confidence, size, hint, stated.focal_px)
-        pixels, confidence, hint = _parts(fingers.reshape(len(times), sides, HAND_POINTS, 7))
+        pixels, confidence, estimate_3d = _parts(body)
+        keypoints = Keypoints(pixels, confidence, size, estimate_3d, metadata.focal_px)
+        pixels, confidence, estimate_3d = _parts(fingers.reshape(len(times), sides, HAND_POINTS, 7))
         confidence = hand_confidence(confidence)
-        hands = None if confidence is None else Hands(pixels, confidence, hint)
-        notes = tuple(stated.notes)
+        hands = None if confidence is None else Hands(pixels, confidence, estimate_3d)
+        notes = tuple(metadata.notes)
         people.append(Observations(times, keypoints, source, notes, hands=hands, cuts=cuts))
     return people
 
 
 def _upright_pixels(
-    found: Detections, lookup: Names, options: Options
+    found: Detections, lookup: NameIndex, options: Options
 ) -> tuple[Float[np.ndarray, "N K 7"], tuple[int, int]]:
-    """Our keypoints and then any hands, each with its hint last; and the image's size."""
-    stated, body, columns = found.stated, len(KEYPOINT_NAMES), lookup.keypoints()
+    """Our keypoints and then any hands, each with its 3D estimate last; and the image's size."""
+    metadata, body, columns = found.metadata, len(KEYPOINT_NAMES), lookup.keypoints()
     if sum(column is not None for column in lookup.hands()) > len(SIDES):
         columns += lookup.hands()
-    values = picked(found.values, columns)
-    hint = (
-        np.full_like(values[..., :3], np.nan) if found.hint is None else picked(found.hint, columns)
-    )
-    hint[~(np.abs(hint) < _MAX_HINT_METRES)] = np.nan
+    values = select_columns(found.values, columns)
+    estimate_3d = np.full_like(values[..., :3], np.nan)
+    if found.estimate_3d is not None:
+        estimate_3d = select_columns(found.estimate_3d, columns)
+    estimate_3d[~(np.abs(estimate_3d) < _MAX_ESTIMATE_METRES)] = np.nan
+    xy, notes = values[..., :2], metadata.notes
     pixels, size = to_pixels(
-        values[..., :2],
-        values[:, :body, :2],
-        hint[:, :body],
-        stated.size,
-        options.size,
-        stated.notes,
+        xy, xy[:, :body], estimate_3d[:, :body], metadata.size, options.size, notes
     )
-    degrees = parse_choice(options.layout).turn
-    if turns := quarter_turns(pixels[:, :body], degrees, stated.may_be_turned, stated.notes):
-        pixels, hint = turned(pixels - np.divide(size, 2), turns), turned(hint, turns)
-        size = (size[1], size[0]) if turns % 2 else size
+    degrees = parse_layout(options.layout).rotation
+    if quarters := quarter_rotations(pixels[:, :body], degrees, metadata.may_be_rotated, notes):
+        pixels = rotate_quarters(pixels - np.divide(size, 2), quarters)
+        estimate_3d = rotate_quarters(estimate_3d, quarters)
+        size = (size[1], size[0]) if quarters % 2 else size
         pixels += np.divide(size, 2)
-    return np.concatenate([pixels, values[..., Z:], hint], -1), size
+    return np.concatenate([pixels, values[..., Z:], estimate_3d], -1), size
 
 
 def _parts(
     values: Float[np.ndarray, "*batch 7"],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    """Pixels, confidence, and the hint if there is one."""
+    """Pixels, confidence, and the 3D estimate if there is one."""
     known = np.nan_to_num(values)
     return known[..., :2], known[..., CONFIDENCE], known[..., 4:] if known[..., 4:].any() else None
 
@@ -243,8 +236,8 @@ def _source(path: Path, video: str, notes: list[str]) -> str:
         return str(path.absolute())
     # A network path is never followed: on Windows, merely looking would contact its host.
     if not {*video[:2]} <= {"/", "\\"}:
-        for place in (path.parent / video, path.parent / Path(video).name):
-            if os.path.exists(place):  # noqa: PTH110 (Path.exists raises for a name that is too long)
-                return os.path.abspath(place)  # noqa: PTH100 (which also removes "..")
+        for candidate in (path.parent / video, path.parent / Path(video).name):
+            if os.path.exists(candidate):  # noqa: PTH110 (Path.exists raises for a name that is too long)
+                return os.path.abspath(candidate)  # noqa: PTH100 (which also removes "..")
     notes.append(f"The video {Path(video).name[:100]!r} was not found beside the keypoints.")
     return str(path.absolute())

@@ -1,14 +1,12 @@
-"""Named points in space as observations: their unit, their handedness and their path."""
-
-from __future__ import annotations
+"""Named 3D points as observations: their unit, their handedness and their root motion."""
 
 import re
 from collections import Counter
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from ...body.shape import Shape
 from ...body.skeleton import MARKER, SIDES
@@ -17,15 +15,11 @@ from ...core.options import Options
 from ...core.rotations import unit
 from ...observations import Hands, Markers, Observations
 from ..span import frames_in_range
-from .anatomy import picked
-from .hands import hand_confidence
+from .anatomy import hand_confidence, select_columns
 from .marker_sets import MIN_POINTS, body_scale, to_markers
-from .names import Names
-from .root_trajectory import is_hip_centred, known_points, path_from_feet, upward
+from .names import NameIndex
+from .root_trajectory import is_hip_centred, known_points, trajectory_from_feet, up_direction
 from .tracks import MAX_PEOPLE
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 _MAX_VALUE = 1e8
 _METRES = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "in": 0.0254, "ft": 0.3048}
@@ -36,31 +30,33 @@ _METRES |= {
     for word in ("meter", "metre", "meters", "metres")
 }
 _LIKELY_UNITS = ("metres", "centimetres", "millimetres", "inches")
-# A body's size as a share of an adult's. A slip between units is a factor of 2.5 or more.
+# A body's size relative to an adult's. A slip between units is a factor of 2.5 or more.
 _STATED_SCALES, _FOUND_SCALES, _ESTIMATED_SCALES = (0.33, 1.7), (0.55, 1.35), (0.75, 1.25)
 _SIDE = {"left": re.compile("L[A-Z_.]|[Ll]eft|l_"), "right": re.compile("R[A-Z_.]|[Rr]ight|r_")}
 _MIRRORED_BELOW = -0.2
 
 
-def subjects_in_space(
-    path: Path,
-    times: Float[np.ndarray, " T"],
-    names: list[str],
-    points: Float[np.ndarray, "T N 3"],
-    stated_unit: str,
-    options: Options,
-    notes: list[str],
-) -> list[Observations]:
+class NamedPoints(NamedTuple):
+    path: Path
+    times: Float[np.ndarray, " T"]
+    names: list[str]
+    points: Float[np.ndarray, "T N 3"]  # NaN where one is missing
+    unit: str  # as the file states it
+    notes: list[str]
+
+
+def subjects_3d(file: NamedPoints, options: Options) -> list[Observations]:
     """Everybody whose markers are named like "Ann:LASI", first who has most; or the one person."""
-    wanted = frames_in_range(path, times, options)
-    times, points = times[wanted], points[wanted]
+    wanted = frames_in_range(file.path, file.times, options)
+    times, points = file.times[wanted], file.points[wanted]
     # Some systems write a lost marker at the origin.
     points[~((np.abs(points) < _MAX_VALUE).all(-1) & points.any(-1))] = np.nan
     people, errors = [], []
-    for prefix in _subjects(names):
-        own = [name.removeprefix(prefix) for name in names]
+    for prefix in _subjects(file.names):
+        names = [name.removeprefix(prefix) for name in file.names]
+        person = file._replace(times=times, names=names, points=points)
         try:
-            people.append(in_space(path, times, own, points, stated_unit, options, notes))
+            people.append(observations_3d(person, options))
         except HumorError as error:  # a prop, or markers that nobody has labelled
             errors.append(error)
     if not people:
@@ -68,34 +64,26 @@ def subjects_in_space(
     return people[:MAX_PEOPLE]
 
 
-def in_space(
-    path: Path,
-    times: Float[np.ndarray, " T"],
-    names: list[str],
-    points: Float[np.ndarray, "T N 3"],
-    stated_unit: str,
-    options: Options,
-    notes: list[str],
-) -> Observations:
-    """`points` are NaN where they are missing. Any axis may be up: the fit finds the floor."""
+def observations_3d(person: NamedPoints, options: Options) -> Observations:
+    """Any axis may be up: the fit finds the floor."""
+    path, times, names, points, stated_unit, notes = person
     notes, raw = list(notes), to_markers(names, points)[0]
-    points = points * _metres_a_unit(raw, stated_unit, options.height, notes)
+    points = points * _metres_per_unit(raw, stated_unit, options.height, notes)
     markers, assumed = to_markers(names, points)
     if _handedness(markers) < _MIRRORED_BELOW:
-        points[..., int(np.abs(upward(markers)[0]) > 0.7)] *= -1
+        points[..., int(np.abs(up_direction(markers)[0]) > 0.7)] *= -1
         markers = to_markers(names, points)[0]
         notes.append("The axes were left-handed, or left and right swapped. They were mirrored.")
     if is_hip_centred(markers, 1.0):
-        points += path_from_feet(markers, times)[:, None]
+        points += trajectory_from_feet(markers, times)[:, None]
         markers = to_markers(names, points)[0]
-        notes.append(
-            "The points are centred on the hips, so the path was worked out from the feet."
-        )
-    observations = Observations(times, None, str(path.absolute()), (*notes, *assumed), markers)
-    fingers = picked(points, Names(names).hands()).reshape(len(times), len(SIDES), -1, 3)
-    if (confidence := hand_confidence(np.isfinite(fingers).all(-1).astype(float))) is None:
-        return observations
-    return replace(observations, hands=Hands(None, confidence, np.nan_to_num(fingers)))
+        notes.append("The points are centred on the hips, so the root motion comes from the feet.")
+    fingers = select_columns(points, NameIndex(names).hands()).reshape(
+        len(times), len(SIDES), -1, 3
+    )
+    confidence = hand_confidence(np.isfinite(fingers).all(-1).astype(float))
+    hands = None if confidence is None else Hands(None, confidence, np.nan_to_num(fingers))
+    return Observations(times, None, str(path.absolute()), (*notes, *assumed), markers, hands=hands)
 
 
 def _subjects(names: list[str]) -> list[str]:
@@ -103,17 +91,15 @@ def _subjects(names: list[str]) -> list[str]:
     counts = Counter(name[: name.rfind(":") + 1] for name in names if ":" in name)
     if not counts or counts.most_common(1)[0][1] < MIN_POINTS:
         # An underscore also parts a side from a name, so it counts only before a left and a right.
-        splits = [(name[: at + 1], name[at + 1 :]) for name in names for at in _underscores(name)]
+        splits = [(n[: m.end()], n[m.end() :]) for n in names for m in re.finditer("_", n[:100])]
         lefts, rights = (Counter(p for p, rest in splits if _SIDE[s].match(rest)) for s in SIDES)
         counts = lefts & rights
     return [prefix for prefix, count in counts.most_common(30) if count >= MIN_POINTS] or [""]
 
 
-def _underscores(name: str) -> list[int]:
-    return [at for at, letter in enumerate(name[:100]) if letter == "_"]
-
-
-def _metres_a_unit(markers: Markers, stated: str, height: float | None, notes: list[str]) -> float:
+def _metres_per_unit(
+    markers: Markers, stated: str, height: float | None, notes: list[str]
+) -> float:
     scale, metres = body_scale(markers), _METRES.get(stated.strip().lower())
     if metres and (not scale or _STATED_SCALES[0] < scale * metres < _STATED_SCALES[1]):
         return metres
@@ -150,6 +136,6 @@ def _handedness(markers: Markers) -> float:
         ]
     total = 0.0
     for left, ahead, up, weight in cues:
-        turns = (np.cross(unit(left), unit(up)) * unit(ahead)).sum(-1)
-        total += weight * np.nansum(turns) / max(np.isfinite(turns).sum(), 1)
+        volumes = (np.cross(unit(left), unit(up)) * unit(ahead)).sum(-1)
+        total += weight * np.nansum(volumes) / max(np.isfinite(volumes).sum(), 1)
     return total

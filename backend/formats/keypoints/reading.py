@@ -13,9 +13,10 @@ from ..zips import is_zip
 from . import documents
 from .c3d import is_c3d, read_c3d
 from .detections import MAX_FILE_BYTES, Detections
-from .json_frames import Frame, as_detections
-from .layouts import parse_choice
-from .npy import read_grid
+from .json_frames import JsonFrame, as_detections
+from .json_people import is_openpose_frame, parse_document
+from .layouts import parse_layout
+from .npy import read_array_points
 from .people import people_in
 from .series import has_siblings, read_series
 from .table_people import table_detections
@@ -29,7 +30,7 @@ _JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]]|null))')
 def reader_for(path: Path, start: bytes) -> Reader | None:
     """`start` is how the file begins. The reader's errors may not name the file."""
     if start.startswith(NPY_MAGIC) or (is_zip(path) and npz_keys(path)):
-        return _with_people(lambda path, *_: read_grid(path))
+        return _with_people(lambda path, *_: read_array_points(path))
     if path.is_dir() or is_zip(path):
         return read_clip
     if is_c3d(start) or path.suffix.lower() == ".c3d":
@@ -61,20 +62,18 @@ read_clip = _with_people(read_series)
 
 def _read_json(path: Path, options: Options, progress: Progress) -> Detections:
     progress("Reading the keypoints", 0.0)
-    document = documents.parse_document(read_text(path, MAX_FILE_BYTES))
-    if documents.is_openpose_frame(document) or (
-        documents.may_be_one_frame(document) and has_siblings(path)
-    ):
+    document = parse_document(read_text(path, MAX_FILE_BYTES))
+    if is_openpose_frame(document) or (documents.may_be_one_frame(document) and has_siblings(path)):
         return read_series(path, options, progress)
 
-    def frames() -> Iterator[Frame]:
+    def frames() -> Iterator[JsonFrame]:
         for frame in documents.frames_of(document):
             progress("Reading the keypoints", 0.5)
             yield frame
 
-    return as_detections(frames(), *documents.stated_in(document))
+    return as_detections(frames(), *documents.metadata_in(document))
 
 
 def _read_csv(path: Path, options: Options, progress: Progress) -> Detections:
     table = read_table(read_text(path, MAX_FILE_BYTES), progress)
-    return table_detections(table, parse_choice(options.layout).camera)
+    return table_detections(table, parse_layout(options.layout).camera)

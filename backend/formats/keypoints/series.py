@@ -19,19 +19,20 @@ from ..naming import naming
 from ..span import frames_in_range
 from ..text import decode_text, read_text
 from ..zips import ZIP_ERRORS, is_zip, open_zip
-from .detections import Detections, Stated
-from .documents import mentions_people, parse_document, people_of_frame
-from .json_frames import Frame, as_detections
+from .detections import Detections, Metadata
+from .documents import mentions_people, people_of_frame
+from .json_frames import JsonFrame, as_detections
+from .json_people import parse_document
 from .timestamps import counted_times
 
 MAX_FILES = 500_000
 MAX_FILE_BYTES = 4 * 2**20
 MAX_UNZIPPED_BYTES = 2 * 2**30
-# A second series of files with this share of the first one's count is a clip, not a few copies.
-_RIVAL_SHARE = 0.1
+# A second series of files with this fraction of the first one's count is a clip, not a few copies.
+_SECOND_CLIP_FRACTION = 0.1
 _LAST_NUMBER = re.compile(r"(.*\D|)(\d{1,15})(\D*)\.json", re.IGNORECASE | re.ASCII)
 
-Series = dict[int, str]  # the files' names by frame number
+FileNames = dict[int, str]  # the files' names by frame number
 
 
 class NoClip(HumorError):
@@ -39,9 +40,9 @@ class NoClip(HumorError):
 
 
 @dataclass(frozen=True)
-class Clip:
+class FileSeries:
     path: Path  # the folder or the zip
-    names: Series
+    names: FileNames
     read: Callable[[str], str]
 
 
@@ -51,12 +52,10 @@ def read_series(path: Path, options: Options, progress: Progress) -> Detections:
         listed = np.array(sorted(clip.names), float)
         numbers, times = counted_times(listed, options.fps)
         wanted = [int(number) for number in numbers[frames_in_range(clip.path, times, options)]]
-        detections = as_detections(_frames(clip, wanted, progress), Stated())
-    detections.listed = listed
+        detections = as_detections(_frames(clip, wanted, progress), Metadata())
+    detections.listed, notes = listed, detections.metadata.notes
     if missing := sum(number not in clip.names for number in wanted):
-        detections.stated.notes.append(
-            f"The files of {missing} of {len(wanted)} frames are missing."
-        )
+        notes.append(f"The files of {missing} of {len(wanted)} frames are missing.")
     return detections
 
 
@@ -66,7 +65,7 @@ def has_siblings(path: Path) -> bool:
 
 
 @contextmanager
-def open_clip(path: Path) -> Iterator[Clip]:
+def open_clip(path: Path) -> Iterator[FileSeries]:
     """`path` is a folder, a zip, or one of a folder's files, which then picks its series."""
     if path.is_dir():
         yield _clip(path, _names_in(path), lambda name: read_text(path / name, MAX_FILE_BYTES))
@@ -90,7 +89,7 @@ def open_clip(path: Path) -> Iterator[Clip]:
             yield clip
 
 
-def _frames(clip: Clip, numbers: list[int], progress: Progress) -> Iterator[Frame]:
+def _frames(clip: FileSeries, numbers: list[int], progress: Progress) -> Iterator[JsonFrame]:
     for done, number in enumerate(numbers):
         progress("Reading the keypoints", done / len(numbers))
         if name := clip.names.get(number):
@@ -103,7 +102,7 @@ def _frames(clip: Clip, numbers: list[int], progress: Progress) -> Iterator[Fram
                 ) from error
             except HumorError as error:
                 raise HumorError(f"{name!r} {error}") from error
-            yield Frame(number, math.nan, people)
+            yield JsonFrame(number, math.nan, people)
 
 
 def _names_in(folder: Path) -> list[str]:
@@ -127,7 +126,7 @@ def _split(name: str) -> tuple[str | None, int]:
     return f"{folder}{slash}{match[1]}*{match[3]}.json".lower(), int(match[2])
 
 
-def _clip(path: Path, names: Iterable[str], read: Callable[[str], str]) -> Clip:
+def _clip(path: Path, names: Iterable[str], read: Callable[[str], str]) -> FileSeries:
     found: dict[str, list[tuple[int, str]]] = defaultdict(list)
     for count, name in enumerate(names):
         if count == MAX_FILES:
@@ -137,7 +136,7 @@ def _clip(path: Path, names: Iterable[str], read: Callable[[str], str]) -> Clip:
             found[pattern].append((number, name))
     clips: list[str] = []
     for pattern, files in sorted(found.items(), key=lambda item: (-len(item[1]), item[0])):
-        if clips and len(files) < max(_RIVAL_SHARE * len(found[clips[0]]), 2):
+        if clips and len(files) < max(_SECOND_CLIP_FRACTION * len(found[clips[0]]), 2):
             break
         if any(mentions_people(read(name)) for _, name in sorted(files)[:3]):
             clips.append(pattern)
@@ -151,13 +150,13 @@ def _clip(path: Path, names: Iterable[str], read: Callable[[str], str]) -> Clip:
             f"{path}: holds several clips ({clips[0]!r}, {clips[1]!r}). "
             "Choose one JSON file of the clip that you want; unpack a zip first."
         )
-    series: Series = {}
+    series: FileNames = {}
     for number, name in sorted(found[clips[0]]):
         if number in series:
             both = " and ".join(repr(PurePosixPath(n).name) for n in (series[number], name))
             raise HumorError(f"{path}: {both} are both frame {number}. Remove one.")
         series[number] = name
-    return Clip(path, series, read)
+    return FileSeries(path, series, read)
 
 
 def _unzip(path: Path, archive: zipfile.ZipFile, name: str) -> str:

@@ -1,24 +1,19 @@
 """A table's rows, gathered into one row for each person and frame."""
 
-from __future__ import annotations
-
 from collections import defaultdict
-from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from ...core.errors import HumorError
 from ..cells import to_number
-from .columns import arranged
-from .detections import MILLISECOND_WORDS, Detections, Stated, check_count, image_size
+from .columns import label_columns
+from .detections import MILLISECOND_WORDS, Detections, Metadata, check_count, image_size
 from .names import plain
 from .tables import Table
 
-if TYPE_CHECKING:
-    from jaxtyping import Float, Int
-
-    # Frames, identities, the points' seven numbers, and the names of the last points.
-    Gathered = tuple[np.ndarray, np.ndarray | None, Float[np.ndarray, "N K 7"], tuple[str, ...]]
+# Frames, identities, the points' seven numbers, and the names of the last points.
+Gathered = tuple[np.ndarray, np.ndarray | None, Float[np.ndarray, "N K 7"], tuple[str, ...]]
 
 
 def table_detections(table: Table, camera: str | None) -> Detections:
@@ -26,20 +21,28 @@ def table_detections(table: Table, camera: str | None) -> Detections:
         raise HumorError("has a header but no rows. Save it again.")
     notes = _keep_one_camera(table, camera)
     roles, header = table.roles, table.columns.header
-    stamps = roles.get("time")
-    if stamps is not None and header[table.columns.roles["time"]] in MILLISECOND_WORDS:
-        stamps = stamps / 1000
+    timestamps = roles.get("time")
+    if timestamps is not None and header[table.columns.roles["time"]] in MILLISECOND_WORDS:
+        timestamps = timestamps / 1000
     listed = _frame_numbers(table)
-    stated = _stated(table, notes)
+    metadata = _metadata(table, notes)
     gather = _from_long if table.columns.is_long else _from_wide
     frames, identities, values, names = gather(table, listed)
-    if stated.is_own and identities is None and "person" in roles:
+    if metadata.is_own and identities is None and "person" in roles:
         identities = np.array([to_number(text) for text in table.texts["person"]])
         identities = np.nan_to_num(identities[roles["person"].astype(int)], nan=1)
-    hint = values[..., 4:] if np.isfinite(values[..., 4:]).any() else None
+    estimate_3d = values[..., 4:] if np.isfinite(values[..., 4:]).any() else None
     is_bare = table.columns.is_bare
     return Detections(
-        frames, values[..., :4], listed, stamps, names, is_bare, hint, identities, stated
+        frames,
+        values[..., :4],
+        listed,
+        timestamps,
+        names,
+        is_bare,
+        estimate_3d,
+        identities,
+        metadata,
     )
 
 
@@ -78,23 +81,21 @@ def _frame_numbers(table: Table) -> Float[np.ndarray, " rows"]:
     return np.arange(len(table), dtype=float)
 
 
-def _stated(table: Table, notes: list[str]) -> Stated:
+def _metadata(table: Table, notes: list[str]) -> Metadata:
     def constant(role: str) -> float:
         values = table.roles.get(role, np.zeros(0))
         values = np.unique(values[np.isfinite(values)])
         return float(values[0]) if len(values) == 1 else np.nan
 
-    stated = Stated(
-        constant("rate"), image_size(constant("width"), constant("height")), notes=notes
-    )
-    stated.may_be_turned = table.columns.is_caliscope
+    size = image_size(constant("width"), constant("height"))
+    metadata = Metadata(constant("rate"), size, None, table.columns.is_caliscope, notes)
     if {"time", "cut", "video"} <= table.roles.keys():
         is_cut = [plain(text) not in ("", "0", "00", "false") for text in table.texts["cut"]]
         cuts = table.roles["time"][np.array(is_cut)[table.roles["cut"].astype(int)]]
-        stated.is_own, stated.cuts = True, tuple(np.unique(cuts[np.isfinite(cuts)]).tolist())
-        stated.focal_px = focal if 10 <= (focal := constant("focal")) <= 1e6 else None
-        stated.video = next(filter(None, table.texts["video"]), "")
-    return stated
+        metadata.is_own, metadata.cuts = True, tuple(np.unique(cuts[np.isfinite(cuts)]).tolist())
+        metadata.focal_px = focal if 10 <= (focal := constant("focal")) <= 1e6 else None
+        metadata.video = next(filter(None, table.texts["video"]), "")
+    return metadata
 
 
 def _from_wide(table: Table, frames: Float[np.ndarray, " rows"]) -> Gathered:
@@ -103,7 +104,7 @@ def _from_wide(table: Table, frames: Float[np.ndarray, " rows"]) -> Gathered:
         person, _, label = key.rpartition(":")
         people[person][label] = key
     labels = list(dict.fromkeys(label for points in people.values() for label in points))
-    columns, count, names = arranged(labels, False)
+    columns, count, names = label_columns(labels, False)
     check_count(len(people) * len(table), count)
     values = np.full((len(people), len(table), count, 7), np.nan)
     for own, points in zip(values, people.values(), strict=True):
@@ -123,7 +124,7 @@ def _from_long(table: Table, frames: Float[np.ndarray, " rows"]) -> Gathered:
     check_count(1, len(pairs))
     labels = [groups[pair // len(points)] + points[pair % len(points)] for pair in pairs]
     labels, label_of = _spelled_alike(labels, label_of)
-    columns, count, names = arranged(labels, table.columns.is_caliscope)
+    columns, count, names = label_columns(labels, table.columns.is_caliscope)
     column_of = np.array(columns)[label_of]
     person = roles.get("person", none)
     # Without a column for people, a point that comes again in its frame is the next person's.

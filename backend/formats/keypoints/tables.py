@@ -1,26 +1,21 @@
 """Tables of points: DeepLabCut's, Caliscope's, MediaPipe's users' and our own CSV."""
 
-from __future__ import annotations
-
 import math
 import re
 from array import array
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
-from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Float
 
 from ...core.errors import HumorError
 from ...core.progress import Progress
 from ..cells import SEPARATORS, splitter, to_number, to_numbers
-from .columns import Columns, understand, unnamed
+from .columns import Columns, headerless_columns, parse_header
 from .detections import CONFIDENCE_WORDS, last_number
 from .names import plain
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 MAX_LINES = 15_000_000
 MAX_CELLS = 100_000_000
@@ -38,7 +33,7 @@ class Table:
     def __init__(self, columns: Columns, rows: Iterator[Row]) -> None:
         self.columns = columns
         used = sorted({at for point in columns.points.values() for at in point if at is not None})
-        self._place = {column: place for place, column in enumerate(used)}
+        self._index = {column: index for index, column in enumerate(used)}
         self.texts: dict[str, dict[str, int]] = {r: {} for r in _TEXT_ROLES if r in columns.roles}
         numbers, roles = array("d"), {role: array("d") for role in columns.roles}
         for line, cells in rows:
@@ -56,7 +51,7 @@ class Table:
         values = np.full((len(self), 7), np.nan)
         for channel, column in enumerate(self.columns.points[name]):
             if column is not None:
-                values[:, channel] = self._numbers[:, self._place[column]]
+                values[:, channel] = self._numbers[:, self._index[column]]
         return values
 
     def keep(self, rows: np.ndarray) -> None:
@@ -73,7 +68,7 @@ class Table:
                 raise HumorError(f"line {line} has {cell[:30]!r} for its frame. Give a number.")
         if role == "time" and math.isnan(number) and ":" in cell:
             parts = re.split(r"[ T]", cell)[-1].split(":")[::-1][:3]
-            return sum(to_number(part) * 60**place for place, part in enumerate(parts))
+            return sum(to_number(part) * 60**index for index, part in enumerate(parts))
         return number
 
 
@@ -97,7 +92,7 @@ def read_table(text: str, progress: Progress) -> Table:
 
 
 def _lines(text: str) -> Iterator[tuple[int, str, int]]:
-    """Those that are not empty, each with its number and the place where it ends."""
+    """Those that are not empty, each with its number and the offset at which it ends."""
     number, end = 1, 0
     for match in re.finditer(r"[^\n]+", text):
         number, end = number + match.start() - end, match.end()
@@ -114,12 +109,16 @@ def _find_header(text: str) -> tuple[Columns, str | None, int] | None:
         rows = [(number, cells) for number, line, _ in lines if any(cells := split(line))]
         for index, (number, cells) in enumerate(rows):
             above = [row for _, row in rows[max(index - 2, 0) : index]]
-            if columns := understand(_joined(cells, above) or cells):
+            if columns := parse_header(_joined(cells, above) or cells):
                 return columns, separator, number
         # numpy writes no header, and pandas may write one of the columns' numbers.
         counts = bool(rows) and [c for c in rows[0][1] if c][:3] == ["0", "1", "2"]
         first = [[to_number(cell) for cell in cells] for _, cells in rows[counts : counts + 2]]
-        if len(first) == 2 and np.isfinite(first[0]).mean() > 0.5 and (columns := unnamed(*first)):
+        if (
+            len(first) == 2
+            and np.isfinite(first[0]).mean() > 0.5
+            and (columns := headerless_columns(*first))
+        ):
             return columns, separator, rows[0][0] if counts else 0
     return None
 

@@ -1,26 +1,21 @@
-"""Following people through frames that list their points in any order."""
-
-from __future__ import annotations
+"""Tracking people through frames that list their points in any order."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Float, Int
 from scipy.optimize import linear_sum_assignment
 
 from .anatomy import extent
 
-if TYPE_CHECKING:
-    from jaxtyping import Float, Int
-
-    Person = Float[np.ndarray, "K D"]  # in an image or in space; NaN where a point is missing
+Person = Float[np.ndarray, "K D"]  # in an image or in space; NaN where a point is missing
 
 Rows = dict[int, int]  # one person's rows of `people`, by frame
 
 MAX_PEOPLE = 10  # in a frame and in all: the most prominent are kept
 MEMORY_SECONDS = 1.0  # a track ends when it has not been seen for this long
-MIN_RETURN_SECONDS = 0.3  # anything briefer is taken for a false find
+MIN_RETURN_SECONDS = 0.3  # anything briefer is taken for a false detection
 RETURN_SIZE_RATIO = 1.5
 _NO_MATCH = 1.0  # in units of how far a person can have moved
 
@@ -30,29 +25,31 @@ class _Track:
     last: Person
     time: float
     size: float
-    speed: Float[np.ndarray, " D"]
+    velocity: Float[np.ndarray, " D"]
     rows: Rows = field(default_factory=dict)
 
     def cost(self, person: Person, time: float) -> float:
         seconds = time - self.time
-        steps = _steps(self.last, person) - self.speed * min(seconds, 0.3)
+        steps = _steps(self.last, person) - self.velocity * min(seconds, 0.3)
         reach = self.size * (0.25 + min(3 * seconds, 0.5))
         # A waiting track must not win a person from the track that has been following them.
         return float(np.linalg.norm(steps, axis=-1).mean() / reach) + min(3 * seconds, 0.3)
 
     def extend(self, person: Person, time: float, size: float) -> None:
-        self.speed += 0.3 * (_steps(self.last, person).mean(0) / (time - self.time) - self.speed)
+        self.velocity += 0.3 * (
+            _steps(self.last, person).mean(0) / (time - self.time) - self.velocity
+        )
         self.size += 0.3 * (size - self.size)
         self.last, self.time = person, time
 
 
-def follow_people(
+def track_people(
     times: Float[np.ndarray, " T"],
     frames: Int[np.ndarray, " N"],
     people: Float[np.ndarray, "N K D"],
     confidence: Float[np.ndarray, " N"],
     identities: Float[np.ndarray, " N"] | None,
-    tick: Callable[[float], None],
+    report: Callable[[float], None],
 ) -> list[Rows]:
     """First whoever is largest for longest. `frames` gives each row of `people` its frame."""
     sizes = extent(people).clip(1e-6)
@@ -67,7 +64,7 @@ def follow_people(
         own = (order[identities[order] == name][::-1] for name in np.unique(identities)[:100])
         return ranked([dict(zip(frames[r].tolist(), r.tolist(), strict=True)) for r in own])
     by_frame = [r[:MAX_PEOPLE] for r in np.split(order, np.flatnonzero(np.diff(frames[order])) + 1)]
-    tracks = ranked(_link(times, frames, by_frame, people, sizes, tick))
+    tracks = ranked(_link(times, frames, by_frame, people, sizes, report))
     briefest = min(MIN_RETURN_SECONDS, (times[-1] - times[0]) / 2)
     found = [(tracks[0], np.median(sizes[list(tracks[0].values())]))]
     for rows in tracks[1:]:
@@ -102,13 +99,13 @@ def _link(
     by_frame: list[Int[np.ndarray, " n"]],
     people: Float[np.ndarray, "N K D"],
     sizes: Float[np.ndarray, " N"],
-    tick: Callable[[float], None],
+    report: Callable[[float], None],
 ) -> list[Rows]:
     tracks: list[Rows] = []
     alive: list[_Track] = []
     for rows in by_frame:
         frame = int(frames[rows[0]])
-        tick(frame / len(times))
+        report(frame / len(times))
         time = float(times[frame])
         alive = [track for track in alive if time - track.time <= MEMORY_SECONDS]
         alive = sorted(alive, key=lambda track: -track.time)[: 3 * MAX_PEOPLE]

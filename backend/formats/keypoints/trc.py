@@ -1,12 +1,10 @@
 """Reading TRC files of 3D markers."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Float
 
 from ...core.errors import HumorError
 from ...core.options import FPS_RANGE, Options
@@ -16,11 +14,10 @@ from ...observations import Observations
 from ..cells import SEPARATORS, Split, splitter, to_number, to_numbers
 from ..text import read_text
 from .detections import MAX_FILE_BYTES, check_count
-from .points_3d import subjects_in_space
+from .points_3d import NamedPoints, subjects_3d
 from .timestamps import ASSUMED_RATE
 
-if TYPE_CHECKING:
-    from jaxtyping import Float
+_Rows = Float[np.ndarray, "T columns"]  # Frame#, Time, then X, Y and Z of each marker
 
 _MAX_HEADER_CHARACTERS = 2**18
 _ROUNDED_TIME = 0.0051  # times are often written with two or three decimals
@@ -34,14 +31,13 @@ def is_trc(start: str) -> bool:
 
 def read_trc(path: Path, options: Options, progress: Progress) -> list[Observations]:
     header, names, table, notes = _parse(read_text(path, MAX_FILE_BYTES), progress)
-    times = _times(table[:, 0], table[:, 1], header, options.fps, notes)
+    times = _times(table, header, options.fps, notes)
     points = table[:, 2:].reshape(len(table), -1, 3)
-    return subjects_in_space(path, times, names, points, header.get("units", ""), options, notes)
+    file = NamedPoints(path, times, names, points, header.get("units", ""), notes)
+    return subjects_3d(file, options)
 
 
-def _parse(
-    text: str, progress: Progress
-) -> tuple[dict[str, str], list[str], Float[np.ndarray, "T columns"], list[str]]:
+def _parse(text: str, progress: Progress) -> tuple[dict[str, str], list[str], _Rows, list[str]]:
     """The header's fields, the markers' names, the rows of numbers, and notes."""
     names_line = _NAMES_LINE.search(text, 0, _MAX_HEADER_CHARACTERS)
     if not names_line:
@@ -78,7 +74,7 @@ def _parse(
     return header, names, table[:count], notes if count < stated else []
 
 
-def _check_columns(table: Float[np.ndarray, "T columns"]) -> None:
+def _check_columns(table: _Rows) -> None:
     """A column that was added, removed or moved would silently mix up the axes."""
     axes = np.reshape(np.isfinite(table[:, 2:]).any(0), (-1, 3))
     if (axes.any(1) != axes.all(1)).any() or (table[np.isfinite(table[:, 0]), 0] % 1).any():
@@ -105,34 +101,30 @@ def _names(cells: list[str]) -> list[str]:
     """A name heads three columns. The other two are empty, or else left out."""
     while cells and not cells[-1]:
         cells = cells[:-1]
-    spread = not any(cells[1::3]) and not any(cells[2::3])
-    names = cells[::3] if spread else [cell for cell in cells if cell]
+    is_padded = not any(cells[1::3]) and not any(cells[2::3])
+    names = cells[::3] if is_padded else [cell for cell in cells if cell]
     if not names:
         raise HumorError("names no markers. Export it again with labelled markers.")
     return names
 
 
 def _times(
-    frames: Float[np.ndarray, " T"],
-    stamps: Float[np.ndarray, " T"],
-    header: dict[str, str],
-    fps: float | None,
-    notes: list[str],
+    table: _Rows, header: dict[str, str], fps: float | None, notes: list[str]
 ) -> Float[np.ndarray, " T"]:
     """The Time column, unless it only rounds what the rate gives, or does not run forwards."""
+    frames, timestamps = table[:, 0], table[:, 1]
     rate = to_number(header.get("datarate", ""))
     rate = rate if FPS_RANGE[0] <= rate <= FPS_RANGE[1] else fps
-    counted = (frames - frames[0]) / rate if rate and _rises(frames) else None
-    if _rises(stamps):
-        stamps = stamps - stamps[0]
-        if counted is None or np.abs(stamps - counted).max() > _ROUNDED_TIME:
-            return stamps
-    if counted is not None:
-        return counted
-    if _rises(frames):
+    counted = (frames - frames[0]) / (rate or RATE) if _rises(frames) else None
+    if _rises(timestamps):
+        timestamps = timestamps - timestamps[0]
+        if not rate or counted is None or np.abs(timestamps - counted).max() > _ROUNDED_TIME:
+            return timestamps
+    if counted is None:
+        raise HumorError("its frames are repeated or out of order. Sort the rows by time.")
+    if not rate:
         notes.append(ASSUMED_RATE)
-        return (frames - frames[0]) / RATE
-    raise HumorError("its frames are repeated or out of order. Sort the rows by time.")
+    return counted
 
 
 def _rises(values: Float[np.ndarray, " T"]) -> bool:

@@ -20,17 +20,12 @@ from ...motion.contacts import label_contacts
 from ...motion.floor import on_floor
 from ...take import Take, smpl_of
 from ..arrays import Arrays, npz_keys, numbers, read_npz
+from ..keypoints.names import first_key
 from ..naming import naming
 from ..span import MAX_SECONDS
-from .conventions import (
-    GENDERS,
-    KINDS,
-    OURS_FROM_SMPL,
-    kind_with,
-    poses_to_rotations,
-    rotations_to_poses,
-)
-from .proxy_body import origin_of, pivot_of, stand_in
+from . import conventions
+from .conventions import GENDERS, KINDS, OURS_FROM_SMPL, kind_with
+from .proxy_body import origin_of, pivot_of, proxy_body
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -64,12 +59,12 @@ def read_amass(path: Path, *, fps: float | None = None, up: str | None = None) -
         times = np.arange(len(poses)) / _rate(arrays, fps, notes)
         if times[-1] > MAX_SECONDS:
             raise HumorError(f"lasts over {MAX_SECONDS // 60} minutes, the limit. Split it.")
-        if key := _first(arrays, _TRANS):
+        if key := first_key(arrays, _TRANS):
             trans = numbers(arrays, key, len(poses), 3)
         else:
             trans = np.zeros((len(poses), 3))
             notes.append("The file holds no translation, so the body stays in place.")
-        rotations = poses_to_rotations(poses, kind)
+        rotations = conventions.poses_to_rotations(poses, kind)
         is_own = all(key in arrays for key in _OWN)
         up = up or ("z" if is_own else _up_axis(rotations, trans))
         if up != "z":
@@ -81,14 +76,14 @@ def read_amass(path: Path, *, fps: float | None = None, up: str | None = None) -
         if is_own:
             shape, joints, pivot, origin = _own_body(arrays)
         else:
-            shape, joints, pivot = stand_in(rotations, trans, times, gender)
-            notes.append(f"Our own body, {shape.height:.2f} m tall, stands in for the SMPL body.")
+            shape, joints, pivot = proxy_body(rotations, trans, times, gender)
+            notes.append(f"Our own body, {shape.height:.2f} m tall, is a proxy for the SMPL body.")
         body = SmplBody(kind, gender, _betas(arrays), pivot, origin, joints, shape)
     contacts = np.zeros((len(times), len(CONTACT_NAMES)))
     take = Take(
         times, rotations, trans, contacts, joints, shape, None, str(path.absolute()), "smpl"
     )
-    return placed(replace(take, notes=tuple(notes)), body, trans, ground=not is_own)
+    return with_trajectory(replace(take, notes=tuple(notes)), body, trans, ground=not is_own)
 
 
 def write_amass(take: Take, path: Path) -> None:
@@ -105,7 +100,7 @@ def write_amass(take: Take, path: Path) -> None:
     if np.ptp(take.times) * rate >= MAX_FRAMES:
         raise HumorError(f"{path}: would hold over {MAX_FRAMES:,} frames. Use a shorter take.")
     take = take.resampled(even_times(take.times[0], take.times[-1], rate))
-    poses = rotations_to_poses(take.rotations, kind).reshape(len(take.times), -1)
+    poses = conventions.rotations_to_poses(take.rotations, kind).reshape(len(take.times), -1)
     arrays = {"poses": poses, "trans": translation(take, body), "betas": body.betas}
     arrays |= {"gender": body.gender, "surface_model_type": kind, "num_betas": len(body.betas)}
     arrays |= {"mocap_framerate": rate, "mocap_frame_rate": rate}
@@ -123,23 +118,19 @@ def translation(take: Take, body: SmplBody) -> Float[np.ndarray, "T 3"]:
     return take.root + take.rotations[:, 0] @ body.pivot - body.origin
 
 
-def placed(
+def with_trajectory(
     take: Take, body: SmplBody, trans: Float[np.ndarray, "T 3"], *, ground: bool = True
 ) -> Take:
     """The take's rotations on the body, along SMPL's translation, on the floor, with contacts."""
     root = trans + body.origin - take.rotations[:, 0] @ body.pivot
     take = replace(take, root=root, rest_joints=body.rest_joints, shape=body.shape)
     lift = float(np.median(on_floor(take).root[:, 2] - root[:, 2])) if ground else 0.0
-    # A stand-in's height is a guess, but the real body's is the file's own.
+    # A proxy body's height is an estimate, but the real body's is the file's own.
     if body.mesh and abs(lift) < _NEAR_FLOOR:
         lift = 0.0
     shift = np.array([0, 0, lift])
     take = replace(take, root=root + shift, smpl=replace(body, origin=body.origin + shift))
     return replace(take, contacts=label_contacts(take))
-
-
-def _first(arrays: Arrays, keys: tuple[str, ...]) -> str | None:
-    return next((key for key in keys if key in arrays), None)
 
 
 def _word(arrays: Arrays, key: str, words: tuple[str, ...]) -> str | None:
@@ -162,10 +153,10 @@ def _rotation_vectors(arrays: Arrays, key: str) -> Float[np.ndarray, "T J 3"]:
 
 def _poses(arrays: Arrays, notes: list[str]) -> tuple[Float[np.ndarray, "T J 3"], str]:
     stated = _word(arrays, "surface_model_type", tuple(KINDS))
-    if key := _first(arrays, _POSES):
+    if key := first_key(arrays, _POSES):
         poses = _rotation_vectors(arrays, key)
     else:
-        keys = [_first(arrays, _ROOT), _first(arrays, _BODY)]
+        keys = [first_key(arrays, _ROOT), first_key(arrays, _BODY)]
         if not all(keys):
             raise HumorError("holds no 'poses'. Choose a motion, such as ..._poses.npz.")
         parts = [_rotation_vectors(arrays, key) for key in keys if key]
@@ -192,7 +183,7 @@ def _poses(arrays: Arrays, notes: list[str]) -> tuple[Float[np.ndarray, "T J 3"]
 
 
 def _rate(arrays: Arrays, fps: float | None, notes: list[str]) -> float:
-    if not (key := _first(arrays, _RATES)):
+    if not (key := first_key(arrays, _RATES)):
         if not fps:
             notes.append(f"The file states no frame rate. {RATE} frames a second were assumed.")
         return fps or RATE
@@ -223,7 +214,7 @@ def _up_axis(rotations: Float[np.ndarray, "T 52 3 3"], trans: Float[np.ndarray, 
     """Z as in AMASS, unless the body stands along Y, and does not just lie there on the floor."""
     _, along_y, along_z = rotations[:, 0, :, 2].mean(0)
     lies = ((trans[:, 2] > _LYING_PELVIS[0]) & (trans[:, 2] < _LYING_PELVIS[1])).mean() > 0.5
-    # With Y up, Z is a depth that may happen to be as small. The pelvis's height then tells.
+    # With Y up, Z is a depth that may happen to be as small. The pelvis's height then decides.
     lies &= not (along_y > 0 and _STANDING_PELVIS[0] < np.median(trans[:, 1]) < _STANDING_PELVIS[1])
     if lies or abs(along_y) < max(0.6, 2 * abs(along_z)):
         return "z"

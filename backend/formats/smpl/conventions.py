@@ -1,4 +1,4 @@
-"""How the three SMPL models list and turn their joints, and where they keep the pelvis."""
+"""How the three SMPL models order and orient their joints, and where they keep the pelvis."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ OURS_FROM_SMPL = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
 GENDERS = {"neutral": 0.5, "male": 0.0, "female": 1.0}
 
 
-class Kind(NamedTuple):
+class ModelType(NamedTuple):
     title: str
     # For each of the model's joints: ours, or the one that carries it if we have no such joint.
     carriers: tuple[int, ...]
@@ -32,9 +32,11 @@ class Kind(NamedTuple):
 
 _BODY, _FINGERS = range(BODY_JOINTS), range(BODY_JOINTS, len(JOINT))
 KINDS = {
-    "smpl": Kind("SMPL", (*_BODY, JOINT["left_wrist"], JOINT["right_wrist"]), (0, -0.22, 0.03)),
-    "smplh": Kind("SMPL-H", (*_BODY, *_FINGERS), (0, -0.22, 0.03)),
-    "smplx": Kind("SMPL-X", (*_BODY, *3 * [JOINT["head"]], *_FINGERS), (0, -0.35, 0.01)),
+    "smpl": ModelType(
+        "SMPL", (*_BODY, JOINT["left_wrist"], JOINT["right_wrist"]), (0, -0.22, 0.03)
+    ),
+    "smplh": ModelType("SMPL-H", (*_BODY, *_FINGERS), (0, -0.22, 0.03)),
+    "smplx": ModelType("SMPL-X", (*_BODY, *3 * [JOINT["head"]], *_FINGERS), (0, -0.35, 0.01)),
 }
 
 
@@ -45,7 +47,7 @@ def kind_with(joints: int) -> str | None:
 def poses_to_rotations(
     poses: Float[np.ndarray, "T J 3"], kind: str
 ) -> Float[np.ndarray, "T 52 3 3"]:
-    """The world's axes stay the file's. Fingers that the poses lack hang at ease."""
+    """The world's axes stay the file's. Fingers that the poses lack are relaxed."""
     shared = [index for index in KINDS[kind].shared if index < poses.shape[1]]
     rotations = rotvec_to_matrix(poses[:, shared] @ OURS_FROM_SMPL.T)
     rotations[:, 0] = OURS_FROM_SMPL.T @ rotations[:, 0]

@@ -4,8 +4,6 @@ Every class or function in the file becomes a record of its arguments. Arrays, s
 chumpy's wrappers are then rebuilt from those records by our own code.
 """
 
-from __future__ import annotations
-
 import pickle
 import re
 import struct
@@ -78,8 +76,8 @@ def _array(record: _Record) -> np.ndarray:
         raise ValueError(shape)
     values = _array(state["data"])
     if name.startswith("coo"):
-        places = state.get("coords") or (state["row"], state["col"])
-        return sparse.coo_array((values, tuple(map(_array, places))), shape).toarray()
+        indices = state.get("coords") or (state["row"], state["col"])
+        return sparse.coo_array((values, tuple(map(_array, indices))), shape).toarray()
     kind = sparse.csc_array if name.startswith("csc") else sparse.csr_array
     matrix = kind((values, _array(state["indices"]), _array(state["indptr"])), shape)
     matrix.check_format(full_check=True)

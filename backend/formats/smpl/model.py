@@ -1,15 +1,13 @@
 """The user's own SMPL, SMPL-H or SMPL-X model file, shaped by the smplx package."""
 
-from __future__ import annotations
-
 import re
 import sys
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from ...body.skeleton import PARENTS
 from ...core.errors import HumorError
@@ -21,15 +19,12 @@ from .conventions import KINDS, kind_with
 from .inert_pickle import arrays_in_pickle
 from .stored import checked_faces
 
-if TYPE_CHECKING:
-    from jaxtyping import Float, Int
-
 _KEYS = ("v_template", "shapedirs", "J_regressor", "weights", "f", "kintree_table")
 _HEIGHTS = (0.5, 2.5)
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class SmplModelData:
     """In the model's own frame, and with its own J joints."""
 
     kind: str
@@ -52,7 +47,7 @@ class Model:
         return vertices.numpy(), vertices2joints(torch.tensor(self.regressor), vertices).numpy()  # pyright: ignore
 
 
-def read_model(path: Path) -> Model:
+def read_model(path: Path) -> SmplModelData:
     """smplx's own loader is not used, since it unpickles whatever a file holds."""
     with naming(path):
         if not find_spec("smplx"):
@@ -65,7 +60,7 @@ def read_model(path: Path) -> Model:
         return _model(arrays_in_pickle(read_bytes(path, MAX_UNPACKED_BYTES), _KEYS), _gender(path))
 
 
-def _model(arrays: Arrays, gender: str | None) -> Model:
+def _model(arrays: Arrays, gender: str | None) -> SmplModelData:
     if absent := [key for key in _KEYS if key not in arrays]:
         raise HumorError(
             f"is no SMPL model: it lacks '{absent[0]}'. Choose a file such as SMPL_NEUTRAL.pkl."
@@ -86,7 +81,7 @@ def _model(arrays: Arrays, gender: str | None) -> Model:
     if kind == "smplx":  # the later directions are the face's expressions
         directions = directions[..., : 300 if directions.shape[-1] >= 400 else 10]
     regressor = numbers(arrays, "J_regressor", weights.shape[1], len(template))
-    return Model(kind, gender, template, directions, regressor, weights, faces)
+    return SmplModelData(kind, gender, template, directions, regressor, weights, faces)
 
 
 def _has_our_tree(table: Float[np.ndarray, "2 J"], kind: str) -> bool:

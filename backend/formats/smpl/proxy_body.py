@@ -1,4 +1,4 @@
-"""Our body in the place of an SMPL body whose model file is not at hand."""
+"""Our body as a proxy for an SMPL body whose model file is not at hand."""
 
 from __future__ import annotations
 
@@ -20,21 +20,23 @@ if TYPE_CHECKING:
 # Of the average SMPL body, in metres: its hips' height, and its pelvis's height above them.
 HIP_HEIGHT, PELVIS_RISE = 0.85, 0.09
 # SMPL's hip joints sit lower in the body than ours.
-_STRETCHES = {"thigh": 0.94, "shin": 0.94, "spine": 1.1}
+_BONE_SCALES = {"thigh": 0.94, "shin": 0.94, "spine": 1.1}
 _SIZES = (0.7, 1.25)
 _SLIP = 0.15  # metres a second; a foot that moves much faster is not standing
 _HIPS = [JOINT["left_hip"], JOINT["right_hip"]]
 
 
-def stand_in(
+def proxy_body(
     rotations: Float[np.ndarray, "T 52 3 3"],
     pelvis: Float[np.ndarray, "T 3"],
     times: Float[np.ndarray, " T"],
     gender: str,
 ) -> tuple[Shape, Float[np.ndarray, "52 3"], Float[np.ndarray, " 3"]]:
-    """The shape, the skeleton and the pivot of a body whose steps are as long as the path's."""
+    """The shape, the skeleton and the pivot of a body whose steps match the root motion."""
     shape = Shape(gender=GENDERS[gender])
-    joints = stretched_joints(rest_joints(shape), np.log([_STRETCHES.get(s, 1) for s in SEGMENTS]))
+    joints = stretched_joints(
+        rest_joints(shape), np.log([_BONE_SCALES.get(s, 1) for s in SEGMENTS])
+    )
     pivot = pivot_of(joints)
     posed = forward_kinematics(rotations[:, :BODY_JOINTS], -rotations[:, 0] @ pivot, joints)
     size = _size_without_sliding(contact_points(*posed, joints)[:, :4], pelvis, times)
@@ -63,9 +65,11 @@ def _size_without_sliding(
     lowest = (soles[frames, :, 2] + soles[frames + lag, :, 2]).argmin(1)
     seconds = (times[frames + lag] - times[frames])[:, None]
     swing = (soles[frames + lag, lowest] - soles[frames, lowest]) / seconds
-    travel = (pelvis[frames + lag] - pelvis[frames]) / seconds
-    size, doubt = 1.0, 0.002 * len(frames) + 1e-9
+    velocity = (pelvis[frames + lag] - pelvis[frames]) / seconds
+    size, prior_weight = 1.0, 0.002 * len(frames) + 1e-9
     for _ in range(10):
-        weights = (1 + np.square((travel + size * swing) / _SLIP).sum(1, keepdims=True)) ** -2
-        size = (doubt - (weights * travel * swing).sum()) / (doubt + (weights * swing**2).sum())
+        weights = (1 + np.square((velocity + size * swing) / _SLIP).sum(1, keepdims=True)) ** -2
+        size = (prior_weight - (weights * velocity * swing).sum()) / (
+            prior_weight + (weights * swing**2).sum()
+        )
     return float(size) if _SIZES[0] < size < _SIZES[1] else 1.0
