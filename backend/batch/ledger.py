@@ -11,6 +11,7 @@ from typing import Any
 
 from ..core.atomic import atomic_write
 from ..core.errors import HumorError
+from ..formats.naming import writing
 from .outcome import Clip, Row
 
 _RECORDS = ".humor-batch"
@@ -37,13 +38,9 @@ class Ledger:
     def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
         self.folder = folder.absolute()
         self._settings = json.loads(json.dumps(settings))
-        try:
+        with writing(folder, "Choose a writable folder."):
             (self.folder / _RECORDS).mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self.folder).close()
-        except OSError as error:
-            raise HumorError(
-                f"{folder}: cannot be written ({error.strerror}). Choose a writable folder."
-            ) from error
         found = {path.stem: _read(path) for path in (self.folder / _RECORDS).glob("[!.]*.json")}
         self._records = {name: record for name, record in found.items() if record}
         self._damaged = found.keys() - self._records.keys()

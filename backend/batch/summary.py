@@ -4,10 +4,10 @@ import csv
 from pathlib import Path
 
 from ..core.atomic import atomic_write
-from ..motion.metrics import FIGURES
+from ..motion.metrics import METRICS
 from .outcome import Row
 
-_COLUMNS = ("clip", "status", "source", "files", "frames", "seconds", *FIGURES, "notes", "error")
+_COLUMNS = ("clip", "status", "source", "files", "frames", "seconds", *METRICS, "notes", "error")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -23,7 +23,7 @@ def write_summary(rows: list[Row], path: Path) -> None:
 
 def summary_table(rows: list[Row]) -> str:
     numbers = {"seconds": "Seconds"} | {
-        k: f"{label} {unit}" for k, (label, unit) in FIGURES.items()
+        k: f"{label} {unit}" for k, (label, unit) in METRICS.items()
     }
     lines = [["Clip", "Status", *numbers.values()]]
     for row in rows:

@@ -15,12 +15,8 @@ def convert(
     ],
     output: Output,
     smpl_model: SmplModel = None,
-    fps: Annotated[
-        float | None, Option(help="The frame rate of SMPL poses that state none.")
-    ] = None,
-    up: Annotated[
-        str | None, Option(help="The axis that is up for SMPL poses: z, y or -y.")
-    ] = None,
+    fps: Annotated[float | None, Option(help="The frame rate, if SMPL poses lack it.")] = None,
+    up: Annotated[str | None, Option(help="The up axis of SMPL poses: z, y or -y.")] = None,
     preview: Preview = None,
 ) -> None:
     """Save a motion in another format, or with the body of your SMPL model."""

@@ -1,8 +1,8 @@
 """What the commands share: their options for output, and checking and writing it."""
 
 import tempfile
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +11,7 @@ from typer import Option
 
 from ..core.errors import HumorError
 from ..formats.motions import write_motion
+from ..formats.naming import writing
 from ..take import Take
 from .terminal import progress_bar
 
@@ -54,16 +55,6 @@ def check_output(path: Path, suffixes: Collection[str], inputs: Sequence[Path]) 
         with suppress(OSError, ValueError):
             if path.samefile(given):
                 raise HumorError(f"{path}: is an input, which would be lost. Choose another name.")
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise HumorError(
-            f"{path}: cannot be written ({error.strerror}). Choose a writable folder that exists."
-        ) from error
 
 
 def save(

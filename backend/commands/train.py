@@ -6,8 +6,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..core.errors import HumorError
+from ..formats.naming import writing
 from ..training.recipes import MODELS, train_model
-from .outputs import Device, writing
+from .outputs import Device
 
 
 def train(

@@ -21,3 +21,11 @@ def naming(path: Path) -> Iterator[None]:
         raise HumorError(f"{path}: {error}") from error
     except MemoryError as error:
         raise HumorError(f"{path}: does not fit into memory. Use a shorter file.") from error
+
+
+@contextmanager
+def writing(path: Path, advice: str = "Choose a writable folder that exists.") -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise HumorError(f"{path}: cannot be written ({error.strerror}). {advice}") from error

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..body.ik import Z, length
 from ..body.kinematics import world_to_local
 from ..body.shape import Shape, rest_joints, standing_height
 from ..body.skeleton import CONTACT_NAMES, JOINT, JOINT_NAMES
+from ..core.rotations import Z, length
 from ..motion.contacts import label_contacts
 from ..rigging.calibration import shape_of_height
 from ..rigging.skeleton_motion import SkeletonMotion

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.ik import Z, inverse, length, part_of
 from ..body.mesh import with_relaxed_hands
 from ..body.shape import Shape, standing_height
 from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT, JOINT_NAMES, PARENTS, SIDES
 from ..core.options import HEIGHT_RANGE
-from ..core.rotations import mean_rotation
+from ..core.rotations import Z, inverse, length, mean_rotation
 from ..take import Take
+from . import t_pose
 from .bone_tree import line_to
 from .skeleton_motion import RestPose, SkeletonMotion
-from .t_pose import middle, our_skeleton, t_pose_rotations, upright_rotation, with_world_rotations
+from .t_pose import middle, our_skeleton, slerp, with_world_rotations
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -54,7 +54,7 @@ class Binding:
     def at_rest(
         cls, rest: RestPose, bones: Mapping[str, int], hinges: Mapping[str, np.ndarray]
     ) -> Binding:
-        return cls(rest, bones, t_pose_rotations(rest, bones, hinges))
+        return cls(rest, bones, t_pose.t_pose_rotations(rest, bones, hinges))
 
     @classmethod
     def in_motion(
@@ -108,7 +108,7 @@ class Binding:
 
     @cached_property
     def upright(self) -> Rotation:
-        return upright_rotation(self.rest, self.bones)
+        return t_pose.upright_rotation(self.rest, self.bones)
 
     @cached_property
     def ground(self) -> Float[np.ndarray, " 3"]:
@@ -208,7 +208,7 @@ class Binding:
             self.bones[name]: mapped[name] for name in reversed(JOINT_NAMES) if name in mapped
         }
         for bone, (low, high, weight) in self._spine_weights.items():
-            rotations[bone] = mapped[low] @ part_of(inverse(mapped[low]) @ mapped[high], weight)
+            rotations[bone] = slerp(mapped[low], mapped[high], weight)
         return rotations | {self.hips: mapped["pelvis"]}
 
     def _forward_kinematics(self, rotations: dict[int, Rotations], hips: Trajectory) -> PosedBones:

@@ -15,10 +15,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.ik import across, length
 from ..body.skeleton import JOINT, JOINT_NAMES, PARENTS, SIDES
 from ..core.errors import HumorError
-from ..core.rotations import unit
+from ..core.rotations import length, perpendicular_part, unit
 from .bone_tree import BoneTree, line_to
 from .bones_by_shape import find_head, find_limbs, likely_limbs
 from .finger_map import find_fingers
@@ -184,7 +183,7 @@ def _ball(tree: BoneTree, knee: int, ankle: int) -> int | None:
     if not firsts or len(firsts) > 3:
         return None
     shin = unit(tree.joints[ankle] - tree.joints[knee])
-    out = length(across(tree.joints[firsts] - tree.joints[ankle], shin))
+    out = length(perpendicular_part(tree.joints[firsts] - tree.joints[ankle], shin))
     return firsts[0 if named else int(out.argmax())]
 
 

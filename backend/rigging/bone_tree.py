@@ -76,9 +76,8 @@ class BoneTree:
         """From this joint to the tip that is farthest along the bones."""
         arc_length = {first: 0.0}
         for joint in self.below(first):
-            arc_length[joint] = arc_length[self.parents[joint]] + self.distance(
-                joint, self.parents[joint]
-            )
+            parent = self.parents[joint]
+            arc_length[joint] = arc_length[parent] + self.distance(joint, parent)
         return [first, *self.chain(first, max(arc_length, key=arc_length.__getitem__))]
 
     def distance(self, first: int, second: int) -> float:

@@ -6,9 +6,8 @@ from itertools import combinations, pairwise, product
 
 import numpy as np
 
-from ..body.ik import across, angle_between, length
 from ..body.skeleton import SIDES
-from ..core.rotations import unit
+from ..core.rotations import angle_between, length, perpendicular_part, unit
 from .bone_tree import BoneTree
 
 _LONGEST_CHAIN = 24  # joints; a longer one is a tail or a rope
@@ -90,7 +89,7 @@ def find_head(tree: BoneTree, chest: int, limbs: dict[str, int]) -> int | None:
 
     def rise(joint: int) -> float:
         offset = tree.joints[joint] - base
-        return float(offset @ up - 0.5 * length(across(offset, up)))
+        return float(offset @ up - 0.5 * length(perpendicular_part(offset, up)))
 
     necks = [j for j in tree.children[chest] if j not in taken and not tree.is_helper(j)]
     rises = {neck: max(map(rise, [neck, *tree.below(neck)])) for neck in necks}
@@ -113,7 +112,7 @@ def _bone(points: np.ndarray, heads: list[int], a: int, b: int) -> tuple[np.ndar
     size = max(float(length(points[b] - points[a])), 1e-12)
     direction = (points[b] - points[a]) / size
     inside = points[[n for n in heads if a < n < b]] - points[a]
-    cost = (0.8 + (length(across(inside, direction)) / size * 20) ** 2).sum()
+    cost = (0.8 + (length(perpendicular_part(inside, direction)) / size * 20) ** 2).sum()
     return direction, size, float(cost)
 
 
@@ -143,9 +142,7 @@ def _symmetric_limbs(tree: BoneTree) -> list[_Pair]:
         if 1 < len(branches) <= _MOST_BRANCHES:
             candidates = [likely_limbs(tree, tree.longest_chain(first)) for first in branches]
             for firsts, seconds in combinations(filter(None, candidates), 2):
-                matches = [
-                    match for match in product(firsts, seconds) if _are_symmetric(tree, *match)
-                ]
+                matches = [m for m in product(firsts, seconds) if _are_symmetric(tree, *m)]
                 if matches:
                     pairs.append(_Pair(fork, min(matches, key=lambda t: t[0].cost + t[1].cost)))
     return pairs
@@ -188,11 +185,11 @@ def _first_is_left(tree: BoneTree, legs: _Pair, arms: _Pair) -> bool:
     for pair, sign in ((legs, 1), (arms, -0.3)):
         for upper, middle, end in (limb.joints for limb in pair.limbs):
             line = unit(points[end] - points[upper])
-            forward = forward + sign * across(points[middle] - points[upper], line)
+            forward = forward + sign * perpendicular_part(points[middle] - points[upper], line)
     for _, knee, ankle in (limb.joints for limb in legs.limbs):
         tip = tree.longest_chain(ankle)[-1]
         toes = tree.tails[ankle] if tip == ankle else points[tip]
-        forward = forward + across(toes - points[ankle], unit(points[ankle] - points[knee]))
+        forward += perpendicular_part(toes - points[ankle], unit(points[ankle] - points[knee]))
     up = arms.middle(tree, 0) - legs.middle(tree, 0)
     return bool(np.cross(up, forward) @ _span(tree, legs) > 0)
 

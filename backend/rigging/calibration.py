@@ -13,14 +13,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.ik import X, Y, Z, across, aim, angle_between, inverse, length
-from ..body.kinematics import rotate
 from ..body.proportions import SEGMENTS, stretched_joints
 from ..body.shape import Shape, rest_joints, standing_height
 from ..body.skeleton import JOINT, SIDES
-from ..core.filters import blur, frame_rate, smoothstep, speeds
+from ..core import rotations as so3
+from ..core.filters import frame_rate, gaussian_smooth, smoothstep, speeds
 from ..core.options import HEIGHT_RANGE
-from ..core.rotations import mean_rotation, swing, unit
+from ..core.rotations import X, Y, Z, aim, angle_between, inverse, length, rotate, swing, unit
 from .limbs import ARMS, LEGS, Limb
 from .source_motion import SourceMotion
 
@@ -40,7 +39,7 @@ class Calibration:
     rest_joints: Float[np.ndarray, "52 3"]
     # Our bone's world rotation is the source bone's times this.
     frames: dict[str, Float[np.ndarray, "3 3"]]
-    # Where each of the source's shoulders is when relaxed, from its chest joint in our chest's frame.
+    # The source's relaxed shoulders, from its chest joint in our chest's frame.
     shoulders: Float[np.ndarray, "2 3"]
     # From the hips to the shoulders when upright, in our pelvis's frame.
     trunk: Float[np.ndarray, " 3"]
@@ -61,7 +60,7 @@ def calibrate(motions: Sequence[SourceMotion]) -> Calibration:
     relaxed = (upright + _MIN_WEIGHT) * (_hanging(pooled).prod(0) + 0.01)
     for arm in ARMS:
         forearm = hinged_bones(pooled, arm, frames[arm.upper])[1]
-        frames[arm.end] = mean_rotation(inverse(pooled.rotations[arm.end]) @ forearm, relaxed)
+        frames[arm.end] = so3.mean_rotation(inverse(pooled.rotations[arm.end]) @ forearm, relaxed)
     foot_lengths = []
     for side in SIDES:
         flat = np.concatenate([_flatness(motion, side) for motion in smoothed])
@@ -90,7 +89,7 @@ def hinged_bones(
     upper, lower = motion.between(limb.upper, limb.middle), motion.between(limb.middle, limb.end)
     line = unit(upper + lower)
     # The plane of a nearly straight limb is noise; there the source bone's own twist decides.
-    carried = unit(across(motion.rotations[limb.upper] @ upper_frame @ hinge, line))
+    carried = unit(so3.perpendicular_part(motion.rotations[limb.upper] @ upper_frame @ hinge, line))
     normal = np.cross(unit(upper), unit(lower))
     bend = angle_between(upper, lower)
     agreement = (unit(normal) * carried).sum(-1)
@@ -99,10 +98,10 @@ def hinged_bones(
     axis = unit(carried + weight[:, None] * (unit(normal) - carried))
     forward = np.cross(line, axis)
     bulge = np.maximum((upper * forward).sum(-1, keepdims=True), 0)
-    bulge += weight[:, None] * (length(across(upper, line))[:, None] - bulge)
+    bulge += weight[:, None] * (length(so3.perpendicular_part(upper, line))[:, None] - bulge)
     bones = (
-        upper - across(upper, line) + bulge * forward,
-        lower - across(lower, line) - bulge * forward,
+        upper - so3.perpendicular_part(upper, line) + bulge * forward,
+        lower - so3.perpendicular_part(lower, line) - bulge * forward,
     )
     return aim(direction, hinge, bones[0], axis), aim(direction, hinge, bones[1], axis)
 
@@ -121,7 +120,8 @@ def _without_jitter(motion: SourceMotion) -> SourceMotion:
     if frames < 0.3:
         return motion
     positions = {
-        name: blur(trajectory, float(frames)) for name, trajectory in motion.positions.items()
+        name: gaussian_smooth(trajectory, float(frames))
+        for name, trajectory in motion.positions.items()
     }
     return replace(motion, positions=positions)
 
@@ -141,9 +141,8 @@ def _uprightness(motion: SourceMotion) -> Float[np.ndarray, " T"]:
 
 def _hanging(motion: SourceMotion) -> Float[np.ndarray, "2 T"]:
     down = motion.middle("hip") - motion.middle("shoulder")
-    return np.array(
-        [_gaussian(angle_between(motion.between(a.upper, a.end), down), 0.6) for a in ARMS]
-    )
+    angles = np.array([angle_between(motion.between(a.upper, a.end), down) for a in ARMS])
+    return _gaussian(angles, 0.6)
 
 
 def _trunk_frames(
@@ -159,7 +158,7 @@ def _trunk_frames(
             leftward = unit(motion.leftward(pair)) + unit(motion.leftward("hip"))
             neutral = aim(Z, X, up, leftward if bone != "pelvis" else motion.leftward(pair))
             offsets = inverse(motion.rotations[bone]) @ neutral
-            frames[bone] = mean_rotation(offsets, upright + _MIN_WEIGHT)
+            frames[bone] = so3.mean_rotation(offsets, upright + _MIN_WEIGHT)
     return frames
 
 
@@ -203,7 +202,7 @@ def _foot_frame(
     ahead = np.average(rotate(into_bone, motion.between(ankle, f"{side}_foot")), 0, weights)
     rest = rest_joints(Shape())
     rest_ahead = rest[JOINT[f"{side}_foot"]] - rest[JOINT[ankle]]
-    return aim(Z, rest_ahead, up, ahead), float(length(across(ahead, up)))
+    return aim(Z, rest_ahead, up, ahead), float(length(so3.perpendicular_part(ahead, up)))
 
 
 def _segment_lengths(joints: Float[np.ndarray, "52 3"]) -> dict[str, float]:

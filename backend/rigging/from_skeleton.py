@@ -8,26 +8,28 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.ik import Y, Z, aim, angle_between, inverse, length, part_of
-from ..body.kinematics import forward_kinematics, rotate, world_to_local
+from ..body.kinematics import forward_kinematics, world_to_local
 from ..body.mesh import with_relaxed_hands
 from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT, SIDES
-from ..core.filters import blur, blur_rotations, frame_rate, smoothstep, speeds
-from ..core.rotations import matrix_to_rotvec, rotvec_to_matrix, swing, unit
+from ..core import filters
+from ..core import rotations as so3
+from ..core.filters import frame_rate, gaussian_smooth, smoothstep, speeds
+from ..core.rotations import Y, Z, aim, angle_between, inverse, length, rotate, swing, unit
 from ..motion.contacts import label_contacts
 from ..motion.floor import on_floor
 from ..motion.foot_lock import bend_toes
-from ..motion.glitches import repaired_path, repaired_rotations
+from ..motion.glitches import repaired_rotations, repaired_trajectory
 from ..take import Take
 from .calibration import Calibration, calibrate, hinged_bones
 from .limbs import ARMS, LEGS, Limb
 from .skeleton_motion import SkeletonMotion
 from .source_motion import SourceMotion, source_motion
-from .t_pose import with_world_rotations
+from .t_pose import slerp, with_world_rotations
 
 if TYPE_CHECKING:
     from jaxtyping import Float
 
+    RotationPairs = Float[np.ndarray, "T 2 3 3"]
     WorldRotations = Float[np.ndarray, "T 22 3 3"]
 
 _HIPS = [JOINT[leg.upper] for leg in LEGS]
@@ -35,8 +37,7 @@ _SHOULDERS = [JOINT[arm.upper] for arm in ARMS]
 _WRISTS = [JOINT[arm.end] for arm in ARMS]
 _SPINE = [JOINT[f"spine{n}"] for n in (1, 2, 3)]
 _WRIST_LIMITS = np.radians([110, 60, 35])  # twist, flexion and sideways bend
-_WRIST_SMOOTHING_SECONDS = 0.05
-_ANKLE_SMOOTHING_SECONDS = 0.02
+_WRIST_SIGMA, _ANKLE_SIGMA = 0.05, 0.02  # seconds of smoothing
 _COLLAR_LIMIT = np.radians(40)
 
 
@@ -76,7 +77,7 @@ def fit_pose(motion: SourceMotion, calibration: Calibration) -> Take:
         collar = _collar(world, motion, calibration, arm)
         world[:, JOINT[f"{side}_collar"]] = world[:, _SPINE[-1]] @ collar
         ankle = JOINT[f"{side}_ankle"]
-        world[:, ankle] = blur_rotations(world[:, ankle], _ANKLE_SMOOTHING_SECONDS * rate)
+        world[:, ankle] = filters.gaussian_smooth_rotations(world[:, ankle], _ANKLE_SIGMA * rate)
         world[:, JOINT[f"{side}_foot"]] = world[:, ankle]
     local = repaired_rotations(world_to_local(world), rate)
     local[:, _WRISTS] = _smooth_wrists(local[:, _WRISTS], rate)
@@ -84,7 +85,7 @@ def fit_pose(motion: SourceMotion, calibration: Calibration) -> Take:
     return Take(
         times=motion.times,
         rotations=with_relaxed_hands(local),
-        root=repaired_path(root, rate),
+        root=repaired_trajectory(root, rate),
         contacts=np.zeros((len(root), len(CONTACT_NAMES))),
         rest_joints=rest,
         shape=calibration.shape,
@@ -99,7 +100,7 @@ def _pose_trunk(world: WorldRotations, motion: SourceMotion, calibration: Calibr
     rest = calibration.rest_joints
     pelvis, chest = world[:, 0], world[:, _SPINE[-1]].copy()
     for joint, weight in zip(_SPINE[:2], (0.4, 0.7), strict=True):
-        world[:, joint] = pelvis @ part_of(inverse(pelvis) @ chest, weight)
+        world[:, joint] = slerp(pelvis, chest, weight)
     # The source's spine bends at other joints, so ours leans until the shoulders agree.
     hips, shoulders = rest[_HIPS].mean(0), rest[_SHOULDERS].mean(0)
     target = motion.positions["spine3"] + chest @ calibration.shoulders.mean(0)
@@ -114,7 +115,7 @@ def _pose_trunk(world: WorldRotations, motion: SourceMotion, calibration: Calibr
     chest = world[:, _SPINE[-1]]
     if "head" not in calibration.frames:
         world[:, JOINT["head"]] = chest
-    world[:, JOINT["neck"]] = chest @ part_of(inverse(chest) @ world[:, JOINT["head"]], 0.5)
+    world[:, JOINT["neck"]] = slerp(chest, world[:, JOINT["head"]], 0.5)
 
 
 def _collar(
@@ -130,18 +131,16 @@ def _collar(
         pointing = rotate(inverse(world[:, _SPINE[-1]]), world[:, shoulder] @ arm.direction)
         raised = smoothstep(angle_between(pointing, -Z), np.radians(30), np.radians(190))
         moved = length(bone) * (0.45 * raised[:, None] * Z + 0.15 * pointing[:, 1:2] * Y)
-    rotvec = matrix_to_rotvec(swing(bone, bone + moved))
-    return rotvec_to_matrix(unit(rotvec) * np.minimum(length(rotvec), _COLLAR_LIMIT)[:, None])
+    rotvec = so3.matrix_to_rotvec(swing(bone, bone + moved))
+    return so3.rotvec_to_matrix(unit(rotvec) * np.minimum(length(rotvec), _COLLAR_LIMIT)[:, None])
 
 
-def _smooth_wrists(
-    wrists: Float[np.ndarray, "T 2 3 3"], rate: float
-) -> Float[np.ndarray, "T 2 3 3"]:
-    rotvecs = matrix_to_rotvec(wrists)
+def _smooth_wrists(wrists: RotationPairs, rate: float) -> RotationPairs:
+    rotvecs = so3.matrix_to_rotvec(wrists)
     # A hand that seems rotated by 180° is a marker swap: it fades to neutral and cannot flip.
     rotvecs *= smoothstep(length(rotvecs), np.pi, np.radians(130))[..., None]
     rotvecs = _WRIST_LIMITS * np.tanh(rotvecs / _WRIST_LIMITS)
-    return rotvec_to_matrix(blur(rotvecs, _WRIST_SMOOTHING_SECONDS * rate))
+    return so3.rotvec_to_matrix(gaussian_smooth(rotvecs, _WRIST_SIGMA * rate))
 
 
 def _with_flat_feet(take: Take) -> Take:
@@ -151,13 +150,13 @@ def _with_flat_feet(take: Take) -> Take:
         ankle, knee = JOINT[leg.end], JOINT[leg.middle]
         ball = take.joints[:, JOINT[leg.end.replace("ankle", "foot")]]
         foot = take.world_rotations[:, ankle]
-        standing = blur(smoothstep(speeds(ball, take.times), 0.4, 0.15), 0.04 * rate)
+        standing = gaussian_smooth(smoothstep(speeds(ball, take.times), 0.4, 0.15), 0.04 * rate)
         pitch = np.arcsin(np.clip(foot[:, 2, 1], -1, 1))
         unrolled = aim(Y, Z, foot @ Y, Z)
-        roll = length(matrix_to_rotvec(inverse(foot) @ unrolled))
+        roll = length(so3.matrix_to_rotvec(inverse(foot) @ unrolled))
         weight = standing * smoothstep(roll, 0.7, 0.35) * smoothstep(np.abs(pitch), 1.1, 0.6)
-        foot = foot @ part_of(inverse(foot) @ unrolled, weight)
+        foot = slerp(foot, unrolled, weight)
         flatten = weight * smoothstep(np.abs(pitch), 0.16, 0.04) * pitch
-        foot = foot @ rotvec_to_matrix(-flatten[:, None] * [1, 0, 0])
+        foot = foot @ so3.rotvec_to_matrix(-flatten[:, None] * [1, 0, 0])
         rotations[:, ankle] = inverse(take.world_rotations[:, knee]) @ foot
     return replace(take, rotations=rotations)

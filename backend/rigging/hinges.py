@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..body.ik import length, two_bone_ik
+from ..body.ik import two_bone_ik
 from ..body.skeleton import JOINT
+from ..core.rotations import length
 from ..take import Take
 from .calibration import hinged_bones
 from .limbs import ARMS, LEGS

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.ik import Z, length
 from ..body.skeleton import BODY_JOINTS, JOINT, SIDES
 from ..core.errors import HumorError
-from ..core.rotations import swing, unit
+from ..core.rotations import Z, length, swing, unit
 from .bone_map import map_bones
 from .skeleton_motion import RestPose, SkeletonMotion
 from .t_pose import hand_rotations

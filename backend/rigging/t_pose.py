@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..body.ik import X, Z, across, aim, angle_between, inverse, length
 from ..body.shape import Shape, bone_tails, rest_joints
 from ..body.skeleton import FINGERS, JOINT, JOINT_NAMES, PARENTS, SIDES
+from ..core import rotations as so3
 from ..core.filters import smoothstep
-from ..core.rotations import swing, unit
+from ..core.rotations import X, Z, aim, angle_between, inverse, length, swing, unit
 from .bone_tree import line_to
 from .limbs import ARMS, LEGS, Limb
 from .skeleton_motion import RestPose
@@ -41,6 +41,10 @@ def our_skeleton() -> tuple[Float[np.ndarray, "52 3"], Float[np.ndarray, "52 3"]
 
 def middle(points: np.ndarray, bones: Mapping[str, int], part: str) -> np.ndarray:
     return points[..., [bones[f"{side}_{part}"] for side in SIDES], :].mean(-2)
+
+
+def slerp(start: np.ndarray, end: np.ndarray, weight: float | np.ndarray) -> np.ndarray:
+    return start @ so3.scale_rotation(inverse(start) @ end, weight)
 
 
 def upright_rotation(rest: RestPose, bones: Mapping[str, int]) -> Rotation:
@@ -70,9 +74,8 @@ def t_pose_rotations(
     # The rig's own posture is its neutral one: a stoop stays a stoop.
     rotations = dict.fromkeys(bones, upright)
     for limb in (*LEGS, *ARMS):
-        rotations[limb.upper], rotations[limb.middle] = _limb_rotations(
-            rest, bones, limb, upright, hinges
-        )
+        heads = rest.heads[[bones[name] for name in (limb.upper, limb.middle, limb.end)]]
+        rotations[limb.upper], rotations[limb.middle] = _align_limb(heads, limb, upright, hinges)
     for side in SIDES:
         rotations |= hand_rotations(rest, bones, side, rotations[f"{side}_elbow"])
         ankle, ball = f"{side}_ankle", f"{side}_foot"
@@ -96,8 +99,9 @@ def hand_rotations(
     if len(knuckles) > 1:
         own = rest.heads[[bones[name] for name in knuckles]] - rest.heads[bones[wrist]]
         ours = our_joints[[JOINT[name] for name in knuckles]] - our_joints[JOINT[wrist]]
-        if length(across(own[0] - own[-1], unit(own.mean(0)))) > 0.05 * length(own.mean(0)):
-            rotations[wrist] = aim(own.mean(0), own[0] - own[-1], ours.mean(0), ours[0] - ours[-1])
+        along, across = own.mean(0), own[0] - own[-1]
+        if length(so3.perpendicular_part(across, unit(along))) > 0.05 * length(along):
+            rotations[wrist] = aim(along, across, ours.mean(0), ours[0] - ours[-1])
     for finger in FINGERS:
         chain = [name for n in (1, 2, 3) if (name := f"{side}_{finger}{n}") in bones]
         rotation, before = rotations[wrist], None
@@ -123,16 +127,10 @@ def with_world_rotations(
     return rotations
 
 
-def _limb_rotations(
-    rest: RestPose,
-    bones: Mapping[str, int],
-    limb: Limb,
-    upright: Rotation,
-    hinges: Mapping[str, Vector],
+def _align_limb(
+    heads: Float[np.ndarray, "3 3"], limb: Limb, upright: Rotation, hinges: Mapping[str, Vector]
 ) -> tuple[Rotation, Rotation]:
-    upper, lower = np.diff(
-        rest.heads[[bones[n] for n in (limb.upper, limb.middle, limb.end)]], 1, 0
-    )
+    upper, lower = np.diff(heads, axis=0)
     direction, our_hinge = np.array(limb.direction, float), np.array(limb.hinge, float)
     # A limb that is nearly straight is taken to have come from the T-pose without a twist.
     hinge = swing(upright.T @ direction, upper) @ upright.T @ our_hinge

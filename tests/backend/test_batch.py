@@ -18,7 +18,7 @@ from humor_backend.batch import cluster, local
 from humor_backend.batch.inputs import find_clips
 from humor_backend.batch.outcome import Outcome
 from humor_backend.formats.npz import read_take
-from humor_backend.motion.metrics import FIGURES, measure
+from humor_backend.motion.metrics import METRICS, measure
 from made_inputs import write_keypoints
 
 LOOPBACK = "127.0.0.1"
@@ -138,7 +138,7 @@ def test_bad_files_and_a_killed_worker_do_not_stop_the_rest(monkeypatch, capsys)
     assert "not a video" in rows["notes"]["error"]
     take, row = read_take(Path("out/Zoë walks.npz")), rows["Zoë walks"]
     assert (take.method, row["files"]) == ("motionet", "Zoë walks.npz; Zoë walks.bvh")
-    for name in FIGURES:
+    for name in METRICS:
         assert float(row[name]) == pytest.approx(getattr(measure(take), name), abs=0.05)
 
 

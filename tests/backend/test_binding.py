@@ -2,9 +2,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from humor_backend.body.ik import Y, angle_between, inverse
 from humor_backend.body.skeleton import JOINT
-from humor_backend.core.rotations import matrix_to_rotvec, rotvec_to_matrix
+from humor_backend.core.rotations import (
+    Y,
+    angle_between,
+    inverse,
+    matrix_to_rotvec,
+    rotvec_to_matrix,
+)
 from humor_backend.motion.foot_lock import clear_long_toes
 from humor_backend.rigging.binding import Binding
 from humor_backend.rigging.bone_map import map_bones

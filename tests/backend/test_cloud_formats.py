@@ -4,13 +4,13 @@ import struct
 import cv2
 import numpy as np
 import pytest
-from humor_backend.body.ik import aim
 from humor_backend.body.mesh import load_mesh
 from humor_backend.body.shape import Shape, rest_joints, rest_vertices
 from humor_backend.body.skeleton import JOINT, KEYPOINT
 from humor_backend.core.camera import Camera
 from humor_backend.core.errors import Cancelled, HumorError
 from humor_backend.core.options import Options
+from humor_backend.core.rotations import aim
 from humor_backend.formats.depth import Intrinsics, read_depth, read_intrinsics
 from humor_backend.formats.ply import read_ply
 from humor_backend.perception.clouds import observe as cloud_files
@@ -183,7 +183,7 @@ def room_depth(camera):
 
 
 def render_scans(positions):
-    """For each position of the person, a noisy depth image in millimetres and their own vertices."""
+    """For each position of the person, a noisy depth image in millimetres and their vertices."""
     camera, rng, frames = sensor(), np.random.default_rng(0), []
     for position in positions:
         vertices = rest_vertices(Shape()) + np.array([position, 0, 0])

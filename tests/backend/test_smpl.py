@@ -6,11 +6,11 @@ from functools import cache
 
 import numpy as np
 import pytest
-from humor_backend.body.kinematics import rotate
 from humor_backend.body.shape import Shape, standing_height
 from humor_backend.cli import main
 from humor_backend.core.errors import HumorError
 from humor_backend.core.options import Options
+from humor_backend.core.rotations import rotate
 from humor_backend.formats.npz import read_take, write_take
 from humor_backend.formats.smpl.amass import read_amass, write_amass
 from humor_backend.formats.smpl.fit import with_smpl_body

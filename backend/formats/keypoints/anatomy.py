@@ -26,9 +26,7 @@ _BONES = [
 _USUAL = np.array([*np.repeat(list((_LIMBS | _SHORT).values()), 2), *_ACROSS.values()])
 _LIMB_COUNT = 2 * len(_LIMBS)
 _MAX_OVERLONG_FRACTION = 0.05
-_RARE_SIZE_PENALTY = (
-    0.02  # how much tighter the bones must fit for an image that is not 16:9 or 9:16
-)
+_RARE_SIZE_PENALTY = 0.02  # how much tighter the bones must fit if not 16:9 or 9:16
 _PEOPLE_CHECKED = 300
 _PIXELS_FROM = 30  # a person who is this large is not in metres
 _MIN_HAND_POINTS = 6  # a body's own wrist and finger tips are no hand

@@ -30,7 +30,7 @@ def write_detections(people: Sequence[Observations], path: Path, video: Path | N
     header = [*_ABOUT, *(f"{name}_{part}" for name in names for part in _COLUMNS_2D), *_RECORDING]
     header += [f"{name}_{part}" for name in np.array(names)[has_3d] for part in _COLUMNS_3D]
     recording = [*keypoints.image_size, keypoints.focal_px or "", _relative(video, path)]
-    all_times = np.unique(np.concatenate([person.times for person in people]))
+    times = np.unique(np.concatenate([person.times for person in people]))
     # With a byte order mark, by which spreadsheets know UTF-8.
     with (
         atomic_write(path) as temporary,
@@ -41,12 +41,7 @@ def write_detections(people: Sequence[Observations], path: Path, video: Path | N
         for number, (person, table) in enumerate(zip(people, tables, strict=True), 1):
             cuts = {int(np.abs(person.times - cut).argmin()) for cut in person.cuts}
             for index, (time, row) in enumerate(zip(person.times, table, strict=True)):
-                about = [
-                    np.searchsorted(all_times, time),
-                    f"{time:.6f}",
-                    number,
-                    int(index in cuts),
-                ]
+                about = [np.searchsorted(times, time), f"{time:.6f}", number, int(index in cuts)]
                 writer.writerow([*about, *_cells(row[:, :3]), *recording, *_cells(row[has_3d, 3:])])
 
 

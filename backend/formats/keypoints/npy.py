@@ -32,10 +32,8 @@ def read_array_points(path: Path) -> Detections:
     rate = arrays.get("fps", np.zeros(0)).ravel()
     metadata = Metadata(float(rate[0]) if rate.size == 1 and rate.dtype.kind in "fiu" else None)
     listed = np.arange(people.shape[1], dtype=float)
-    rows = values.reshape(-1, *values.shape[2:])
-    return Detections(
-        np.tile(listed, len(people)), rows, listed, is_bare=is_bare, metadata=metadata
-    )
+    frames, rows = np.tile(listed, len(people)), values.reshape(-1, *values.shape[2:])
+    return Detections(frames, rows, listed, is_bare=is_bare, metadata=metadata)
 
 
 def _people_first(array: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ...body.skeleton import MARKER, SIDES
-from ...core.filters import blur, frame_rate
+from ...core.filters import frame_rate, gaussian_smooth
 from ...core.rotations import unit
 from ...observations import Markers
 
@@ -56,4 +56,4 @@ def trajectory_from_feet(
     trajectory = np.concatenate([np.zeros((1, 3)), np.cumsum(steps, 0)])
     trajectory -= (trajectory @ up + lowest)[:, None] * up
     trajectory = np.column_stack([np.interp(times, times[seen], axis) for axis in trajectory.T])
-    return blur(trajectory, min(_SMOOTHING_SECONDS * frame_rate(times), 30))
+    return gaussian_smooth(trajectory, min(_SMOOTHING_SECONDS * frame_rate(times), 30))

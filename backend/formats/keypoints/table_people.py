@@ -32,17 +32,9 @@ def table_detections(table: Table, camera: str | None) -> Detections:
         identities = np.array([to_number(text) for text in table.texts["person"]])
         identities = np.nan_to_num(identities[roles["person"].astype(int)], nan=1)
     estimate_3d = values[..., 4:] if np.isfinite(values[..., 4:]).any() else None
-    is_bare = table.columns.is_bare
+    values, is_bare = values[..., :4], table.columns.is_bare
     return Detections(
-        frames,
-        values[..., :4],
-        listed,
-        timestamps,
-        names,
-        is_bare,
-        estimate_3d,
-        identities,
-        metadata,
+        frames, values, listed, timestamps, names, is_bare, estimate_3d, identities, metadata
     )
 
 

@@ -31,10 +31,9 @@ class ModelType(NamedTuple):
 
 
 _BODY, _FINGERS = range(BODY_JOINTS), range(BODY_JOINTS, len(JOINT))
+_WRISTS = JOINT["left_wrist"], JOINT["right_wrist"]
 KINDS = {
-    "smpl": ModelType(
-        "SMPL", (*_BODY, JOINT["left_wrist"], JOINT["right_wrist"]), (0, -0.22, 0.03)
-    ),
+    "smpl": ModelType("SMPL", (*_BODY, *_WRISTS), (0, -0.22, 0.03)),
     "smplh": ModelType("SMPL-H", (*_BODY, *_FINGERS), (0, -0.22, 0.03)),
     "smplx": ModelType("SMPL-X", (*_BODY, *3 * [JOINT["head"]], *_FINGERS), (0, -0.35, 0.01)),
 }

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 HIP_HEIGHT, PELVIS_RISE = 0.85, 0.09
 # SMPL's hip joints sit lower in the body than ours.
 _BONE_SCALES = {"thigh": 0.94, "shin": 0.94, "spine": 1.1}
+_LOG_SCALES = np.log([_BONE_SCALES.get(segment, 1) for segment in SEGMENTS])
 _SIZES = (0.7, 1.25)
 _SLIP = 0.15  # metres a second; a foot that moves much faster is not standing
 _HIPS = [JOINT["left_hip"], JOINT["right_hip"]]
@@ -34,9 +35,7 @@ def proxy_body(
 ) -> tuple[Shape, Float[np.ndarray, "52 3"], Float[np.ndarray, " 3"]]:
     """The shape, the skeleton and the pivot of a body whose steps match the root motion."""
     shape = Shape(gender=GENDERS[gender])
-    joints = stretched_joints(
-        rest_joints(shape), np.log([_BONE_SCALES.get(s, 1) for s in SEGMENTS])
-    )
+    joints = stretched_joints(rest_joints(shape), _LOG_SCALES)
     pivot = pivot_of(joints)
     posed = forward_kinematics(rotations[:, :BODY_JOINTS], -rotations[:, 0] @ pivot, joints)
     size = _size_without_sliding(contact_points(*posed, joints)[:, :4], pelvis, times)
@@ -66,10 +65,8 @@ def _size_without_sliding(
     seconds = (times[frames + lag] - times[frames])[:, None]
     swing = (soles[frames + lag, lowest] - soles[frames, lowest]) / seconds
     velocity = (pelvis[frames + lag] - pelvis[frames]) / seconds
-    size, prior_weight = 1.0, 0.002 * len(frames) + 1e-9
+    size, prior = 1.0, 0.002 * len(frames) + 1e-9
     for _ in range(10):
         weights = (1 + np.square((velocity + size * swing) / _SLIP).sum(1, keepdims=True)) ** -2
-        size = (prior_weight - (weights * velocity * swing).sum()) / (
-            prior_weight + (weights * swing**2).sum()
-        )
+        size = (prior - (weights * velocity * swing).sum()) / (prior + (weights * swing**2).sum())
     return float(size) if _SIZES[0] < size < _SIZES[1] else 1.0
