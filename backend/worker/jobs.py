@@ -146,7 +146,7 @@ def clean(progress: Progress, source: str, output: str, detail: float) -> None:
     from ..formats.npz import read_take, write_take
 
     take = read_take(Path(source))
-    write_take(take.visit_by_visit(lambda s: clean(s, detail, progress=progress)), Path(output))
+    write_take(take.per_segment(lambda s: clean(s, detail, progress=progress)), Path(output))
 
 
 def refit(progress: Progress, source: str, output: str) -> None:
