@@ -46,7 +46,7 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def run_locally(
+def run_here(
     clips: list[Clip], settings: dict[str, Any], jobs: int | None, progress: Progress
 ) -> Outcomes:
     jobs = jobs or min(max(usable_cores() // _CORES_PER_JOB, 1), _MAX_DEFAULT_JOBS)

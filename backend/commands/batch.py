@@ -48,7 +48,7 @@ def batch(
     from ..batch.cluster import run_on_cluster
     from ..batch.inputs import find_clips
     from ..batch.ledger import Ledger
-    from ..batch.local import run_locally
+    from ..batch.local import run_here
     from ..batch.outcome import Clip
     from ..batch.run import Outcomes, run_batch
 
@@ -83,7 +83,7 @@ def batch(
             yield from run_on_cluster(waiting, settings, scheduler)
         else:
             with progress_bar() as progress:
-                yield from run_locally(waiting, settings, jobs, progress)
+                yield from run_here(waiting, settings, jobs, progress)
 
     raise typer.Exit(run_batch(ledger, clips, work, redo))
 

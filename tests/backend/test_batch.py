@@ -62,6 +62,15 @@ def batch(monkeypatch):
     return run
 
 
+def test_a_record_has_the_released_keys(batch):
+    touch("a.mp4")
+    batch("a.mp4 --height 1.8 --size 640x480 --no-cache")
+    record = json.loads(Path("out/.humor-batch/a.json").read_text())
+    assert list(record) == ["source", "stamp", "settings", "rows", "format_version"]
+    settings = {"height": 1.8, "size": [640, 480], "suffixes": [".npz"], "everybody": False}
+    assert record["settings"] == settings
+
+
 def test_a_folder_stands_for_the_clips_in_it():
     frames = [f"shoot/{kind}/f{n}.{kind}" for kind in ("json", "ply", "jpg") for n in range(9)]
     sides = [f"shoot/a_{n}.jpg" for n in range(3)]
