@@ -154,8 +154,8 @@ def refit(progress: Progress, source: str, output: str) -> None:
     progress("Loading", 0.0)
     from ..cleanup.coarse import coarse_take
     from ..cleanup.resolve import resolve
-    from ..edits.file import read_layers, write_layers
-    from ..edits.stack import Solvers
+    from ..edits.layer import Solvers
+    from ..edits.stack import read_layers, write_layers
     from ..retarget import job
 
     work = (coarse_take, job.retarget, resolve)
