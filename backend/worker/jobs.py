@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..core.camera import FULL_FRAME_MM
 from ..core.errors import HumorError
 from ..core.progress import Progress
 
@@ -78,6 +77,7 @@ def reconstruct_options(
 ) -> dict[str, Any]:
     """Fields of Options from an animator's terms: the video's frames from 1, and millimetres."""
     if frame_start or frame_end or focal_mm:
+        from ..core.camera import FULL_FRAME_MM
         from ..formats.video.decode import probe
 
         video = probe(source)
