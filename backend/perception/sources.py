@@ -11,7 +11,7 @@ from ..core.errors import HumorError
 from ..core.options import Options
 from ..core.progress import Progress, silent
 from ..formats.arrays import npz_keys
-from ..formats.keypoints.layouts import parse_choice
+from ..formats.keypoints.layouts import parse_layout
 from ..formats.keypoints.reading import is_text, reader_for
 from ..formats.keypoints.series import NoClip, open_clip
 from ..formats.naming import naming
@@ -39,7 +39,7 @@ def read_people(path: Path, options: Options, progress: Progress = silent) -> li
         return [read_clouds(folder, options, progress)]
     if is_amass(path) or "format_version" in npz_keys(path):
         return [_read_joints(path, options)]
-    parse_choice(options.layout)  # a wrong name should not cost the reading first
+    parse_layout(options.layout)  # a wrong name should not cost the reading first
     read = reader_for(path, peek(path) or b"")
     if not read:
         raise HumorError(f"{path}: is not a video, nor text of a known kind. Choose {_INPUTS}.")
