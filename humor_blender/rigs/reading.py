@@ -30,7 +30,7 @@ from .skeleton import Placement, meshes_of, placement_of, rest_pose
 
 _HUMAN_SIZES = (0.6, 1.4)  # beside our default body; a character of another size is scaled to that
 _WIDEST_STANCE = np.radians(50)
-_FLOOR_TOLERANCE = 0.01  # metres
+_FLOOR_TOLERANCE = 0.002  # metres
 _SUNK = 0.03  # metres; feet that are lower than the rest pose's floor by more stand on another
 
 

@@ -320,7 +320,8 @@ def test_a_failed_export_leaves_no_file_and_the_scene_as_it_was(source, snapshot
 
 @pytest.mark.parametrize("kind", list(NAMES)[:4])
 def test_the_shared_characters_walk_as_they_are_and_scrambled(module, imported, shared_data, kind):
-    walk = module("backend.formats.motions").read_motion(shared_data / "mocap" / "07_01.bvh.gz")
+    motion = module("backend.formats.bvh").read_bvh(shared_data / "mocap" / "07_01.bvh.gz")
+    walk = module("backend.rigging.from_skeleton").take_from_skeleton(motion)
     walk = walk.select(slice(45))
     source = without_meshes(imported(walk))
     rig, bones = without_meshes(import_rig(shared_data / "rigs" / kind)), true_bones(kind)
