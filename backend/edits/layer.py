@@ -37,6 +37,7 @@ class Layer:
     """A layer supplies `stamp` and `apply`, and its time map if it retimes.
 
     One that needs torch also supplies `stage_name`, `needs_stage`, `solve` and `revised`.
+    An unused layer must leave the stamps as they are, or saved stages would be stale.
     """
 
     settings: Settings
@@ -46,7 +47,7 @@ class Layer:
     stage_name = ""
 
     def stamp(self) -> list[Any]:
-        """Its settings as JSON. A new layer gives none while unused, so that saved stamps hold."""
+        """Its settings as JSON: a new layer's name first, and none while it is unused."""
         raise NotImplementedError
 
     def apply(self, take: Take) -> Take:
