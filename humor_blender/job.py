@@ -62,7 +62,7 @@ class Job(Generic[Result]):
         self._ending = self._worker.poll(self._number, self._advance)
         overdue = self._cancelled_at and time.monotonic() - self._cancelled_at > _SECONDS_TO_CANCEL
         if not self._ending and overdue:
-            self._worker.stop(patience=0)
+            self._worker.stop(timeout=0)
             self._ending = Stopped(self._number)
         return self._ending is not None
 

@@ -138,7 +138,7 @@ def _plan(source: bpy.types.Object, target: bpy.types.Object, root_motion: str) 
     rig = read_rig(target, scene)
     check_root_motion(rig, root_motion)
     played = read_source(source, scene)
-    take, size = played.take, rig.binding.size_beside(played.take.rest_joints)
+    take, size = played.take, rig.binding.height_ratio(played.take.rest_joints)
     # The rig starts where the source does, so that it lines up with the footage.
     theirs, ours = (s if 1 / _SAME_WORLD < s < _SAME_WORLD else 1 for s in (played.scale, size))
     take = replace(take, root=take.root + take.root[0] * [1, 1, 0] * (theirs / ours - 1))

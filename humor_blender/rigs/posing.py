@@ -81,7 +81,7 @@ def key_rig(
         if chains:
             key_ik_lengths(target, scene, channels, frames, chains)
     action: Any = target.animation_data.action
-    store_record(action, notes, from_rest=rig.binding.ankle_share is None)
+    store_record(action, notes, from_rest=rig.binding.ankle_ratio is None)
     return action
 
 
@@ -114,12 +114,12 @@ def _transforms(
     elif root_motion == "ROOT" and rig.root is not None:
         left = take.world_rotations[:, 0, :2, 0]
         heading = _smooth(np.unwrap(np.arctan2(left[:, 1], left[:, 0]))[:, None], take.times)
-        rotation = rotvec_to_matrix(heading * Z) @ binding.stand
+        rotation = rotvec_to_matrix(heading * Z) @ binding.upright
         above[rest.names[rig.root]] = transform(
             binding.ground, trajectory + rig.floor * Z, rotation
         )
     body = {
-        rest.names[bone]: transform(rest.heads[bone], head + translation, motion.turns[bone])
+        rest.names[bone]: transform(rest.heads[bone], head + translation, motion.rotations[bone])
         for bone, head in motion.heads.items()
     }
     return body, above

@@ -63,7 +63,7 @@ def read_source(armature: bpy.types.Object, scene: bpy.types.Scene) -> Source:
     binding = Binding.at_rest(rest, bones, {})
     if not _rest_is_trusted(armature, binding):
         return _calibrated(rest, bones, motion)
-    size = binding.size_beside(our_skeleton()[0])
+    size = binding.height_ratio(our_skeleton()[0])
     scale = 1.0 if _HUMAN_SIZES[0] < size < _HUMAN_SIZES[1] else size
     floor, is_take = float(binding.ground[2]), take_armature(armature) == armature
     shape = stored_layers(armature).settings.shape if is_take else Shape()
