@@ -13,7 +13,7 @@ from ..cleanup.edits import Edits
 from ..take import Take
 from .packing import digest
 from .settings import Settings
-from .source import SourceMotion, Stage
+from .source import StackSource, Stage
 
 if TYPE_CHECKING:
     import numpy as np
@@ -41,7 +41,7 @@ class Layer:
     """
 
     settings: Settings
-    source: SourceMotion
+    source: StackSource
     stages: Mapping[str, Stage]
     below: tuple[Layer, ...]
     stage_name = ""

@@ -21,7 +21,7 @@ class Stage(NamedTuple):
     data: bytes
 
 
-class SourceMotion(NamedTuple):
+class StackSource(NamedTuple):
     stage: Stage
     original: bytes
     shape: Shape  # the performer's

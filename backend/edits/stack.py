@@ -29,7 +29,7 @@ from .levelling import FloorLayer
 from .packing import cached_take, digest, pack, pack_motion, unpack
 from .settings import Settings
 from .sliders import DetailLayer, ShapeLayer
-from .source import SourceMotion, Stage, on_frames
+from .source import StackSource, Stage, on_frames
 
 if TYPE_CHECKING:
     from jaxtyping import Float, Int
@@ -196,9 +196,9 @@ class EditStack:
         return on_frames(replace(take, times=times_below(above, take.times)), self.rate)
 
     @property
-    def _source(self) -> SourceMotion:
+    def _source(self) -> StackSource:
         stage = self.stages.get(keys.SOURCE_STAGE, Stage("", self.original))
-        return SourceMotion(stage, self.original, self.own_shape, self.rate)
+        return StackSource(stage, self.original, self.own_shape, self.rate)
 
     def _layer(self, kind: type[_L]) -> _L:
         return next(layer for layer in self.layers if isinstance(layer, kind))
