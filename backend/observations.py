@@ -1,14 +1,10 @@
 """The observations of one person, from any sensor."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from jaxtyping import Bool, Float
+from .core.annotations import Bool, Float
 
 
 @dataclass(frozen=True, eq=False)

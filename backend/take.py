@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,12 +13,10 @@ from .body.kinematics import contact_points, forward_kinematics
 from .body.mesh import load_mesh
 from .body.shape import Shape, rest_vertices
 from .body.smpl_body import BodyMesh, SmplBody
+from .core.annotations import Bool, Float, Int
 from .core.camera import Camera
 from .core.filters import frame_rate
 from .core.resampling import resample, resample_rotations
-
-if TYPE_CHECKING:
-    from jaxtyping import Bool, Float, Int
 
 LOW_CONFIDENCE = 0.7  # a frame that was observed less well than this needs checking
 # A step in a take's times that is longer than this, and than three usual ones, is an absence.

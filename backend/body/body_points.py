@@ -4,14 +4,12 @@ Posed points have their coordinates first, (..., 3, P), which is the faster layo
 count as relaxed and as a part of the hand.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.annotations import Bool, Float, Int
 from ..core.rotations import Array
 from .kinematics import array_library, forward_kinematics
 from .mesh import load_mesh, skin, with_relaxed_hands
@@ -19,12 +17,9 @@ from .proportions import ancestors, bone_vectors
 from .shape import Shape, rest_vertices
 from .skeleton import BODY_JOINTS, JOINT, JOINT_NAMES, PARENTS
 
-if TYPE_CHECKING:
-    from jaxtyping import Bool, Float, Int
-
-    # What `bone_frames` is multiplied by.
-    Coefficients = Float[np.ndarray, "67 P"]
-    Vectors = Float[np.ndarray, "P 3"]
+# What `bone_frames` is multiplied by.
+Coefficients = Float[np.ndarray, "67 P"]
+Vectors = Float[np.ndarray, "P 3"]
 
 
 def bone_frames(

@@ -1,19 +1,15 @@
 """How deep a limb is inside the trunk, the head or a leg, each a stack of ellipses."""
 
-from __future__ import annotations
-
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..core.annotations import Float
 from ..core.rotations import Array, Z, swing
 from .body_points import RestBody, in_parts
 from .kinematics import array_library
 from .skeleton import JOINT, SIDES
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 _TRUNK = ("pelvis", "spine1", "spine2", "spine3")
 OBSTACLES = (*_TRUNK, "head", "left_hip", "right_hip", "left_knee", "right_knee")

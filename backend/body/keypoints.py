@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..core.annotations import Float
 from .kinematics import array_library
 from .mesh import baked
 from .shape import Shape, rest_joints, rest_vertices
 from .skeleton import BODY_JOINTS, JOINT, KEYPOINT, KEYPOINT_NAMES, MARKER, MARKER_NAMES
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
-
     from ..core.rotations import Array
 
 

@@ -1,19 +1,15 @@
 """The project's one forward kinematics, for numpy arrays and torch tensors alike."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Sequence
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ..core.annotations import Float
 from ..core.rotations import Array, rotate
 from .skeleton import JOINT, PARENTS
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 _ANKLES = [JOINT["left_ankle"], JOINT["right_ankle"]]
 _BALLS = [JOINT["left_foot"], JOINT["right_foot"]]

@@ -1,18 +1,14 @@
 """Where a body's mass is, from the volumes of its parts at one density."""
 
-from __future__ import annotations
-
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..core.annotations import Float, Int
 from .body_points import RestBody, part_of_vertex
 from .mesh import load_mesh
 from .skeleton import BODY_JOINTS
-
-if TYPE_CHECKING:
-    from jaxtyping import Float, Int
 
 
 class Mass(NamedTuple):

@@ -1,22 +1,17 @@
 """The baked body's surface, and skinning it."""
 
-from __future__ import annotations
-
 import zipfile
 import zlib
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.annotations import Float, Int
 from ..core.errors import HumorError
 from ..core.rotations import rotate, rotvec_to_matrix
 from ..weights import WEIGHTS_FOLDER
 from .skeleton import BODY_JOINTS, FINGERS, JOINT_NAMES
-
-if TYPE_CHECKING:
-    from jaxtyping import Float, Int
 
 # The bend of each finger's three joints in a hand that hangs at ease.
 _RELAXED_DEGREES = {

@@ -1,18 +1,13 @@
 """A performer's own bone lengths, as symmetric scalings of a resting skeleton."""
 
-from __future__ import annotations
-
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.annotations import Float
 from ..core.rotations import Array
 from .kinematics import array_library
 from .skeleton import JOINT, JOINT_NAMES, PARENTS, SIDES
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 # For each segment: the joints whose offsets from their parents it scales, and along which axes.
 _SEGMENTS = {

@@ -1,19 +1,14 @@
 """The shape space: six sliders to a resting skeleton and mesh."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.annotations import Float
 from ..core.options import HEIGHT_RANGE, check_range
 from ..core.rotations import rotate, swing
 from .mesh import baked, skin
 from .skeleton import JOINT, PARENTS, SIDES
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 # How many evenly spaced values of each slider are baked. This height is Anny's, from 0 to 1.
 ANCHORS = {"gender": 2, "age": 4, "weight": 3, "muscle": 3, "proportions": 2, "height": 2}

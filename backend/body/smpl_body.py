@@ -1,16 +1,11 @@
 """The SMPL body that a take may have, and the mesh that shows a take."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.annotations import Float, Int
 from .shape import Shape
-
-if TYPE_CHECKING:
-    from jaxtyping import Float, Int
 
 
 @dataclass(frozen=True, eq=False)

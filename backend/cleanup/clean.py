@@ -7,8 +7,8 @@ import torch
 from jaxtyping import Float
 from scipy.special import expit
 
+from ..body.keypoints import MARKER_JOINTS, marker_offsets
 from ..body.kinematics import attached_points
-from ..body.markers import MARKER_JOINTS, marker_offsets
 from ..core.progress import Progress, silent
 from ..core.resampling import even_times, resample
 from ..core.rotations import Z
@@ -60,7 +60,7 @@ def clean(
 
 def _floored(take: Take, noise: NoiseEstimate) -> Take:
     """On the floor that its feet show, and its camera with it."""
-    level = transformed(take, floor_transform(take, 1 + (STILL_BEFORE - 1) * _noisiness(noise)))
+    level = transformed(take, floor_transform(take, _speed_factor(STILL_BEFORE, noise)))
     return take if np.abs(level.root - take.root)[:, 2].mean() < ON_FLOOR_WITHIN else level
 
 
@@ -78,7 +78,9 @@ def _planted(take: Take, noise: NoiseEstimate, device: torch.device, progress: P
         STEPS,
         lambda done: progress("Planting the feet", done),
     )
-    return lock_feet(replace(take, contacts=label_contacts(_slowed(take, STILL_AFTER, noise))))
+    return lock_feet(
+        replace(take, contacts=label_contacts(take, _speed_factor(STILL_AFTER, noise)))
+    )
 
 
 def _contact_logits(
@@ -100,6 +102,6 @@ def _noisiness(noise: NoiseEstimate) -> float:
     return min(noise.turn_noise / STRONG_NOISE, 1.0)
 
 
-def _slowed(take: Take, factor: float, noise: NoiseEstimate) -> Take:
+def _speed_factor(factor: float, noise: NoiseEstimate) -> float:
     """For tests of stillness that were made for clean capture, and that noise would never pass."""
-    return replace(take, times=take.times * (1 + (factor - 1) * _noisiness(noise)))
+    return 1 + (factor - 1) * _noisiness(noise)

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..body.skeleton import BODY_JOINTS
+from ..core.annotations import Float
 from ..core.errors import HumorError
 from ..core.rotations import inverse
 from ..motion.delta import apply_delta
 from ..motion.foot_lock import lock_feet
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
-
     from ..take import Take
 
 

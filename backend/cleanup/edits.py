@@ -12,13 +12,12 @@ import numpy as np
 
 from ..body.skeleton import BODY_JOINTS, CONTACT, JOINT_NAMES, SIDES
 from ..core import stored_names as keys
+from ..core.annotations import Bool, Float
 from ..core.errors import HumorError
 from ..core.filters import frame_rate
 from ..core.resampling import runs
 
 if TYPE_CHECKING:
-    from jaxtyping import Bool, Float
-
     from ..take import Take
 
 

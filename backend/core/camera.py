@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .annotations import Float
 from .resampling import bracket, resample, resample_rotations
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 # A focal length in millimetres is that of a camera whose image is this long on its longer side.
 FULL_FRAME_MM = 36

@@ -1,18 +1,12 @@
 """Smoothing and easing, in plain numpy."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from .annotations import Bool, Float
 from .rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
 
-if TYPE_CHECKING:
-    from jaxtyping import Bool, Float
-
-    Times = Float[np.ndarray, " T"]
-    Signal = Float[np.ndarray, "T *rest"]
+Times = Float[np.ndarray, " T"]
+Signal = Float[np.ndarray, "T *rest"]
 
 
 def smoothstep(values: np.ndarray, zero_at: float, one_at: float) -> np.ndarray:

@@ -1,15 +1,9 @@
 """Values along time: resampling them, and finding runs of frames."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from .annotations import Bool, Float, Int
 from .rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
-
-if TYPE_CHECKING:
-    from jaxtyping import Bool, Float, Int
 
 # Frames a second of every network and fit.
 RATE = 30

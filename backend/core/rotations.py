@@ -1,16 +1,13 @@
 """Vectors and rotations in plain numpy, since Blender's Python has neither scipy nor roma."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from jaxtyping import Float
+from .annotations import Float
 
-    Vectors = Float[np.ndarray, "*#batch 3"]
-    Rotations = Float[np.ndarray, "*#batch 3 3"]
+Vectors = Float[np.ndarray, "*#batch 3"]
+Rotations = Float[np.ndarray, "*#batch 3 3"]
 
 Array = TypeVar("Array", bound=Any)  # of numpy or of torch
 X, Y, Z = np.eye(3)

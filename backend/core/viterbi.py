@@ -1,14 +1,10 @@
 """The cheapest sequence of states, one a frame."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from jaxtyping import Float, Int
+from .annotations import Float, Int
 
 
 def viterbi(

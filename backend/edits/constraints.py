@@ -4,25 +4,20 @@ They are stored in the source's time. A stored pin has its pelvis's rotation in 
 levelling. Its `root` is the pelvis's offset from the layer's input, in leg lengths.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..body.skeleton import BODY_JOINTS, JOINT
 from ..cleanup.edits import Edits, Pin, edited_contacts
+from ..core.annotations import Float
 from ..core.stored_names import NOTES, SOLVED_RESHAPED_STAGE, SOLVED_STAGE
 from ..motion.delta import corrected, difference
 from ..motion.rescale import leg_length
 from ..take import Take
 from .layer import Change, Layer, Solvers, Stage, times_above
 from .packing import pack_delta, unpack, unpack_delta
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 
 class ConstraintLayer(Layer):

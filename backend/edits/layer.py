@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..body.shape import Shape
 from ..cleanup.edits import Edits
+from ..core.annotations import Float
 from ..take import Take
 from .packing import digest
 from .settings import Settings
@@ -17,7 +18,6 @@ from .source import StackSource, Stage
 
 if TYPE_CHECKING:
     import numpy as np
-    from jaxtyping import Float
 
     Times = Float[np.ndarray, " N"]
 

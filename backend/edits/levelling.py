@@ -1,21 +1,17 @@
 """Level floor: a rigid transform of a take's world that makes another plane its floor."""
 
-from __future__ import annotations
-
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ..core.annotations import Float
 from ..core.errors import HumorError
 from ..motion.foot_lock import lock_feet
 from ..motion.transform import floor_from_plane, transformed
 from ..take import Take
 from .layer import Layer
 from .settings import Floor
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 STEEPEST_DEGREES = 60
 

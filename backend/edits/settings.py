@@ -5,19 +5,17 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..body.shape import Shape
 from ..cleanup.detail import check_detail
 from ..cleanup.edits import Edits
+from ..core.annotations import Float
 from ..core.stored_names import FLOOR, SETTINGS, SHAPE_FIELDS, named, values_of
 from ..formats.npz import stored_shape
 from .packing import digest
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..body.shape import Shape
 from ..cleanup.edits import Edits, Pin
 from ..core import stored_names as keys
+from ..core.annotations import Float, Int
 from ..core.atomic import atomic_write
 from ..core.errors import HumorError
 from ..formats.npz import stored_shape
@@ -30,9 +31,6 @@ from .packing import cached_take, digest, pack, pack_motion, unpack
 from .settings import Settings
 from .sliders import DetailLayer, ShapeLayer
 from .source import StackSource, Stage, on_frames
-
-if TYPE_CHECKING:
-    from jaxtyping import Float, Int
 
 LAYERS: list[type[Layer]] = [FloorLayer, DetailLayer, ShapeLayer, ConstraintLayer]  # bottom first
 _L = TypeVar("_L", bound=Layer)

@@ -1,23 +1,18 @@
 """Reading BVH files. docs/formats.md says what is accepted."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..body.kinematics import forward_kinematics
+from ..core.annotations import Float
 from ..core.errors import HumorError
 from ..core.rotations import rotvec_to_matrix
 from ..rigging.skeleton_motion import SkeletonMotion
 from .naming import naming
 from .text import read_text
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 MAX_JOINTS = 1000
 MAX_JOINT_FRAMES = 8_000_000  # an hour of 70 joints at 30 frames a second

@@ -1,7 +1,5 @@
 """The take's own file: an .npz without pickles. docs/formats.md lists its keys."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

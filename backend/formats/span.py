@@ -1,17 +1,12 @@
 """The frames of a source that lie in the range that the user asked for."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.annotations import Float
 from ..core.errors import HumorError
 from ..core.options import Options
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 MAX_SECONDS = 3600  # of the range that is read, not of the source
 TIME_TOLERANCE = 1e-3  # files round their times to milliseconds

@@ -11,14 +11,13 @@ from ..body.body_points import bone_frames, posed, rest_body
 from ..body.kinematics import array_library
 from ..body.mass import mass_of
 from ..body.skeleton import BODY_JOINTS
+from ..core.annotations import Bool, Float
 from ..core.filters import frame_rate
 from ..core.resampling import runs
 from ..core.rotations import Array
 from .support import take_support
 
 if TYPE_CHECKING:
-    from jaxtyping import Bool, Float
-
     from ..take import Take
 
 GRAVITY = 9.81

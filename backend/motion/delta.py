@@ -3,21 +3,16 @@
 The versions have the same frames. Their bodies, and the details of their motion, may differ.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.annotations import Float, Int
 from ..core.filters import smoothstep
 from ..core.rotations import inverse, matrix_to_rotvec, rotvec_to_matrix, scale_rotation
 from ..take import Take, concatenated
 from .foot_lock import lock_feet
 from .rescale import copied, leg_length
-
-if TYPE_CHECKING:
-    from jaxtyping import Float, Int
 
 SAME_TIME = 1e-4  # seconds
 _UNCHANGED = 1e-5  # above the rounding of keys and of a take's file

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..body.skeleton import BODY_JOINTS, JOINT
+from ..core.annotations import Bool, Float, Int
 from ..core.filters import speeds, windows
 from ..core.rotations import Z
 from .support import LEVEL_SEPARATION, STEP_HEIGHT
 from .transform import floor_from_plane, transformed
 
 if TYPE_CHECKING:
-    from jaxtyping import Bool, Float, Int
-
     from ..take import Take
 
 _STATIONARY_SPEED = 0.12  # metres a second

@@ -9,13 +9,12 @@ import numpy as np
 
 from ..body.ik import two_bone_ik
 from ..body.skeleton import JOINT, SIDES
+from ..core.annotations import Bool, Float
 from ..core.filters import ease_gaps, envelope, frame_rate, gaussian_smooth, smoothstep
 from ..core.rotations import X, Z, dot, inverse, length, rotate, rotvec_to_matrix, unit
 from .footprints import EASE_SECONDS, INERTIA_SECONDS, Footprints, footprints
 
 if TYPE_CHECKING:
-    from jaxtyping import Bool, Float
-
     from ..take import Take
 
     Trajectory = Float[np.ndarray, "T 3"]

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..body.kinematics import contact_offsets
 from ..body.skeleton import CONTACT, JOINT
+from ..core.annotations import Bool, Float
 from ..core.filters import ease_gaps, frame_rate, speeds
 from ..core.resampling import runs
 from ..core.rotations import (
@@ -23,8 +24,6 @@ from ..core.rotations import (
 from .contacts import debounced
 
 if TYPE_CHECKING:
-    from jaxtyping import Bool, Float
-
     from ..take import Take
 
     Frames = Bool[np.ndarray, " T"]

@@ -1,17 +1,11 @@
 """Repairing the frames in which a capture system lost or swapped markers."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..body.skeleton import BODY_JOINTS
+from ..core.annotations import Float
 from ..core.filters import gaussian_smooth, windows
 from ..core.rotations import continuous, length, matrix_to_quaternion, quaternion_to_matrix
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 # How far one step may differ from the steps around it. A body cannot accelerate so fast.
 ROTATION_LIMIT, TRANSLATION_LIMIT = np.radians(22), 0.06

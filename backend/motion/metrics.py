@@ -10,6 +10,7 @@ import numpy as np
 from ..body.body_points import RestBody, bone_frames, in_parts, posed, rest_body
 from ..body.collision import OBSTACLES, SLICES, collision_shapes, depths, obstacles_of
 from ..body.skeleton import BODY_JOINTS, JOINT, SIDES
+from ..core.annotations import Bool, Float
 from ..core.filters import frame_rate
 from ..core.resampling import RATE
 from ..core.rotations import length
@@ -17,8 +18,6 @@ from .balance import balance_of
 from .support import sole_heights
 
 if TYPE_CHECKING:
-    from jaxtyping import Bool, Float
-
     from ..take import Take
 
 TOUCHING = 0.005  # metres

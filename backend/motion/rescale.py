@@ -10,12 +10,11 @@ import numpy as np
 from ..body.proportions import ancestors, bone_vectors
 from ..body.shape import Shape, rest_joints, standing_height
 from ..body.skeleton import JOINT
+from ..core.annotations import Float
 from ..core.rotations import length
 from .support import sole_heights
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
-
     from ..take import Take
 
 METHODS = ("humos", "copy")  # of retargeting; the first is the default

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..body.skeleton import JOINT
+from ..core.annotations import Bool, Float, Int
 from ..core.filters import windows
 from ..core.resampling import runs
 
 if TYPE_CHECKING:
-    from jaxtyping import Bool, Float, Int
-
     from ..take import Take
 
 ADULT_HIPS = 0.92  # metres; the pelvis's height in a body of size 1

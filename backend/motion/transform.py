@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.annotations import Float
 from ..core.rotations import Z, rotvec_to_matrix, swing
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
-
     from ..take import Take
 
     Vector = Float[np.ndarray, " 3"]

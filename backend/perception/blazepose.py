@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..body.skeleton import KEYPOINT_NAMES
+from ..core.annotations import Float
 from ..formats.video.picture import Picture, Region
 from .detector import Landmarks, Proposal
 from .networks import infer
 
 if TYPE_CHECKING:
     import torch
-    from jaxtyping import Float
 
     from ..models.detector_errors import DetectorErrors
     from .detector import Image

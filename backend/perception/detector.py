@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
+from ..core.annotations import Float, UInt8
 from ..formats.video.picture import Picture, Region
 
 if TYPE_CHECKING:
     import numpy as np
     import torch
-    from jaxtyping import Float, UInt8
 
     from ..models.detector_errors import DetectorErrors
 

@@ -5,8 +5,7 @@ from jaxtyping import Bool, Float
 from torch import Tensor
 from torch.nn import functional
 
-from ..body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
-from ..body.markers import MARKER_JOINTS, marker_offsets
+from ..body.keypoints import KEYPOINT_JOINTS, MARKER_JOINTS, keypoint_offsets, marker_offsets
 from ..core.resampling import RATE
 from ..solver.residual import Residual
 from .posed_body import PosedBody

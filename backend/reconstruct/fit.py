@@ -14,8 +14,8 @@ from ..core.progress import Progress, silent
 from ..models.devices import choose_device, on_device
 from ..motion.foot_lock import lock_feet
 from ..observations import Observations
-from ..perception.clouds.markers import guess_markers
-from ..perception.clouds.sensor import from_the_sensor
+from ..perception.clouds.markers import estimate_markers
+from ..perception.clouds.sensor import centred_on_sensor
 from ..take import Take
 from . import data_costs
 from .camera_translation import camera_height, compensate_translation
@@ -66,8 +66,8 @@ def fit_people(
     takes = []
     for person in people:
         if person.clouds and not person.markers:
-            person = from_the_sensor(person)
-            person = replace(person, markers=guess_markers(person, progress))
+            person = centred_on_sensor(person)
+            person = replace(person, markers=estimate_markers(person, progress))
         shots = [_under(cameras.get(shot_number(shot)), shot) for shot in split_into_shots(person)]
         parts = [_fit_shot(shot, options, progress, learned_prior, config) for shot in shots]
         parts = aligned_shots(parts, [_is_placed(shot) for shot in shots])

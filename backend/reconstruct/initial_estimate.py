@@ -8,9 +8,8 @@ from jaxtyping import Float, Int
 from torch import Tensor
 from torch.nn import functional
 
-from ..body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
+from ..body.keypoints import KEYPOINT_JOINTS, KEYPOINT_MARKERS, keypoint_offsets
 from ..body.kinematics import attached_points, forward_kinematics
-from ..body.markers import KEYPOINT_MARKERS
 from ..body.proportions import stretched_joints
 from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT_NAMES, KEYPOINT_NAMES, mirror_order
 from ..core.rotations import rotate

@@ -7,8 +7,8 @@ import torch
 from jaxtyping import Float
 from scipy.ndimage import median_filter
 
+from ..body.keypoints import MARKER_JOINTS, marker_offsets
 from ..body.kinematics import attached_points
-from ..body.markers import MARKER_JOINTS, marker_offsets
 from ..core.resampling import resample
 from ..core.rotations import rotate, swing
 from ..motion.floor import floor_height, lower_floor, segment_floors

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from ..body.markers import KEYPOINT_MARKERS
+from ..body.keypoints import KEYPOINT_MARKERS
 from ..body.skeleton import KEYPOINT, KEYPOINT_NAMES
 from ..core.errors import HumorError
 from ..core.resampling import RATE, bracket, even_times, resample, runs

@@ -1,9 +1,7 @@
 """For each scanned point, the position on the body's surface that it most likely shows."""
 
-from __future__ import annotations
-
 from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +9,9 @@ from ..body.kinematics import forward_kinematics
 from ..body.mesh import load_mesh, skin, with_relaxed_hands
 from ..body.shape import Shape, rest_vertices
 from ..body.skeleton import BODY_JOINTS, PARENTS
+from ..core.annotations import Bool, Float, Int
 from ..core.rotations import length, perpendicular_part, rotate, unit
 from ..render.rasterise import vertex_normals
-
-if TYPE_CHECKING:
-    from jaxtyping import Bool, Float, Int
 
 # The surface is a set of discs of this radius, in metres, whose centres lie at least as far apart.
 DISC_RADIUS = 0.025

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..body.mesh import with_relaxed_hands
 from ..body.shape import Shape, standing_height
 from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT, JOINT_NAMES, PARENTS, SIDES
+from ..core.annotations import Float
 from ..core.options import HEIGHT_RANGE
 from ..core.rotations import Z, inverse, length, mean_rotation
 from ..take import Take
@@ -21,12 +21,9 @@ from .bone_tree import line_to
 from .skeleton_motion import RestPose, SkeletonMotion
 from .t_pose import middle, our_skeleton, slerp, with_world_rotations
 
-if TYPE_CHECKING:
-    from jaxtyping import Float
-
-    Rotation = Float[np.ndarray, "3 3"]
-    Rotations = Float[np.ndarray, "T 3 3"]
-    Trajectory = Float[np.ndarray, "T 3"]
+Rotation = Float[np.ndarray, "3 3"]
+Rotations = Float[np.ndarray, "T 3 3"]
+Trajectory = Float[np.ndarray, "T 3"]
 
 _SPINE = ("pelvis", "spine1", "spine2", "spine3")
 # A floor lies less than this fraction of a leg under the foot's lowest joint.

@@ -6,24 +6,19 @@ skeletons and an upper arm in another, and "LeftLeg" is a shin or a thigh. Where
 nothing, the skeleton's shape decides.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..body.skeleton import JOINT, JOINT_NAMES, PARENTS, SIDES
+from ..core.annotations import Float
 from ..core.errors import HumorError
 from ..core.rotations import length, perpendicular_part, unit
 from .bone_tree import BoneTree, line_to
 from .bones_by_shape import find_head, find_limbs, likely_limbs
 from .finger_map import find_fingers
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 LIMB_PARTS = {"arm": ("shoulder", "elbow", "wrist"), "leg": ("hip", "knee", "ankle")}
 MAX_BONES = 5000

@@ -1,16 +1,12 @@
 """Another skeleton's hierarchy, names and lengths, as the bone mapper asks about them."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from jaxtyping import Float
+from ..core.annotations import Float
 
 _SIDE_WORDS = {"left": "left", "l": "left", "right": "right", "r": "right"}
 _HELPER_WORDS = {"ik", "pole", "target", "ctrl", "control", "mch", "slot", "heel"}

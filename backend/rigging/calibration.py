@@ -5,11 +5,8 @@ each bone is compared with what the body is known to do: the trunk is upright wh
 stands or walks, a foot that rests low is flat, and a bent limb shows its hinge.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,14 +14,12 @@ from ..body.proportions import SEGMENTS, stretched_joints
 from ..body.shape import Shape, rest_joints, standing_height
 from ..body.skeleton import JOINT, SIDES
 from ..core import rotations as so3
+from ..core.annotations import Float
 from ..core.filters import frame_rate, gaussian_smooth, smoothstep, speeds
 from ..core.options import HEIGHT_RANGE
 from ..core.rotations import X, Y, Z, aim, angle_between, inverse, length, rotate, swing, unit
 from .limbs import ARMS, LEGS, Limb
 from .source_motion import SourceMotion
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 # The weight of a frame that shows nothing: such frames decide only when there are no others.
 _MIN_WEIGHT = 1e-4

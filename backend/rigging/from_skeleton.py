@@ -1,10 +1,7 @@
 """Fitting our skeleton to any humanoid's motion, so that rotations mean the same for all."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +10,7 @@ from ..body.mesh import with_relaxed_hands
 from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT, SIDES
 from ..core import filters
 from ..core import rotations as so3
+from ..core.annotations import Float
 from ..core.filters import frame_rate, gaussian_smooth, smoothstep, speeds
 from ..core.rotations import Y, Z, aim, angle_between, inverse, length, rotate, swing, unit
 from ..motion.contacts import label_contacts
@@ -26,11 +24,8 @@ from .skeleton_motion import SkeletonMotion
 from .source_motion import SourceMotion, source_motion
 from .t_pose import slerp, with_world_rotations
 
-if TYPE_CHECKING:
-    from jaxtyping import Float
-
-    RotationPairs = Float[np.ndarray, "T 2 3 3"]
-    WorldRotations = Float[np.ndarray, "T 22 3 3"]
+RotationPairs = Float[np.ndarray, "T 2 3 3"]
+WorldRotations = Float[np.ndarray, "T 22 3 3"]
 
 _HIPS = [JOINT[leg.upper] for leg in LEGS]
 _SHOULDERS = [JOINT[arm.upper] for arm in ARMS]

@@ -1,22 +1,17 @@
 """Another skeleton's motion under our joint names, in metres with Z up."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..body.skeleton import BODY_JOINTS, JOINT, SIDES
+from ..core.annotations import Float
 from ..core.errors import HumorError
 from ..core.rotations import Z, length, swing, unit
 from .bone_map import map_bones
 from .skeleton_motion import RestPose, SkeletonMotion
 from .t_pose import hand_rotations
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 # Metres, decimetres, CMU's 1/0.45 inch, inches, centimetres and millimetres.
 _UNITS = np.array([1, 0.1, 0.0254 / 0.45, 0.0254, 0.01, 0.001])

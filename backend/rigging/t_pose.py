@@ -4,28 +4,23 @@ Only joint positions are read, so bone rolls and axes do not matter. A bone whos
 follows our joint's world rotation W if it is rotated from its rest by W @ C.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..body.shape import Shape, bone_tails, rest_joints
 from ..body.skeleton import FINGERS, JOINT, JOINT_NAMES, PARENTS, SIDES
 from ..core import rotations as so3
+from ..core.annotations import Float
 from ..core.filters import smoothstep
 from ..core.rotations import X, Z, aim, angle_between, inverse, length, swing, unit
 from .bone_tree import line_to
 from .limbs import ARMS, LEGS, Limb
 from .skeleton_motion import RestPose
 
-if TYPE_CHECKING:
-    from jaxtyping import Float
-
-    Rotation = Float[np.ndarray, "3 3"]
-    Vector = Float[np.ndarray, " 3"]
+Rotation = Float[np.ndarray, "3 3"]
+Vector = Float[np.ndarray, " 3"]
 
 _AXES = np.concatenate([np.eye(3), -np.eye(3)])
 _LEAN_LIMIT = np.radians(30)  # a body that is this near to an axis was modelled along it

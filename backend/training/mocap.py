@@ -1,7 +1,5 @@
 """The training set: a folder of BVH files, fitted to our skeleton and split by subject."""
 
-from __future__ import annotations
-
 import csv
 import hashlib
 import io

@@ -38,7 +38,9 @@ def test_a_moved_module_is_the_same_one_with_its_old_names_and_keywords():
 
 
 def test_the_project_uses_no_old_module():
-    moved = tomllib.loads((ROOT / "backend/aliases.toml").read_text(encoding="utf-8"))["modules"]
+    moved = tomllib.loads((ROOT / "backend/aliases/table.toml").read_text(encoding="utf-8"))[
+        "modules"
+    ]
     pattern = re.compile(rf"backend}}?\.({'|'.join(map(re.escape, moved))})\b")
     parts = ("humor_blender", "operators", "panels", "benchmarks", "scripts")
     for path in (path for part in parts for path in (ROOT / part).rglob("*.py")):

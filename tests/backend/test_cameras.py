@@ -12,10 +12,10 @@ from humor_backend.formats.video.decode import Frame
 from humor_backend.formats.video.encode import write_video
 from humor_backend.formats.video.picture import Picture
 from humor_backend.observations import Observations
-from humor_backend.perception.camera.features import Stretch
-from humor_backend.perception.camera.motion import chained, find_camera_motion
-from humor_backend.perception.camera.parallax import PIXEL, Move, without_sway
-from humor_backend.perception.camera.tripod import Glances
+from humor_backend.perception.camera.features import FeatureTracks
+from humor_backend.perception.camera.motion import chain_motions, find_camera_motion
+from humor_backend.perception.camera.parallax import PIXEL, RelativeMotion, without_sway
+from humor_backend.perception.camera.tripod import TripodCheck
 from humor_backend.reconstruct.fit import fit_observations
 from humor_backend.reconstruct.world_alignment import known_motion
 from standing import drift, from_the_waist_up, leg_speed, standing, wave_amplitude
@@ -39,7 +39,7 @@ def test_a_tripod_is_found_to_be_still(tmp_path):
 @pytest.mark.parametrize(("moved", "expected"), [(0, True), (1, False), (14, False)])
 def test_a_glance_shows_a_tripod_unless_it_moves_even_at_the_end(moved, expected):
     truth = following(true_walk(0.5), 90)
-    (_, picture), glances = next(pictures(truth, body=False)), Glances()
+    (_, picture), glances = next(pictures(truth, body=False)), TripodCheck()
     for number in range(15):
         shift = 3 * max(number - 14 + moved, 0)
         glances.add(Frame(number / 30, Picture.of(np.roll(picture, shift, 1))))
@@ -50,10 +50,10 @@ def test_a_bystander_who_carries_half_of_the_corners_away_moves_no_tripod():
     rng, times = np.random.default_rng(0), np.arange(30) / 30
     places = rng.uniform(-0.3, 0.3, (60, 2)) + rng.normal(0, 0.2 * PIXEL, (30, 60, 2))
     places[:, :32, 0] += 0.05 * times[:, None]
-    stretches = [Stretch(times, places, np.ones((30, 60), bool))]
-    motion = chained(stretches, times, 640, None)
+    stretches = [FeatureTracks(times, places, np.ones((30, 60), bool))]
+    motion = chain_motions(stretches, times, 640, None)
     assert not (motion.travels.any() or np.ptp(motion.turns, axis=0).any())
-    assert chained(stretches, times, 640, None, forced=True).travels.all()
+    assert chain_motions(stretches, times, 640, None, forced=True).travels.all()
 
 
 def test_a_shaky_pan_is_solved_and_the_takes_camera_follows_it(tmp_path):
@@ -77,7 +77,11 @@ def test_a_camera_that_keeps_up_does_not_make_a_treadmill(tmp_path):
 
 def test_slight_travel_counts_only_next_to_certain_travel():
     turns = np.eye(3)[None]
-    pan, slight, far = Move(turns), Move(turns, True, doubtful=True), Move(turns, True)
+    pan, slight, far = (
+        RelativeMotion(turns),
+        RelativeMotion(turns, True, doubtful=True),
+        RelativeMotion(turns, True),
+    )
     moves = without_sway([slight, pan, slight, far, slight, slight], [0, 1, 1, 1, 1, 0])
     assert [move.travels for move in moves] == [False, False, True, True, True, False]
 

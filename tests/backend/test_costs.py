@@ -5,8 +5,12 @@ from functools import partial
 import numpy as np
 import pytest
 import torch
-from humor_backend.body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
-from humor_backend.body.markers import MARKER_JOINTS, marker_offsets
+from humor_backend.body.keypoints import (
+    KEYPOINT_JOINTS,
+    MARKER_JOINTS,
+    keypoint_offsets,
+    marker_offsets,
+)
 from humor_backend.body.mesh import skin
 from humor_backend.body.proportions import measure_log_scales
 from humor_backend.body.shape import Shape, rest_joints, rest_vertices

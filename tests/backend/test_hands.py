@@ -5,9 +5,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from humor_backend.body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
+from humor_backend.body.keypoints import (
+    KEYPOINT_JOINTS,
+    MARKER_JOINTS,
+    keypoint_offsets,
+    marker_offsets,
+)
 from humor_backend.body.kinematics import attached_points
-from humor_backend.body.markers import MARKER_JOINTS, marker_offsets
 from humor_backend.body.mesh import with_relaxed_hands
 from humor_backend.body.shape import Shape, bone_tails
 from humor_backend.body.skeleton import JOINT, KEYPOINT

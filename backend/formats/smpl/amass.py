@@ -1,16 +1,14 @@
 """AMASS-style .npz files of SMPL poses, in and out. Needs only numpy, and no model file."""
 
-from __future__ import annotations
-
 from dataclasses import astuple, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...body.shape import Shape
 from ...body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT, PARENTS
 from ...body.smpl_body import SmplBody
+from ...core.annotations import Float
 from ...core.atomic import atomic_write
 from ...core.errors import HumorError
 from ...core.filters import frame_rate
@@ -26,9 +24,6 @@ from ..span import MAX_SECONDS
 from . import conventions
 from .conventions import GENDERS, KINDS, OURS_FROM_SMPL, kind_with
 from .proxy_body import origin_of, pivot_of, proxy_body
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 MAX_FRAMES = 250_000  # over half an hour at 120 frames a second
 AMASS_SUFFIXES = (".amass.npz", *(f".{kind}.npz" for kind in KINDS))

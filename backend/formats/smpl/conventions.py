@@ -1,17 +1,13 @@
 """How the three SMPL models order and orient their joints, and where they keep the pelvis."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...body.mesh import with_relaxed_hands
 from ...body.skeleton import BODY_JOINTS, JOINT
+from ...core.annotations import Float
 from ...core.rotations import matrix_to_rotvec, rotvec_to_matrix
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 # SMPL's resting body has Y up and faces +Z.
 OURS_FROM_SMPL = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])

@@ -1,9 +1,6 @@
 """Our body as a proxy for an SMPL body whose model file is not at hand."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +8,9 @@ from ...body.kinematics import contact_points, forward_kinematics
 from ...body.proportions import SEGMENTS, stretched_joints
 from ...body.shape import Shape, rest_joints, standing_height
 from ...body.skeleton import BODY_JOINTS, JOINT
+from ...core.annotations import Float
 from ...core.filters import frame_rate
 from .conventions import GENDERS, KINDS
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 # Of the average SMPL body, in metres: its hips' height, and its pelvis's height above them.
 HIP_HEIGHT, PELVIS_RISE = 0.85, 0.09

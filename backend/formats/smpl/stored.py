@@ -1,21 +1,15 @@
 """A take's SMPL body, as entries of the take's own file."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...body.shape import Shape
 from ...body.smpl_body import BodyMesh, SmplBody
+from ...core.annotations import Float
 from ...core.errors import HumorError
 from ...core.stored_names import SMPL_BODY, SMPL_MESH, named
 from ...take import Take, smpl_of
 from ..arrays import Arrays, numbers
 from .conventions import GENDERS, KINDS
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 
 def smpl_to_arrays(take: Take) -> Arrays:

@@ -16,11 +16,10 @@ from scipy.spatial import KDTree
 from ...body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
 from ...body.shape import Shape, rest_joints
 from ...body.skeleton import KEYPOINT, KEYPOINT_NAMES, SIDES
+from ...core.annotations import Bool, Float
 from ...core.rotations import length
 
 if TYPE_CHECKING:
-    from jaxtyping import Bool, Float
-
     from .shaded_depth import ShadedDepth
 
 # How far a keypoint in plain view lies behind the skin, and the sigma of that, in metres.

@@ -6,7 +6,7 @@ Everything here is a left hand in its forearm's frame. A right hand is its mirro
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -14,10 +14,8 @@ from scipy.spatial.transform import Rotation
 from ...body.kinematics import attached_points, forward_kinematics
 from ...body.shape import Shape, bone_tails
 from ...body.skeleton import FINGERS, JOINT, SIDES
+from ...core.annotations import Float
 from ...core.rotations import X, Z, unit
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 DIGITS = ("thumb", "index", "middle", "ring", "pinky")  # in the keypoints' order
 PALM = (0, 5, 9, 13, 17)  # the keypoints that no finger moves

@@ -7,18 +7,16 @@ The smoothest sequence of those candidates then starts one smooth fit of all fra
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ...core.annotations import Bool, Float, Int
 from ...core.resampling import resample
 from ...core.viterbi import viterbi
 from ...solver.banded import solve_banded
 from . import prior
 from .anatomy import HINGES, PALM, WRIST, Hand
-
-if TYPE_CHECKING:
-    from jaxtyping import Bool, Float, Int
 
 # The fit compares lines between keypoints, since a detector's errors add up along a finger:
 # the bones, each digit from base to tip, the knuckles, and the thumb's tip to the next two.

@@ -1,16 +1,14 @@
 """Giving a fitted take its fingers and the rotation of its wrists."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...body.mesh import with_relaxed_hands
 from ...body.skeleton import SIDES
+from ...core.annotations import Bool, Float
 from ...core.filters import smoothstep
 from ...core.options import Options
 from ...core.progress import Progress, silent
@@ -23,9 +21,6 @@ from ...take import Take
 from .anatomy import HAND_JOINTS, HIGH, LOW, MIRRORS, WRIST, Hand
 from .fit import HandMeasurements, fit_hand
 from .measurements import gather_hand_measurements
-
-if TYPE_CHECKING:
-    from jaxtyping import Bool, Float
 
 LONGEST_GAP = 0.7  # seconds that a hand keeps its pose unseen
 SHORTEST_DETECTION = (

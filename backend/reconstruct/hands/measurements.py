@@ -1,24 +1,18 @@
 """Hand keypoints, from any source, as what the fit needs at each frame of a take."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...body.skeleton import BODY_JOINTS, KEYPOINT, PARENTS, SIDES
+from ...core.annotations import Float
 from ...core.filters import smoothstep
 from ...core.resampling import RATE, bracket
 from ...core.rotations import Z, inverse, length, rotate, swing
 from ...observations import Markers, Observations
-from ...perception.hands.landmarks import spread
+from ...perception.hands.landmarks import rms_radius
 from ...perception.hands.tracking import SMALLEST_HAND, WRIST_REACH
 from ...take import Take
 from .anatomy import HAND_JOINTS, MIRRORS, PALM, Hand, wrist_angles
 from .fit import LINES, HandMeasurements, lines_of
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 CLEAR_HAND = 70  # pixels long; a smaller hand's keypoints count less
 MIN_CONFIDENCE, FEWEST_POINTS = 0.3, 8
@@ -87,7 +81,7 @@ def _from_image(
     weights = (confidence * clear[:, None])[..., None] * [1, 1, 0]
     if hands.points is not None:
         estimate = hands.points[:, side]
-        scale = spread(points[..., :2]) / spread(estimate[..., :2])
+        scale = rms_radius(points[..., :2]) / rms_radius(estimate[..., :2])
         points[..., 2] = estimate[..., 2] * scale[:, None]
         whole = (confidence > 0).all(1) & estimate.any((1, 2))
         weights[..., 2] = DEPTH_WEIGHTS * weights[..., 0] * np.expand_dims(whole, 1)

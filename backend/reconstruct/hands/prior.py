@@ -1,16 +1,11 @@
 """What hands usually do: a Gaussian over the hinges, built from how fingers move together."""
 
-from __future__ import annotations
-
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...core.annotations import Float
 from .anatomy import DIGITS, HIGH, HINGE, HINGES, LOW, WRIST
-
-if TYPE_CHECKING:
-    from jaxtyping import Float
 
 _FINGERS = DIGITS[1:]
 

@@ -1,6 +1,6 @@
 """Keeps released modules, names and parameters importable under their old names.
 
-aliases.toml is the table. Nothing in the project itself uses an old name.
+table.toml is the table. Nothing in the project itself uses an old name.
 """
 
 import sys
@@ -14,27 +14,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-_MODULES: dict[str, str] = {}
-_NAMES: dict[str, dict[str, str]] = {}
-_MEMBERS: dict[str, dict[str, dict[str, str]]] = {}
-_PREFIX = f"{__package__}."
-
-
-def _current(name: str) -> str:
-    while name in _MODULES:
-        name = _MODULES[name]
-    return name
-
-
-_tables = [tomllib.loads(f.read_text("utf-8")) for f in Path(__file__).parent.glob("aliases*.toml")]
-for _table in _tables:
-    _MODULES |= _table.get("modules", {})
-for _table in _tables:
-    for _key, _value in _table.get("names", {}).items():
-        _NAMES.setdefault(_current(_key), {}).update(_value)
-    for _key, _value in _table.get("members", {}).items():
-        _module, _owner = _key.split(":")
-        _MEMBERS.setdefault(_current(_module), {})[_owner] = _value
+_PREFIX = __name__.removesuffix("aliases")
+_TABLE = tomllib.loads(Path(__file__).with_name("table.toml").read_text("utf-8"))
+_MODULES, _NAMES, _MEMBERS = _TABLE["modules"], _TABLE["names"], {}
+for _key, _renamed in _TABLE["members"].items():
+    _module, _owner = _key.split(":")
+    _MEMBERS.setdefault(_module, {})[_owner] = _renamed
 
 
 def install() -> None:
