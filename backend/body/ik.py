@@ -1,15 +1,17 @@
 """Closed-form two-bone inverse kinematics."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from ..core.rotations import dot, length, perpendicular_part, rotate, rotvec_to_matrix, swing
-
-if TYPE_CHECKING:
-    from ..core.rotations import Rotations, Vectors
+from ..core.rotations import (
+    Rotations,
+    Vectors,
+    dot,
+    length,
+    perpendicular_part,
+    rotate,
+    rotvec_to_matrix,
+    swing,
+)
 
 
 def two_bone_ik(

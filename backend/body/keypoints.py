@@ -1,20 +1,16 @@
 """Where COCO's keypoints and the points of MARKER_NAMES sit on our body."""
 
-from __future__ import annotations
-
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..core.annotations import Float
+from ..core.rotations import Array
 from .kinematics import array_library
 from .mesh import baked
 from .shape import Shape, rest_joints, rest_vertices
 from .skeleton import BODY_JOINTS, JOINT, KEYPOINT, KEYPOINT_NAMES, MARKER, MARKER_NAMES
-
-if TYPE_CHECKING:
-    from ..core.rotations import Array
 
 
 def _joint(keypoint: str, parts: dict[str, str]) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 from ..core.annotations import Float
 from ..core.options import HEIGHT_RANGE, check_range
 from ..core.rotations import rotate, swing
+from ..core.stored_names import SHAPE_FIELDS, named
 from .mesh import baked, skin
 from .skeleton import JOINT, PARENTS, SIDES
 
@@ -31,6 +32,11 @@ class Shape:
         for name, value in asdict(self).items():
             low, high = HEIGHT_RANGE if name == "height" else (0, 1)
             check_range(name, value, low, high, " metres" if name == "height" else "")
+
+
+def stored_shape(shape: Shape) -> dict[str, float]:
+    values = shape.height, shape.gender, shape.age, shape.weight, shape.muscle, shape.proportions
+    return named(SHAPE_FIELDS, *values)
 
 
 def rest_joints(shape: Shape) -> Float[np.ndarray, "52 3"]:

@@ -70,7 +70,7 @@ def _planted(take: Take, noise: NoiseEstimate, device: torch.device, progress: P
     logits[:, _FEET] += CONTACT_BIAS * _noisiness(noise)
     fit = TakeFit(replace(take, contacts=expit(logits)), device)
     target = pose_vectors(fit.start.pose)
-    weights = torch.full_like(target[..., :1], 1 / max(noise.turn_noise, MIN_ROTATION_SIGMA))
+    weights = torch.full_like(target[..., :1], 1 / max(noise.rotation_noise, MIN_ROTATION_SIGMA))
     weights[:, 0] = 1 / max(noise.root_noise / fit.scale, MIN_ROOT_SIGMA)
     take = fit.solved(
         [Term(deviation_cost, [target, weights])],
@@ -99,7 +99,7 @@ def _contact_logits(
 
 
 def _noisiness(noise: NoiseEstimate) -> float:
-    return min(noise.turn_noise / STRONG_NOISE, 1.0)
+    return min(noise.rotation_noise / STRONG_NOISE, 1.0)
 
 
 def _speed_factor(factor: float, noise: NoiseEstimate) -> float:

@@ -1,9 +1,5 @@
 """The Detail slider: from a take's coarse motion to its full one."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..body.skeleton import BODY_JOINTS
@@ -12,9 +8,7 @@ from ..core.errors import HumorError
 from ..core.rotations import inverse
 from ..motion.delta import apply_delta
 from ..motion.foot_lock import lock_feet
-
-if TYPE_CHECKING:
-    from ..take import Take
+from ..take import Take
 
 
 def with_detail(take: Take, coarse: Take, detail: float) -> Take:

@@ -6,7 +6,7 @@ import json
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +16,7 @@ from ..core.annotations import Bool, Float
 from ..core.errors import HumorError
 from ..core.filters import frame_rate
 from ..core.resampling import runs
-
-if TYPE_CHECKING:
-    from ..take import Take
+from ..take import Take
 
 
 @dataclass(frozen=True)

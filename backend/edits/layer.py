@@ -6,7 +6,9 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..body.shape import Shape
 from ..cleanup.edits import Edits
@@ -16,10 +18,7 @@ from .packing import digest
 from .settings import Settings
 from .source import StackSource, Stage
 
-if TYPE_CHECKING:
-    import numpy as np
-
-    Times = Float[np.ndarray, " N"]
+Times = Float[np.ndarray, " N"]
 
 Change = Callable[[Take], Take]
 

@@ -42,7 +42,8 @@ def pack_motion(take: Take) -> bytes:
 
 
 def pack_delta(delta: MotionDelta, notes: list[str]) -> bytes:
-    arrays = named(DELTA, delta.times, delta.turns, delta.shifts, delta.contacts, delta.observed)
+    parts = delta.times, delta.rotvecs, delta.translations, delta.contacts, delta.observed
+    arrays = named(DELTA, *parts)
     return pack(arrays | {NOTES: np.array(notes, str)})
 
 

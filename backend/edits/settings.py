@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..body.shape import Shape
+from ..body.shape import Shape, stored_shape
 from ..cleanup.detail import check_detail
 from ..cleanup.edits import Edits
 from ..core.annotations import Float
 from ..core.stored_names import FLOOR, SETTINGS, SHAPE_FIELDS, named, values_of
-from ..formats.npz import stored_shape
 from .packing import digest
 
 

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
+from ..body.shape import stored_shape
 from ..cleanup.detail import with_detail
 from ..core.stored_names import COARSE_STAGE, FITTED_STAGE
-from ..formats.npz import stored_shape
 from ..motion.rescale import copied, rescaled
 from ..take import Take, concatenated
 from .layer import Change, Layer, Solvers, Stage

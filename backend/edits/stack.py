@@ -15,13 +15,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..body.shape import Shape
+from ..body.shape import Shape, stored_shape
 from ..cleanup.edits import Edits, Pin
 from ..core import stored_names as keys
 from ..core.annotations import Float, Int
 from ..core.atomic import atomic_write
 from ..core.errors import HumorError
-from ..formats.npz import stored_shape
 from ..motion.transform import transformed
 from ..take import Take
 from .constraints import ConstraintLayer

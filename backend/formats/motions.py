@@ -5,7 +5,6 @@ from pathlib import Path
 from ..rigging.from_skeleton import take_from_skeleton
 from ..take import Take
 from .bvh import read_bvh
-from .bvh_writer import write_bvh
 from .npz import read_take, write_take
 from .own_bvh import own_take
 from .smpl.amass import AMASS_SUFFIXES, write_amass
@@ -24,6 +23,8 @@ def write_motion(take: Take, path: Path) -> None:
     if path.name.lower().endswith(AMASS_SUFFIXES):
         write_amass(take, path)
     elif path.suffix.lower() == ".bvh":
+        from .bvh_writer import write_bvh  # it needs scipy, and Blender imports this module
+
         write_bvh(take, path)
     else:
         write_take(take, path)

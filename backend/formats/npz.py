@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..body.shape import Shape
+from ..body.shape import Shape, stored_shape
 from ..body.skeleton import CONTACT_NAMES, JOINT_NAMES, PARENTS
 from ..core import stored_names as keys
 from ..core.atomic import atomic_write
@@ -42,11 +42,6 @@ def read_camera(path: Path) -> Camera:
         return _camera(read_npz(path))
     except HumorError as error:
         raise HumorError(f"{path}: {error}") from error
-
-
-def stored_shape(shape: Shape) -> dict[str, float]:
-    values = shape.height, shape.gender, shape.age, shape.weight, shape.muscle, shape.proportions
-    return keys.named(keys.SHAPE_FIELDS, *values)
 
 
 def take_to_arrays(take: Take) -> Arrays:

@@ -1,9 +1,6 @@
 """Dynamic stability: the centre of mass, the zero-moment point and the area of support."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,10 +12,8 @@ from ..core.annotations import Bool, Float
 from ..core.filters import frame_rate
 from ..core.resampling import runs
 from ..core.rotations import Array
+from ..take import Take
 from .support import take_support
-
-if TYPE_CHECKING:
-    from ..take import Take
 
 GRAVITY = 9.81
 # The skin that bears weight is this near the ground, and no faster than this, as in HUMOS.

@@ -1,18 +1,12 @@
 """Contact labels computed from clean motion, such as motion capture. Lengths suit an adult."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..body.skeleton import JOINT
 from ..core.annotations import Bool, Float
 from ..core.filters import frame_rate, speeds
 from ..core.resampling import runs
-
-if TYPE_CHECKING:
-    from ..take import Take
+from ..take import Take
 
 # Pairs are (to begin a contact, to keep it). 0.15 m/s is 5 mm a frame at 30 frames a second.
 _TOE_SPEED = (0.13, 0.17)

@@ -1,20 +1,14 @@
 """The floor, estimated from the feet: capture floors are offset, and some are slightly tilted."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..body.skeleton import BODY_JOINTS, JOINT
 from ..core.annotations import Bool, Float, Int
 from ..core.filters import speeds, windows
 from ..core.rotations import Z
+from ..take import Take
 from .support import LEVEL_SEPARATION, STEP_HEIGHT
 from .transform import floor_from_plane, transformed
-
-if TYPE_CHECKING:
-    from ..take import Take
 
 _STATIONARY_SPEED = 0.12  # metres a second
 _FLESH = 0.04  # between the floor and a joint that lies on it

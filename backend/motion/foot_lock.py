@@ -1,9 +1,6 @@
 """The project's one foot lock."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,12 +9,10 @@ from ..body.skeleton import JOINT, SIDES
 from ..core.annotations import Bool, Float
 from ..core.filters import ease_gaps, envelope, frame_rate, gaussian_smooth, smoothstep
 from ..core.rotations import X, Z, dot, inverse, length, rotate, rotvec_to_matrix, unit
+from ..take import Take
 from .footprints import EASE_SECONDS, INERTIA_SECONDS, Footprints, footprints
 
-if TYPE_CHECKING:
-    from ..take import Take
-
-    Trajectory = Float[np.ndarray, "T 3"]
+Trajectory = Float[np.ndarray, "T 3"]
 
 # The pelvis follows the planted feet's corrections, smoothed this much; the legs take the rest.
 _FOLLOW_SECONDS, _FOLLOW_HEIGHT_SECONDS = 0.35, 0.15

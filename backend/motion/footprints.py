@@ -1,9 +1,6 @@
 """A planted foot's position and rotation. Lengths suit an adult."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,14 +18,12 @@ from ..core.rotations import (
     swing,
     unit,
 )
+from ..take import Take
 from .contacts import debounced
 
-if TYPE_CHECKING:
-    from ..take import Take
-
-    Frames = Bool[np.ndarray, " T"]
-    Trajectory = Float[np.ndarray, "T 3"]
-    Rotations = Float[np.ndarray, "T 3 3"]
+Frames = Bool[np.ndarray, " T"]
+Trajectory = Float[np.ndarray, "T 3"]
+Rotations = Float[np.ndarray, "T 3 3"]
 
 EASE_SECONDS = 0.5  # a correction is eased over a swing of up to this long
 INERTIA_SECONDS = 0.2

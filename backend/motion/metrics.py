@@ -1,9 +1,6 @@
 """How physically plausible a take is. docs/quality.md defines the metrics."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,11 +11,9 @@ from ..core.annotations import Bool, Float
 from ..core.filters import frame_rate
 from ..core.resampling import RATE
 from ..core.rotations import length
+from ..take import Take
 from .balance import balance_of
 from .support import sole_heights
-
-if TYPE_CHECKING:
-    from ..take import Take
 
 TOUCHING = 0.005  # metres
 SKATING = 0.1  # metres a second

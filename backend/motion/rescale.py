@@ -1,9 +1,6 @@
 """A take on another body with nothing refitted: where retargeting starts. Needs only numpy."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,10 +9,8 @@ from ..body.shape import Shape, rest_joints, standing_height
 from ..body.skeleton import JOINT
 from ..core.annotations import Float
 from ..core.rotations import length
+from ..take import Take
 from .support import sole_heights
-
-if TYPE_CHECKING:
-    from ..take import Take
 
 METHODS = ("humos", "copy")  # of retargeting; the first is the default
 _BALL = JOINT["left_foot"]

@@ -1,18 +1,12 @@
 """Support levels: what the feet stand on, mostly the floor, at times a step or a roof."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..body.skeleton import JOINT
 from ..core.annotations import Bool, Float, Int
 from ..core.filters import windows
 from ..core.resampling import runs
-
-if TYPE_CHECKING:
-    from ..take import Take
+from ..take import Take
 
 ADULT_HIPS = 0.92  # metres; the pelvis's height in a body of size 1
 STEP_HEIGHT = 0.13  # a stance nearer to the floor than this is on it

@@ -1,20 +1,15 @@
 """Rigid transforms of a take."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..core.annotations import Float
 from ..core.rotations import Z, rotvec_to_matrix, swing
+from ..take import Take
 
-if TYPE_CHECKING:
-    from ..take import Take
-
-    Vector = Float[np.ndarray, " 3"]
-    Transform = Float[np.ndarray, "4 4"]
+Vector = Float[np.ndarray, " 3"]
+Transform = Float[np.ndarray, "4 4"]
 
 
 def transformed(take: Take, new_from_old: Transform) -> Take:

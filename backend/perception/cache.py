@@ -88,7 +88,7 @@ def write_entry(entry: Path, arrays: Arrays) -> None:
     with suppress(OSError, HumorError):
         entry.parent.mkdir(parents=True, exist_ok=True)
         with atomic_write(entry) as temporary, temporary.open("wb") as file:
-            np.savez(file, **arrays)
+            np.savez(file, **arrays)  # pyright: ignore[reportArgumentType]
         trim(entry.parent)
 
 

@@ -73,8 +73,9 @@ class _Tracker:
         for index, frame in enumerate(frames):
             while pending and (len(pending) == LAG or not self._active):
                 self._update(*pending.popleft())
-            submit = partial(self._pool.submit, self._detect, frame.picture)
-            futures = {track: submit(track.next_region(frame.time)) for track in self._active}
+            detect = partial(self._detect, frame.picture)
+            regions = {track: track.next_region(frame.time) for track in self._active}
+            futures = {track: self._pool.submit(detect, at) for track, at in regions.items()}
             pending.append((index, frame, futures))
         for waiting in pending:
             self._update(*waiting)

@@ -6,10 +6,10 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...backend.body.shape import Shape
+from ...backend.body.shape import Shape, stored_shape
 from ...backend.core.errors import HumorError
 from ...backend.formats.bone_preset import read_preset, write_preset
-from ...backend.formats.npz import read_take, stored_shape, write_take
+from ...backend.formats.npz import read_take, write_take
 from ...backend.motion.foot_lock import lock_feet
 from ...backend.motion.rescale import copied
 from ...backend.rigging.binding import shape_on

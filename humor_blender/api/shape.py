@@ -2,10 +2,9 @@ from dataclasses import replace
 
 import bpy
 
-from ...backend.body.shape import Shape
+from ...backend.body.shape import Shape, stored_shape
 from ...backend.core.errors import HumorError
 from ...backend.edits.stack import EditStack
-from ...backend.formats.npz import stored_shape
 from .. import refits
 from ..scene.duplicate import duplicate
 from ..scene.editable import chosen_take, editable_take, readable_take

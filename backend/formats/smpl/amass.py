@@ -1,11 +1,11 @@
 """AMASS-style .npz files of SMPL poses, in and out. Needs only numpy, and no model file."""
 
-from dataclasses import astuple, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ...body.shape import Shape
+from ...body.shape import Shape, stored_shape
 from ...body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT, PARENTS
 from ...body.smpl_body import SmplBody
 from ...core.annotations import Float
@@ -14,6 +14,7 @@ from ...core.errors import HumorError
 from ...core.filters import frame_rate
 from ...core.options import FPS_RANGE
 from ...core.resampling import RATE, even_times
+from ...core.stored_names import SHAPE_FIELDS
 from ...motion.contacts import label_contacts
 from ...motion.floor import on_floor
 from ...take import Take, smpl_of
@@ -104,7 +105,7 @@ def write_amass(take: Take, path: Path) -> None:
         arrays |= dict(zip(parts, np.split(poses, [3, 66, 69, 75], 1), strict=True))
     else:
         arrays["dmpls"] = np.zeros((len(poses), 8))
-    own = (astuple(take.shape), take.rest_joints, body.pivot, body.origin)
+    own = (list(stored_shape(take.shape).values()), take.rest_joints, body.pivot, body.origin)
     with atomic_write(path) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays, **dict(zip(_OWN, own, strict=True)))  # pyright: ignore[reportArgumentType]
 
@@ -196,7 +197,7 @@ def _betas(arrays: Arrays) -> Float[np.ndarray, " B"]:
 
 
 def _own_body(arrays: Arrays) -> tuple[Shape, np.ndarray, np.ndarray, np.ndarray]:
-    shapes = ((len(astuple(Shape())),), (len(JOINT), 3), (3,), (3,))
+    shapes = ((len(SHAPE_FIELDS),), (len(JOINT), 3), (3,), (3,))
     shape, joints, pivot, origin = (
         numbers(arrays, key, *size) for key, size in zip(_OWN, shapes, strict=True)
     )

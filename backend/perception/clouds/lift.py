@@ -4,11 +4,9 @@ A keypoint lies a limb's radius behind the surface at its pixel, unless somethin
 lengths and the detector's 3D estimate decide which, by belief propagation over each point's depth.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -18,9 +16,7 @@ from ...body.shape import Shape, rest_joints
 from ...body.skeleton import KEYPOINT, KEYPOINT_NAMES, SIDES
 from ...core.annotations import Bool, Float
 from ...core.rotations import length
-
-if TYPE_CHECKING:
-    from .shaded_depth import ShadedDepth
+from .shaded_depth import ShadedDepth
 
 # How far a keypoint in plain view lies behind the skin, and the sigma of that, in metres.
 _DEPTHS = {"shoulder": (0.055, 0.025), "elbow": (0.045, 0.02), "wrist": (0.028, 0.02)}
