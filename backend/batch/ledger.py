@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.atomic import atomic_write
-from ..core.errors import HumorError
-from ..formats.naming import writing
+from ..core.errors import HumorError, writing
 from .outcome import Clip, Row
 
 _RECORDS = ".humor-batch"

@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import Cancelled, HumorError
-from ..core.explain import explain
+from ..core.errors import Cancelled, HumorError, explain
 from ..motion.metrics import measure
 from ..take import Take
 

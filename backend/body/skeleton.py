@@ -1,5 +1,7 @@
 """Names and order of the joints, contacts and keypoints."""
 
+from itertools import pairwise
+
 SIDES = ("left", "right")
 FINGERS = ("index", "middle", "pinky", "ring", "thumb")
 
@@ -61,6 +63,8 @@ KEYPOINT = {name: index for index, name in enumerate(KEYPOINT_NAMES)}
 # Every 3D source is read into this one set: the body's joints, then the face's and feet's points.
 MARKER_NAMES = (*_BODY, *(name for name in KEYPOINT_NAMES if name not in _BODY))
 MARKER = {name: index for index, name in enumerate(MARKER_NAMES)}
+_CHAIN = ("ankle", "knee", "hip", "shoulder", "elbow", "wrist")
+LONG_BONES = [(f"{side}_{a}", f"{side}_{b}") for side in SIDES for a, b in pairwise(_CHAIN)]
 
 
 def mirror_order(names: tuple[str, ...]) -> list[int]:

@@ -9,9 +9,8 @@ from typing import Annotated
 
 from typer import Option
 
-from ..core.errors import HumorError
+from ..core.errors import HumorError, writing
 from ..formats.motions import write_motion
-from ..formats.naming import writing
 from ..take import Take
 from .terminal import progress_bar
 

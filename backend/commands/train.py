@@ -5,8 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..core.errors import HumorError
-from ..formats.naming import writing
+from ..core.errors import HumorError, writing
 from ..training.recipes import MODELS, train_model
 from .outputs import Device
 

@@ -8,10 +8,9 @@ import numpy as np
 
 from ..body.kinematics import forward_kinematics
 from ..core.annotations import Float
-from ..core.errors import HumorError
+from ..core.errors import HumorError, naming
 from ..core.rotations import rotvec_to_matrix
 from ..rigging.skeleton_motion import SkeletonMotion
-from .naming import naming
 from .text import read_text
 
 MAX_JOINTS = 1000

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..body.skeleton import BODY_JOINTS, MARKER_NAMES
-from ..core.errors import HumorError
+from ..core.errors import HumorError, naming
 from ..core.options import Options
 from ..core.progress import Progress, silent
 from ..formats.arrays import npz_keys
 from ..formats.keypoints.layouts import parse_layout
 from ..formats.keypoints.reading import is_text, reader_for
 from ..formats.keypoints.series import NoClip, open_clip
-from ..formats.naming import naming
 from ..formats.npz import read_take
 from ..formats.smpl.amass import is_amass, read_amass
 from ..formats.span import frames_in_range

@@ -9,7 +9,7 @@ import torch
 from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
-from ..body.skeleton import BODY_JOINTS, JOINT, MARKER, SIDES
+from ..body.skeleton import BODY_JOINTS, JOINT, LONG_BONES, MARKER, SIDES
 from ..core.camera import USUAL_FOCAL
 from ..core.resampling import resample, resample_rotations
 from ..core.rotations import unit
@@ -21,17 +21,7 @@ from .variables import DEFAULT_JOINTS
 
 CLOUD_POINTS = 200
 SMALLEST_MARKER_NOISE = 0.01  # metres: nobody's skeleton is quite ours
-_BONES = [
-    (MARKER[f"{side}_{first}"], MARKER[f"{side}_{second}"])
-    for side in SIDES
-    for first, second in (
-        ("hip", "knee"),
-        ("knee", "ankle"),
-        ("hip", "shoulder"),
-        ("shoulder", "elbow"),
-        ("elbow", "wrist"),
-    )
-]
+_BONES = [(MARKER[first], MARKER[second]) for first, second in LONG_BONES]
 
 
 @dataclass(frozen=True, eq=False)

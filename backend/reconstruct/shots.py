@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float
 from scipy.ndimage import median_filter
 
 from ..body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
-from ..body.skeleton import KEYPOINT, SIDES
+from ..body.skeleton import KEYPOINT, LONG_BONES
 from ..formats.span import TIME_TOLERANCE
 from ..observations import CameraMotion, Observations
 from .segments import FEWEST_POINTS, LONGEST_GAP, SHORTEST_SEGMENT, present
@@ -20,15 +20,8 @@ JUMP, SPRINT = 0.12, 4.0
 JUMP_IN_SIZE, GROWTH = 0.17, 1.5  # the same for the logarithm of the size in the picture
 _SETTLE_FRAMES = 6  # a detector's outlier ends within this many
 _REST = DEFAULT_JOINTS[KEYPOINT_JOINTS] + keypoint_offsets(DEFAULT_JOINTS)
-_BONES = np.array(
-    [(KEYPOINT["left_shoulder"], KEYPOINT["right_shoulder"])]
-    + [
-        (KEYPOINT[f"{side}_{first}"], KEYPOINT[f"{side}_{second}"])
-        for side in SIDES
-        for chain in (("ankle", "knee", "hip", "shoulder", "elbow", "wrist"),)
-        for first, second in pairwise(chain)
-    ]
-)
+_SHOULDERS = ("left_shoulder", "right_shoulder")
+_BONES = np.array([(KEYPOINT[a], KEYPOINT[b]) for a, b in (_SHOULDERS, *LONG_BONES)])
 
 
 def split_into_shots(observations: Observations) -> list[Observations]:

@@ -11,8 +11,7 @@ import traceback
 from collections.abc import Callable, Mapping
 from typing import Any, BinaryIO
 
-from ..core.errors import Cancelled, HumorError
-from ..core.explain import explain
+from ..core.errors import Cancelled, HumorError, explain
 from .jobs import JOBS
 from .messages import Advanced, Cancel, Ending, Failed, Finished, Start, Stopped, decode, encode
 

@@ -11,11 +11,10 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from ...core.errors import HumorError
+from ...core.errors import HumorError, naming
 from ...core.options import Options
 from ...core.progress import Progress
 from ..json_text import BadJson
-from ..naming import naming
 from ..span import frames_in_range
 from ..text import decode_text, read_text
 from ..zips import ZIP_ERRORS, is_zip, open_zip

@@ -10,7 +10,7 @@ from ...body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT, PARENTS
 from ...body.smpl_body import SmplBody
 from ...core.annotations import Float
 from ...core.atomic import atomic_write
-from ...core.errors import HumorError
+from ...core.errors import HumorError, naming
 from ...core.filters import frame_rate
 from ...core.options import FPS_RANGE
 from ...core.resampling import RATE, even_times
@@ -20,7 +20,6 @@ from ...motion.floor import on_floor
 from ...take import Take, smpl_of
 from ..arrays import Arrays, npz_keys, numbers, read_npz
 from ..keypoints.names import first_key
-from ..naming import naming
 from ..span import MAX_SECONDS
 from . import conventions
 from .conventions import GENDERS, KINDS, OURS_FROM_SMPL, kind_with

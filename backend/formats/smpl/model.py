@@ -10,9 +10,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ...body.skeleton import PARENTS
-from ...core.errors import HumorError
+from ...core.errors import HumorError, naming
 from ..arrays import MAX_UNPACKED_BYTES, Arrays, numbers, read_npz
-from ..naming import naming
 from ..text import read_bytes
 from ..zips import is_zip
 from .conventions import KINDS, kind_with

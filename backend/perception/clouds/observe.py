@@ -7,14 +7,13 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Float, Int
 
-from ...core.errors import HumorError
+from ...core.errors import HumorError, naming
 from ...core.options import Options
 from ...core.progress import Progress, silent
 from ...core.resampling import RATE
 from ...formats.depth import depth_size, read_depth
 from ...formats.keypoints.reading import read_clip
 from ...formats.keypoints.series import NoClip, open_clip
-from ...formats.naming import naming
 from ...formats.ply import read_ply
 from ...formats.scan_files import folder_intrinsics, frame_numbers, is_ply, scan_series, scans_in
 from ...formats.span import frames_in_range
