@@ -18,6 +18,10 @@ class Keypoints:
     hint: Float[np.ndarray, "T 23 3"] | None = None
     focal_px: float | None = None  # if the source states it
     detector: str = ""  # the name of the Detector that found them; empty for a keypoint file
+    # Each hand's little finger, index finger and thumb: pixels, confidence, and as `hint`.
+    palms: Float[np.ndarray, "T 2 3 6"] | None = None
+    # Pixels between each point and the tracker's other hypotheses for it; 0 where it had none.
+    disagreement: Float[np.ndarray, "T 23"] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ LOW_CONFIDENCE = 0.7  # a frame that was observed less well than this needs chec
 # A step in a take's times that is longer than this, and than three usual ones, is an absence.
 ABSENCE_SECONDS = 0.5
 _SLACK = 0.02  # seconds, so that a segment keeps its end frames at any frame rate
-_PER_FRAME = ("times", "rotations", "root", "contacts", "observed")
+_PER_FRAME = ("times", "rotations", "root", "contacts", "observed", "uncertainty")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,7 @@ class Take:
     observed: Float[np.ndarray, " T"] | None = None
     source_fps: float | None = None  # the rate that was given for a source that states none
     smpl: SmplBody | None = None  # counts only while shape and rest_joints are still its own
+    uncertainty: Float[np.ndarray, "T 22"] | None = None  # each joint's expected error, in metres
 
     @cached_property
     def _posed(self) -> tuple[Float[np.ndarray, "T 52 3"], Float[np.ndarray, "T 52 3 3"]]:

@@ -35,6 +35,7 @@ _INDEX |= {f"left_{part}": index for part, index in _LEFT.items()}
 _INDEX |= {f"right_{part}": index + 1 for part, index in _LEFT.items()}
 # BlazePose has no small toes: they lie on the big ones, with no confidence.
 LANDMARK_OF_KEYPOINT = [_INDEX[name.replace("small", "big")] for name in KEYPOINT_NAMES]
+_PALMS = np.array([[17, 19, 21], [18, 20, 22]])
 _HAS_LANDMARK = np.array([name in _INDEX for name in KEYPOINT_NAMES])
 
 
@@ -75,13 +76,19 @@ class BlazePose:
         raw, presence, heatmaps, world = infer(self.landmarker, crop, LANDMARKER_OUTPUTS)
         raw = raw.reshape(-1, 5)
         points = region.to_image(_refine(raw[:, :2] / LANDMARKER_SIDE, heatmaps))
-        pixels = points[LANDMARK_OF_KEYPOINT]
-        inside = ((pixels >= 0) & (pixels <= picture.size)).all(-1)
-        estimate_3d = world.reshape(-1, 3)[LANDMARK_OF_KEYPOINT].astype(np.float64)
+        inside = ((points >= 0) & (points <= picture.size)).all(-1)
+        confidence = _sigmoid(raw[:, 3]) * inside
+        estimate_3d = world.reshape(-1, 3).astype(np.float64)
         estimate_3d[:, :2] = estimate_3d[:, :2] @ region.rotation.T
-        confidence = _sigmoid(raw[LANDMARK_OF_KEYPOINT, 3]) * (inside & _HAS_LANDMARK)
-        next_region = region_around(points[33], points[34])
-        return Landmarks(pixels, confidence, estimate_3d, float(presence[0]), next_region)
+        body = LANDMARK_OF_KEYPOINT
+        return Landmarks(
+            pixels=points[body],
+            confidence=confidence[body] * _HAS_LANDMARK,
+            estimate_3d=estimate_3d[body],
+            presence=float(presence[0]),
+            region=region_around(points[33], points[34]),
+            palms=np.dstack([points[_PALMS], confidence[_PALMS], estimate_3d[_PALMS]]),
+        )
 
     def error_model(self, device: torch.device | str) -> DetectorErrors:
         from ..models.detector_errors import DetectorErrors  # detection alone needs no torch

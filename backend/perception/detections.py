@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -25,6 +25,8 @@ class VideoDetections:
     values: Float[np.ndarray, "N 23 6"]  # pixels, confidence, 3D estimate
     left_out: Bool[np.ndarray, ""]  # whether more people were seen
     tripod: Bool[np.ndarray, ""]  # whether the camera plainly stood still
+    palms: Float[np.ndarray, "N 2 3 6"] = field(default_factory=lambda: np.zeros(0))
+    disagreement: Float[np.ndarray, "N 23"] = field(default_factory=lambda: np.zeros(0))
 
     @staticmethod
     def of(
@@ -36,21 +38,27 @@ class VideoDetections:
     ) -> VideoDetections:
         rows = [(n, *item) for n, person in enumerate(people) for item in person.detections.items()]
         values = np.empty((len(rows), *_ROW), np.float32)
-        for row, (_, _, detection) in zip(values, rows, strict=True):
+        palms = np.zeros((len(rows), 2, 3, 6), np.float32)
+        disagreement = np.zeros(values.shape[:2], np.float32)
+        for row, (_, _, detection) in enumerate(rows):
             found = detection.landmarks
-            row[:] = np.column_stack([found.pixels, found.confidence, found.estimate_3d])
+            values[row] = np.column_stack([found.pixels, found.confidence, found.estimate_3d])
+            palms[row] = 0 if found.palms is None else found.palms
+            disagreement[row] = 0 if found.disagreement is None else found.disagreement
         numbers, frames = (np.array([row[column] for row in rows], int) for column in (0, 1))
         all_times = np.array(times)
-        flags = np.array(left_out), np.array(tripod)
-        return VideoDetections(all_times, all_times[list(cuts)], numbers, frames, values, *flags)
+        rest = np.array(left_out), np.array(tripod), palms, disagreement
+        return VideoDetections(all_times, all_times[list(cuts)], numbers, frames, values, *rest)
 
     def is_consistent(self) -> bool:
         count = len(self.frames)
         shapes_agree = (self.people.shape, self.values.shape) == ((count,), (count, *_ROW))
+        shapes_agree &= len(self.palms) in (0, count) and len(self.disagreement) == len(self.palms)
         return shapes_agree and 0 <= self.frames.min() <= self.frames.max() < len(self.times)
 
-    def of_person(self, number: int) -> Float[np.ndarray, "T 23 6"]:
-        """Zero where they were not seen."""
-        own, values = self.people == number, np.zeros((len(self.times), *_ROW))
-        values[self.frames[own]] = self.values[own]
+    def of_person(self, number: int, rows: np.ndarray | None = None) -> Float[np.ndarray, "T *row"]:
+        """Their `values`, or other rows, in each frame. Zero where they were not seen."""
+        rows = self.values if rows is None else rows
+        own, values = self.people == number, np.zeros((len(self.times), *rows.shape[1:]))
+        values[self.frames[own]] = rows[own]
         return values

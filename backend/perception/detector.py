@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Protocol
 
 from ..core.annotations import Float, UInt8
@@ -36,6 +36,12 @@ class Landmarks:
     estimate_3d: Float[np.ndarray, "23 3"]  # metres from between the hips: right, down, away
     presence: float  # the probability that the region held a person
     region: Region  # the crop that fits these landmarks, for the next inference
+    # Each hand's little finger, index finger and thumb: pixels, confidence and 3D estimate.
+    palms: Float[np.ndarray, "2 3 6"] | None = None
+    # How far the crop that was used lay from `region`. It is small where the network is right.
+    crop_error: float = 0.0
+    # Pixels between each landmark and the other hypotheses for it, if there were any.
+    disagreement: Float[np.ndarray, " 23"] | None = None
 
 
 class Detector(Protocol):
@@ -66,7 +72,8 @@ def refine_landmarks(
         found = detector.find_landmarks(image, region)
         if found.presence < MIN_PRESENCE:
             return None
-        if found.region.difference(region) < tolerance:
+        found = replace(found, crop_error=found.region.difference(region))
+        if found.crop_error < tolerance:
             break
         region = found.region
     return found

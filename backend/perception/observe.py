@@ -25,7 +25,7 @@ from .people import Detection
 from .tracking import track_people
 from .tracks import Track
 
-VERSION = 4  # raise it with every change to what decoding, detection or tracking gives
+VERSION = 5  # raise it with every change to what decoding, detection or tracking gives
 MAX_PEOPLE = 20
 MIN_SPARSE_DETECTIONS = 2  # with so many, the main person is worth a second pass
 OTHERS_NOTE = "The video shows several people. The most prominent one was tracked."
@@ -126,7 +126,9 @@ def _observe(footage: _Footage, everybody: bool, use_cache: bool) -> list[Observ
     for number in range(found.people.max() + 1):
         pixels, confidence, points = np.split(found.of_person(number), [2, 3], axis=-1)
         keypoints = Keypoints(
-            pixels, confidence[..., 0], info.size, points, info.focal_px, detector.name
+            *(pixels, confidence[..., 0], info.size, points, info.focal_px, detector.name),
+            palms=found.of_person(number, found.palms),
+            disagreement=found.of_person(number, found.disagreement),
         )
         people.append(Observations(found.times, keypoints, source, notes, cuts=cuts, tripod=tripod))
     return [without_entrances(person) for person in people]

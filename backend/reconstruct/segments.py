@@ -100,7 +100,11 @@ def resampled_at(observations: Observations, times: Float[np.ndarray, " N"]) -> 
     if keypoints:
         pixels, confidence = blend(keypoints.pixels, keypoints.confidence)
         hint = None if keypoints.hint is None else blend(keypoints.hint, keypoints.confidence)[0]
-        keypoints = replace(keypoints, pixels=pixels, confidence=confidence, hint=hint)
+        keypoints = replace(keypoints, pixels=pixels, confidence=confidence, hint=hint, palms=None)
+        if keypoints.disagreement is not None:
+            keypoints = replace(
+                keypoints, disagreement=resample(old, keypoints.disagreement, times)
+            )
     if markers:
         markers = Markers(*blend(markers.positions, markers.confidence))
     clouds = observations.clouds and tuple(
