@@ -43,6 +43,7 @@ def batch(
     hands: shared.Hands = False,
     no_cache: shared.NoCache = False,
     device: Device = None,
+    quality: shared.Quality = Options.quality,
 ) -> None:
     """Reconstruct many clips. Skips those that are done; the exit code is 1 if any failed."""
     from ..batch.cluster import run_on_cluster
@@ -68,6 +69,7 @@ def batch(
         "person": number,
         "camera": camera.lower(),
         "hands": hands,
+        "quality": quality.lower(),
     }
     unrecorded: dict[str, Any] = {"use_cache": not no_cache, "device": device}
     Options(**chosen, **unrecorded)  # refuses a bad value before any work

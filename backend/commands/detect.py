@@ -22,9 +22,17 @@ def detect(
     ] = False,
     layout: Layout = None,
     no_cache: shared.NoCache = False,
+    quality: shared.Quality = Options.quality,
 ) -> None:
     """Write the detected keypoints to a CSV file, to correct them and reconstruct from it."""
-    options = Options(fps=fps, start=start, end=end, layout=layout, use_cache=not no_cache)
+    options = Options(
+        fps=fps,
+        start=start,
+        end=end,
+        layout=layout,
+        use_cache=not no_cache,
+        quality=quality.lower(),
+    )
     check_output(output, (".csv",), [source])
     with suppress_native_stderr(), progress_bar() as progress:
         progress("Loading", 0.0)

@@ -32,6 +32,7 @@ def reconstruct(
     no_cache: shared.NoCache = False,
     device: Device = None,
     preview: Preview = None,
+    quality: shared.Quality = Options.quality,
 ) -> None:
     """Reconstruct the motion in a video, in keypoints, in markers or in point clouds."""
     chosen, everybody = shared.parse_person(person)
@@ -49,6 +50,7 @@ def reconstruct(
         person=chosen,
         camera=camera.lower(),
         hands=hands,
+        quality=quality.lower(),
     )
     if not os.path.lexists(source):
         raise HumorError(f"{source}: does not exist. Check the path.")

@@ -21,6 +21,7 @@ Person = Annotated[
     str | None, Option(metavar="N|all", help="The person to track: 1 is the most prominent.")
 ]
 CameraMotion = Annotated[str, Option(help="auto, static or moving.")]
+Quality = Annotated[str, Option(help="best or fast: the detector that looks at a video.")]
 Hands = Annotated[bool, Option("--hands", help="Also track the fingers.")]
 NoCache = Annotated[bool, Option("--no-cache", help="Ignore cached detections.")]
 

@@ -17,6 +17,10 @@ CAMERAS = {
     "static": "The camera stands on a tripod",
     "moving": "The camera rotates or translates, even if the background does not show it",
 }
+QUALITIES = {
+    "best": "BlazePose heavy: the more accurate detector, above all on fast and unusual motion",
+    "fast": "BlazePose full: about four times as fast",
+}
 HEIGHT_RANGE = (0.5, 2.5)  # metres
 MAX_SEED = 2**31 - 1  # the most that Blender's fields hold
 FPS_RANGE = (1, 2000)
@@ -40,12 +44,16 @@ class Options:
     camera: str = next(iter(CAMERAS))
     hands: bool = False
     scene_camera: Camera | None = None  # solved or animated elsewhere; the take joins its world
+    quality: str = next(iter(QUALITIES))  # which detector looks at footage
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise HumorError(f"There is no method {self.method!r}. Choose {' or '.join(METHODS)}.")
         if self.camera not in CAMERAS:
             raise HumorError(f"There is no camera {self.camera!r}. Choose {', '.join(CAMERAS)}.")
+        if self.quality not in QUALITIES:
+            choices = " or ".join(QUALITIES)
+            raise HumorError(f"There is no quality {self.quality!r}. Choose {choices}.")
         if self.height is not None:
             check_range("height", self.height, *HEIGHT_RANGE, unit=" metres")
         _check("The frame rate", self.fps, *FPS_RANGE)

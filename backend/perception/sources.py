@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from ..formats.text import peek
 from ..formats.video.sequence import is_sequence
 from ..observations import Markers, Observations
 from .clouds.observe import cloud_folder, read_clouds
+from .detectors import detector_for
 from .observe import observe_people, observe_video
 
 _INPUTS = (
@@ -33,7 +33,7 @@ _OTHERS_NOTE = "The input shows several people. The most prominent one was track
 def read_people(path: Path, options: Options, progress: Progress = silent) -> list[Observations]:
     """Everybody in the options' range, the most prominent first. There is at least one."""
     if is_footage(path):
-        return observe_people(path, **_video_options(options), progress=progress)
+        return _read_footage(path, options, progress, everybody=True)
     if folder := cloud_folder(path):
         return [read_clouds(folder, options, progress)]
     if is_amass(path) or "format_version" in npz_keys(path):
@@ -52,7 +52,7 @@ def read_people(path: Path, options: Options, progress: Progress = silent) -> li
 def read_observations(path: Path, options: Options, progress: Progress = silent) -> Observations:
     """The person that the options name, or else the most prominent one."""
     if options.person is None and is_footage(path):  # which spares tracking the others
-        return observe_video(path, **_video_options(options), progress=progress)
+        return _read_footage(path, options, progress, everybody=False)[0]
     return pick_person(read_people(path, options, progress), path, options)
 
 
@@ -87,8 +87,14 @@ def _holds_keypoints(folder: Path) -> bool:
         return False
 
 
-def _video_options(options: Options) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in ("start", "end", "fps", "use_cache")}
+def _read_footage(
+    path: Path, options: Options, progress: Progress, everybody: bool
+) -> list[Observations]:
+    detector, notes = detector_for(options.quality)
+    given = {name: getattr(options, name) for name in ("start", "end", "fps", "use_cache")}
+    given |= {"progress": progress, "detector": detector}
+    people = observe_people(path, **given) if everybody else [observe_video(path, **given)]
+    return [replace(person, notes=person.notes + notes) for person in people]
 
 
 def _read_joints(path: Path, options: Options) -> Observations:
