@@ -94,8 +94,8 @@ def test_the_command_cleans_a_bvh_file(tmp_path, capsys):
 def test_an_edit_is_met_and_changes_only_its_neighbourhood(name):
     take = true_walk(4.0)
     found = edit_figures(take, EDITORS[name](take, np.random.default_rng(0)))
-    assert found["asked"] > 20 or name == "foot freed"
-    assert found["missed"] < (20 if "pinned" in name else 1)
+    assert found["before"] > 20 or name == "foot freed"
+    assert found["after"] < (20 if "pinned" in name else 1)
     assert found["beyond_1s"] < 1e-6
     assert found["planted_slide"] < 1
 
