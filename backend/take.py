@@ -11,7 +11,8 @@ import numpy as np
 
 from .body.kinematics import contact_points, forward_kinematics
 from .body.mesh import load_mesh
-from .body.shape import Shape, rest_vertices
+from .body.shape import Shape, rest_vertices, standing_height
+from .body.skeleton import BODY_JOINTS
 from .body.smpl_body import BodyMesh, SmplBody
 from .core.annotations import Bool, Float, Int
 from .core.camera import Camera
@@ -19,6 +20,8 @@ from .core.filters import frame_rate
 from .core.resampling import resample, resample_rotations
 
 LOW_CONFIDENCE = 0.7  # a frame that was observed less well than this needs checking
+# The uncertainty of a frame that is generated or held, in metres on a body of 1.72 m.
+UNOBSERVED_ERROR = 0.3
 # A step in a take's times that is longer than this, and than three usual ones, is an absence.
 ABSENCE_SECONDS = 0.5
 _SLACK = 0.02  # seconds, so that a segment keeps its end frames at any frame rate
@@ -91,7 +94,10 @@ class Take:
         segment = np.searchsorted(starts[1:] - _SLACK, times)
         held = times.clip(starts[segment], ends[segment])
         present = (times - held <= _SLACK) | (segment == len(starts) - 1)
-        observed = self.observed
+        observed, uncertainty = self.observed, self.uncertainty
+        if uncertainty is not None:
+            uncertainty = resample(self.times, uncertainty, held)
+            uncertainty[~present] = UNOBSERVED_ERROR * body_scale(self)
         return replace(
             self,
             times=times,
@@ -99,14 +105,45 @@ class Take:
             root=resample(self.times, self.root, held),
             contacts=resample(self.times, self.contacts, held) * present[:, None],
             observed=None if observed is None else resample(self.times, observed, held) * present,
+            uncertainty=uncertainty,
         )
 
 
 def concatenated(takes: Sequence[Take]) -> Take:
     """The frames of all, on the first one's body and under its camera."""
+    if any(take.observed is not None for take in takes):
+        takes = [replace(take, observed=observed_of(take)) for take in takes]
+    if any(take.uncertainty is not None for take in takes):
+        takes = [replace(take, uncertainty=uncertainty_of(take)) for take in takes]
     names = [name for name in _PER_FRAME if getattr(takes[0], name) is not None]
     frames = {name: np.concatenate([getattr(take, name) for take in takes]) for name in names}
     return replace(takes[0], **frames)
+
+
+def body_scale(take: Take) -> float:
+    """The performer's height over the default body's 1.72 m."""
+    return standing_height(take.shape, take.rest_joints) / Shape().height
+
+
+def observed_of(take: Take) -> Float[np.ndarray, " T"]:
+    """Motion that states no confidence, such as a BVH file's, counts as fully observed."""
+    return np.ones(len(take.times)) if take.observed is None else take.observed
+
+
+def uncertainty_of(take: Take) -> Float[np.ndarray, "T 22"]:
+    """A take that states none is as uncertain as it is unobserved."""
+    if take.uncertainty is not None:
+        return take.uncertainty
+    return np.outer(1 - observed_of(take), [UNOBSERVED_ERROR * body_scale(take)] * BODY_JOINTS)
+
+
+def marked_generated(take: Take, frames: slice = slice(None)) -> Take:
+    observed, uncertainty = observed_of(take).copy(), take.uncertainty
+    observed[frames] = 0
+    if uncertainty is not None:
+        uncertainty = uncertainty.copy()
+        uncertainty[frames] = UNOBSERVED_ERROR * body_scale(take)
+    return replace(take, observed=observed, uncertainty=uncertainty)
 
 
 def smpl_of(take: Take) -> SmplBody | None:

@@ -8,10 +8,10 @@ from .base import Status
 
 
 class HUMOR_OT_go_to_doubt(bpy.types.Operator):
-    """Jump to this range, and put its frames into Fill range"""
+    """Jump to this stretch, and put its frames into Fill range"""
 
     bl_idname = "humor.go_to_doubt"
-    bl_label = "Go to low-confidence range"
+    bl_label = "Go to doubtful stretch"
     bl_options = {"UNDO", "INTERNAL"}
 
     frame_start: IntProperty()

@@ -1,6 +1,7 @@
 import bpy
 
 from ..humor_blender import api
+from ..humor_blender.scene.confidence import DoubtfulRange
 from ..humor_blender.scene.stored_take import has_camera, stored_notes
 from .widgets import TakePanel, draw_button, draw_error, draw_text
 
@@ -22,24 +23,25 @@ class HUMOR_PT_take(TakePanel):
 
 
 class HUMOR_PT_doubts(TakePanel):
-    bl_label = "Low-confidence ranges"
+    bl_label = "Doubtful stretches"
     bl_order = 20
 
     def draw_take(self, armature: bpy.types.Object, scene: bpy.types.Scene) -> None:
-        ranges, now = api.doubtful_stretches(armature), scene.frame_current
-        column = self.layout.column(align=True)
-        if not ranges:
-            column.label(text="None", icon="CHECKMARK")
-        # A long list shows the rows around the playhead, so a click on its last brings up more.
-        passed = sum(span.frame_end < now for span in ranges)
-        first = max(0, min(passed - _MOST_ROWS // 2, len(ranges) - _MOST_ROWS))
-        if first:
-            column.label(text=f"{first} earlier")
-        for start, end, observed in ranges[first : first + _MOST_ROWS]:
-            frames = f"Frame {start}" if start == end else f"Frames {start} to {end}"
-            confidence = f"{observed:.0%} confidence" if observed >= 0.01 else "generated"
-            text = f"{frames}: {confidence}"
-            span = {"frame_start": start, "frame_end": end}
-            draw_button(column, "humor.go_to_doubt", span, text=text, depress=start <= now <= end)
-        if (later := len(ranges) - first - _MOST_ROWS) > 0:
-            column.label(text=f"{later} later")
+        spans = api.doubtful_stretches(armature, worst_first=True)
+        if not spans:
+            self.layout.label(text="None", icon="CHECKMARK")
+        _draw_stretches(self.layout, spans[:_MOST_ROWS], scene.frame_current)
+        if milder := spans[_MOST_ROWS:]:
+            header, body = self.layout.panel("humor_milder_doubts", default_closed=True)
+            header.label(text=f"{len(milder)} more")
+            if body:
+                _draw_stretches(body, milder, scene.frame_current)
+
+
+def _draw_stretches(layout: bpy.types.UILayout, spans: list[DoubtfulRange], now: int) -> None:
+    column = layout.column(align=True)
+    for span in spans:
+        start, end = span.frame_start, span.frame_end
+        frames = f"{start}" if start == end else f"{start} to {end}"
+        ends, text = {"frame_start": start, "frame_end": end}, f"{frames}: {span.description}"
+        draw_button(column, "humor.go_to_doubt", ends, text=text, depress=start <= now <= end)

@@ -11,10 +11,12 @@ from typer import Option
 
 from ..core.errors import HumorError, writing
 from ..formats.motions import write_motion
+from ..motion.doubt import doubtful_stretches
 from ..take import Take
 from .terminal import progress_bar
 
 _TAKE_SUFFIXES = (".npz", ".bvh")
+_MOST_DOUBTS = 5
 
 Output = Annotated[
     Path, Option("--output", "-o", help="The take to write: .npz, .bvh, or .smplh.npz for AMASS.")
@@ -79,3 +81,14 @@ def save(
         with progress_bar() as progress:
             write_preview(take if footage else replace(take, source=""), preview, progress)
         print(f"Wrote {preview}")
+
+
+def print_doubts(take: Take) -> None:
+    stretches = doubtful_stretches(take)
+    if stretches:
+        print("Doubtful stretches, the worst first:")
+    for stretch in stretches[:_MOST_DOUBTS]:
+        start, end = take.times[[stretch.first, stretch.last]]
+        print(f"  {start:.2f} to {end:.2f} s: {stretch.description}")
+    if milder := stretches[_MOST_DOUBTS:]:
+        print(f"  and {len(milder)} more")

@@ -8,7 +8,7 @@ from typer import Argument
 from ..core.errors import HumorError
 from ..core.options import Options
 from . import reconstruct_options as shared
-from .outputs import Device, Layout, Output, Preview, SmplModel, check_outputs, save
+from .outputs import Device, Layout, Output, Preview, SmplModel, check_outputs, print_doubts, save
 from .terminal import progress_bar, suppress_native_stderr
 
 _INPUTS = "A video, an image sequence, keypoints, markers, or a folder of point clouds."
@@ -72,6 +72,7 @@ def reconstruct(
     outputs = [checked_outputs(number) for number in range(1, len(takes) + 1)]
     for take, paths in zip(takes, outputs, strict=True):
         save(take, *paths, smpl_model=smpl_model)
+        print_doubts(take)
 
 
 def _numbered(path: Path, number: int) -> Path:

@@ -9,7 +9,7 @@ BONE_MAP_TITLE, BONE_MAP_ROOT = "HuMoR bone map", "root"
 
 # A take's .npz
 TIMES, ROTATIONS, JOINTS, REST_JOINTS = "times", "rotations", "joints", "rest_joints"
-CONTACTS, OBSERVED, SHAPE = "contacts", "observed", "shape"
+CONTACTS, OBSERVED, UNCERTAINTY, SHAPE = "contacts", "observed", "uncertainty", "shape"
 JOINT_NAMES, CONTACT_NAMES, SHAPE_NAMES = "joint_names", "contact_names", "shape_names"
 SOURCE, METHOD, SOURCE_FPS = "source", "method", "source_fps"
 IMAGE_SIZE, FOCAL, CAMERA_POSE = "image_size", "focal_px", "world_from_camera"

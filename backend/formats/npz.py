@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ..body.shape import Shape, stored_shape
-from ..body.skeleton import CONTACT_NAMES, JOINT_NAMES, PARENTS
+from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT_NAMES, PARENTS
 from ..core import stored_names as keys
 from ..core.atomic import atomic_write
 from ..core.camera import Camera, CameraPath
@@ -63,6 +63,8 @@ def take_to_arrays(take: Take) -> Arrays:
     }
     if take.observed is not None:
         arrays[keys.OBSERVED] = take.observed.astype(np.float32)
+    if take.uncertainty is not None:
+        arrays[keys.UNCERTAINTY] = take.uncertainty.astype(np.float32)
     if take.camera:
         arrays |= _camera_to_arrays(take.camera)
     if take.source_fps:
@@ -113,7 +115,14 @@ def arrays_to_take(arrays: Arrays) -> Take:
         observed=_fractions(arrays, keys.OBSERVED, (frames,)) if keys.OBSERVED in arrays else None,
         source_fps=_rate(arrays) if keys.SOURCE_FPS in arrays else None,
         smpl=arrays_to_smpl(arrays, rest_joints, shape),
+        uncertainty=_uncertainty(arrays, frames) if keys.UNCERTAINTY in arrays else None,
     )
+
+
+def _uncertainty(arrays: Arrays, frames: int) -> np.ndarray:
+    if (errors := _entry(arrays, keys.UNCERTAINTY, frames, BODY_JOINTS)).min() < 0:
+        raise _damaged(keys.UNCERTAINTY)
+    return errors
 
 
 def _rate(arrays: Arrays) -> float:

@@ -9,7 +9,6 @@ from jaxtyping import Float
 from torch import Tensor
 
 from ..body.proportions import SEGMENTS, measure_log_scales
-from ..body.shape import Shape, standing_height
 from ..body.skeleton import BODY_JOINTS
 from ..core.errors import HumorError
 from ..core.filters import frame_rate, smoothstep
@@ -26,7 +25,7 @@ from ..reconstruct.estimate import Estimate
 from ..reconstruct.refinement import FitProblem, contact_logits, refine
 from ..reconstruct.step import Term
 from ..reconstruct.variables import DEFAULT_JOINTS, FreeVariables, GlobalParams
-from ..take import Take
+from ..take import Take, body_scale, marked_generated
 from .rollout import first_frames, roll_out
 
 LONGEST_SECONDS = 600
@@ -55,7 +54,7 @@ def generate(
         estimate = _cleaned(coordinates, params, (0, 0), progress)
         return lock_feet(estimate.to_take(np.arange(frames) / RATE, 1.0))
 
-    return replace(on_device(device, work), method="generate", observed=np.zeros(frames))
+    return marked_generated(replace(on_device(device, work), method="generate"))
 
 
 def extend(
@@ -99,7 +98,7 @@ def _resampled_range(
     steps = max(round((until - since) * RATE), 2)
     times = since + np.arange(-1, steps + 1 + closed) * (until - since) / steps
     old = take.resampled(times)
-    scale = standing_height(take.shape, take.rest_joints) / Shape().height
+    scale = body_scale(take)
     # HuMoR knows only the floor, so a start on a step or a roof is brought down to it.
     raised = old.joints[1, :, 2].min() * (old.contacts[1].max() > 0.5)
     lift = np.array([0, 0, raised if raised > STEP_HEIGHT * scale else 0])
@@ -160,9 +159,7 @@ def _spliced(take: Take, made: Take, first: int, end: int) -> Take:
     root[frames], contacts[frames] = new.root, new.contacts
     notes = tuple(dict.fromkeys(take.notes + made.notes))
     whole = replace(take, rotations=rotations, root=root, contacts=contacts, notes=notes)
-    observed = np.ones(len(take.times)) if take.observed is None else take.observed.copy()
-    observed[first:end] = 0
-    return replace(whole, observed=observed)
+    return marked_generated(whole, frames)
 
 
 def _frame_count(seconds: float) -> int:

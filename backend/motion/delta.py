@@ -10,7 +10,7 @@ import numpy as np
 from ..core.annotations import Float, Int
 from ..core.filters import smoothstep
 from ..core.rotations import inverse, matrix_to_rotvec, rotvec_to_matrix, scale_rotation
-from ..take import Take, concatenated
+from ..take import Take, body_scale, concatenated, observed_of
 from .foot_lock import lock_feet
 from .rescale import copied, leg_length
 
@@ -28,6 +28,8 @@ class MotionDelta:
     translations: Float[np.ndarray, "N 3"]  # of the pelvis, in leg lengths
     contacts: Float[np.ndarray, "N 8"]
     observed: Float[np.ndarray, " N"]
+    # On a body of 1.72 m. Only retimed keys change it and no solver does, so no stage stores it.
+    uncertainty: Float[np.ndarray, "N 22"] | None = None
 
 
 def apply_delta(
@@ -52,12 +54,14 @@ def apply_delta(
 
 def difference(old: Take, new: Take, exclude: Float[np.ndarray, " K"] | None = None) -> MotionDelta:
     """The delta from `old` to `new`, on the same body. It leaves out the times in `exclude`."""
-    parts = (
+    parts = [
         matrix_to_rotvec(inverse(old.rotations) @ new.rotations),
         (new.root - old.root) / leg_length(old.rest_joints),
         new.contacts - old.contacts,
-        _observed(new) - _observed(old),
-    )
+        observed_of(new) - observed_of(old),
+    ]
+    if old.uncertainty is not None and new.uncertainty is not None:
+        parts.append((new.uncertainty - old.uncertainty) / body_scale(old))
     sizes = [np.abs(part).reshape(len(part), -1).max(1) for part in parts]
     changed = np.max(sizes, 0) > _UNCHANGED
     if exclude is not None:
@@ -75,9 +79,13 @@ def corrected(take: Take, delta: MotionDelta) -> Take:
     contacts[at] += delta.contacts[found]
     take = replace(take, contacts=contacts.clip(0, 1))
     if np.abs(delta.observed).max(initial=0) > _UNCHANGED:
-        observed = _observed(take).copy()
+        observed = observed_of(take).copy()
         observed[at] += delta.observed[found]
         take = replace(take, observed=observed.clip(0, 1))
+    if delta.uncertainty is not None and take.uncertainty is not None:
+        uncertainty = take.uncertainty.copy()
+        uncertainty[at] += delta.uncertainty[found] * body_scale(take)
+        take = replace(take, uncertainty=uncertainty.clip(0))
     return take
 
 
@@ -99,11 +107,5 @@ def pasted(take: Take, patch: Take, *, rejoin: bool) -> Take:
         rotations = inverse(patch.rotations[end]) @ ends.rotations[end]
         patch = apply_delta(patch, rotations, ends.root[end] - patch.root[end], weight)
     first, last = np.searchsorted(take.times, [times[0] - SAME_TIME, times[-1] + SAME_TIME])
-    take = replace(take, observed=_observed(take))
-    middle = replace(patch, observed=_observed(patch))
     after = take.select(slice(last if rejoin else len(take.times), None))
-    return concatenated([take.select(slice(first)), middle, after])
-
-
-def _observed(take: Take) -> Float[np.ndarray, " T"]:
-    return np.ones(len(take.times)) if take.observed is None else take.observed
+    return concatenated([take.select(slice(first)), patch, after])

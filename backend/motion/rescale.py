@@ -9,7 +9,7 @@ from ..body.shape import Shape, rest_joints, standing_height
 from ..body.skeleton import JOINT
 from ..core.annotations import Float
 from ..core.rotations import length
-from ..take import Take
+from ..take import Take, body_scale
 from .support import sole_heights
 
 METHODS = ("humos", "copy")  # of retargeting; the first is the default
@@ -46,7 +46,10 @@ def scaled_root(take: Take, joints: Float[np.ndarray, "52 3"]) -> Float[np.ndarr
 def rescaled(take: Take, shape: Shape, joints: Float[np.ndarray, "52 3"] | None = None) -> Take:
     """The same rotations on the shape's skeleton, or on `joints`, along the scaled trajectory."""
     joints = reshaped_joints(take, shape) if joints is None else joints
-    return replace(take, root=scaled_root(take, joints), rest_joints=joints, shape=shape)
+    moved = replace(take, root=scaled_root(take, joints), rest_joints=joints, shape=shape)
+    if take.uncertainty is None:
+        return moved
+    return replace(moved, uncertainty=take.uncertainty * (body_scale(moved) / body_scale(take)))
 
 
 def copied(take: Take, shape: Shape, joints: Float[np.ndarray, "52 3"] | None = None) -> Take:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -19,7 +20,8 @@ from ..core.progress import Progress, silent
 from ..core.resampling import RATE, even_times, resample
 from ..formats.video.decode import Frame, probe, read_frames
 from ..formats.video.encode import write_video
-from ..take import Take
+from ..motion.doubt import LIMB_OF_JOINT, doubtful_limbs
+from ..take import Take, observed_of
 from .rasterise import render
 
 Image = UInt8[np.ndarray, "H W 3"]
@@ -35,6 +37,7 @@ WALL, FLOOR, GRID = (44, 47, 54), (70, 74, 82), (112, 117, 126)
 # Left is warm and right is cool, on the body and on its contact marks.
 _SKIN = {"left": (1.0, 0.78, 0.58), "right": (0.62, 0.8, 1.0), "": (0.9, 0.9, 0.9)}
 _MARK = {"left": (255, 120, 0), "right": (0, 170, 255)}
+_DOUBTFUL = (1.0, 0.15, 0.3)
 _SUBPIXEL_BITS = 4
 
 
@@ -78,12 +81,18 @@ def _has_footage(take: Take) -> bool:
     return abs(width * seen_height / (height * seen_width) - 1) < 0.02
 
 
+class _Body(NamedTuple):
+    vertices: Float[np.ndarray, "V 3"]
+    colours: Float[np.ndarray, "V 3"]
+
+
 class _Painter:
     def __init__(self, take: Take) -> None:
         self._take, self._mesh = take, load_mesh()
         self._vertices = rest_vertices(take.shape, take.rest_joints)
-        tints = np.array([_SKIN.get(name.split("_")[0], _SKIN[""]) for name in JOINT_NAMES])
-        self._colours = self._mesh.dense_weights @ tints
+        self._tints = np.array([_SKIN.get(name.split("_")[0], _SKIN[""]) for name in JOINT_NAMES])
+        # Motion that is generated throughout has no footage to be wrong about.
+        self._doubtful = doubtful_limbs(take)[:, LIMB_OF_JOINT] & observed_of(take).any()
 
         # The studio's cameras follow the body, and rise only when it would leave the picture.
         stature = 1.15 * take.rest_joints[JOINT["head"], 2]
@@ -105,39 +114,42 @@ class _Painter:
         pose = self._take.resampled(times)
         vertices = skin(self._vertices, pose.rest_joints, pose.joints[0], pose.world_rotations[0])
         aim = resample(self._take.times, self._aims, times)[0]
+        doubtful = self._doubtful[np.abs(self._take.times - time).argmin()]
+        colours = self._mesh.dense_weights @ np.where(doubtful[:, None], _DOUBTFUL, self._tints)
+        body = _Body(vertices, colours)
         if not self._take.present(times)[0]:
-            vertices, pose = vertices[:0], replace(pose, contacts=0 * pose.contacts)
+            body, pose = _Body(vertices[:0], colours[:0]), replace(pose, contacts=0 * pose.contacts)
         if frame and pose.camera:
-            first = self._overlay(vertices, pose.camera.at(time), frame)
+            first = self._overlay(body, pose.camera.at(time), frame)
         else:
-            first = self._studio(vertices, pose, self._studio_camera(aim, self._heading))
-        side = self._studio(vertices, pose, self._studio_camera(aim, self._heading + np.pi / 2))
-        label = f"{time:.2f} s"
+            first = self._studio(body, pose, self._studio_camera(aim, self._heading))
+        side = self._studio(body, pose, self._studio_camera(aim, self._heading + np.pi / 2))
+        label = f"{time:.2f} s" + ("   red: doubtful" if doubtful.any() else "")
         cv2.putText(
             side, label, (10, 24), cv2.FONT_HERSHEY_SIMPLEX, 0.55, (220,) * 3, 1, cv2.LINE_AA
         )
         side[:, :2] = 0
         return np.hstack([first, side])
 
-    def _overlay(self, vertices: Float[np.ndarray, "V 3"], camera: Camera, frame: Frame) -> Image:
+    def _overlay(self, body: _Body, camera: Camera, frame: Frame) -> Image:
         width, height = camera.image_size
         scale = min(HEIGHT / height, MAX_FOOTAGE_WIDTH / width)
         size = (max(2 * round(width * scale / 2), 2), max(2 * round(height * scale / 2), 2))
         small = replace(camera, image_size=size, focal_px=camera.focal_px * scale)
-        image = self._body(vertices, small, frame.picture.upright(size), OVERLAY_OPACITY)
+        image = self._body(body, small, frame.picture.upright(size), OVERLAY_OPACITY)
         bar = (HEIGHT - size[1]) // 2
         return np.pad(image, ((bar, bar), (0, 0), (0, 0)))
 
-    def _studio(self, vertices: Float[np.ndarray, "V 3"], pose: Take, camera: Camera) -> Image:
+    def _studio(self, body: _Body, pose: Take, camera: Camera) -> Image:
         image = _floor(camera, pose.root[0, :2])
         # A shadow straight below shows whether the feet are on the floor.
         shadow = np.zeros(image.shape[:2], np.uint8)
-        columns, rows = camera.project(vertices * [1, 1, 0]).T
+        columns, rows = camera.project(body.vertices * [1, 1, 0]).T
         inside = (columns >= 0) & (columns < STUDIO_WIDTH) & (rows >= 0) & (rows < HEIGHT)
         shadow[rows[inside].astype(int), columns[inside].astype(int)] = 30
         shadow = cv2.blur(cv2.dilate(shadow, np.ones((3, 5), np.uint8)), (5, 3))
         image = cv2.subtract(image, cv2.cvtColor(shadow, cv2.COLOR_GRAY2RGB))
-        image = self._body(vertices, camera, image)
+        image = self._body(body, camera, image)
         points = _fixed_point(camera.project(pose.contact_points[0]))
         for name, point, contact in zip(CONTACT_NAMES, points, pose.contacts[0], strict=True):
             if contact > 0.5:
@@ -148,13 +160,11 @@ class _Painter:
                     )
         return image
 
-    def _body(
-        self, vertices: Float[np.ndarray, "V 3"], camera: Camera, behind: Image, opacity: float = 1
-    ) -> Image:
-        if not len(vertices):  # the person is away
+    def _body(self, body: _Body, camera: Camera, behind: Image, opacity: float = 1) -> Image:
+        if not len(body.vertices):  # the person is away
             return behind
         triangles = self._mesh.triangles
-        return render(vertices, triangles, self._colours, camera, behind, opacity=opacity)
+        return render(body.vertices, triangles, body.colours, camera, behind, opacity=opacity)
 
     def _studio_camera(self, aim: Float[np.ndarray, " 3"], heading: float) -> Camera:
         right = np.array([np.cos(heading), np.sin(heading), 0])

@@ -1,16 +1,13 @@
-"""The frame ranges that were tracked badly or generated. They move with the keyframes."""
+"""A take's doubtful stretches, in the scene's frames. They move with the keyframes."""
 
 from typing import NamedTuple
 
 import bpy
 
-from ...backend.core.resampling import runs
-from ...backend.take import LOW_CONFIDENCE
-from .motion import OBSERVED, weights_of
+from ...backend.motion.doubt import find_stretches
+from .frames import frame_rate
+from .motion import OBSERVED, keyed_uncertainty, weights_of
 from .presence import present_frames
-
-# Ranges with fewer good frames between them are merged.
-_LEAST_GAP = 6
 
 
 class LowConfidenceRange(NamedTuple):
@@ -19,16 +16,22 @@ class LowConfidenceRange(NamedTuple):
     observed: float  # the mean confidence
 
 
-def doubtful_stretches(armature: bpy.types.Object) -> list[LowConfidenceRange]:
-    frames = present_frames(armature)
+class DoubtfulRange(LowConfidenceRange):
+    """Scripts unpack three values, so the others are attributes only."""
+
+    limb: str
+    error: float | None  # the largest expected error, in metres on a body of 1.72 m
+    description: str
+
+
+def doubtful_stretches(
+    armature: bpy.types.Object, *, worst_first: bool = False
+) -> list[DoubtfulRange]:
+    frames, spans = present_frames(armature), []
+    times = frames / frame_rate(bpy.context.scene)
     observed = weights_of(armature, OBSERVED, frames)
-    doubtful = observed < LOW_CONFIDENCE - 1e-6  # keys have single precision
-    for first, end in runs(~doubtful):
-        if first > 0 and end < len(frames) and end - first < _LEAST_GAP:
-            doubtful[first:end] = True
-    return [
-        LowConfidenceRange(
-            int(frames[first]), int(frames[end - 1]), float(observed[first:end].mean())
-        )
-        for first, end in runs(doubtful)
-    ]
+    for stretch in find_stretches(times, observed, keyed_uncertainty(armature, frames)):
+        ends = frames[[stretch.first, stretch.last]].tolist()
+        spans.append(span := DoubtfulRange(ends[0], ends[1], stretch.observed))
+        span.limb, span.error, span.description = stretch.limb, stretch.error, stretch.description
+    return spans if worst_first else sorted(spans)

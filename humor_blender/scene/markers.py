@@ -1,4 +1,4 @@
-"""Timeline markers where each foot lands and lifts, and around each low-confidence range."""
+"""Timeline markers where each foot lands and lifts, and around each doubtful stretch."""
 
 from collections import Counter
 from collections.abc import Set

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
-from ...backend.body.skeleton import CONTACT_NAMES, JOINT_NAMES
+from ...backend.body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT_NAMES
 from ...backend.core import stored_names as keys
 from ...backend.core.rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
-from ...backend.take import Take
+from ...backend.take import Take, body_scale, observed_of, uncertainty_of
 from .actions import Channels
 from .keys import read_field
 
@@ -36,6 +36,9 @@ CONTACTS = {
     name: KeyedProperty(f'["{keys.CONTACT_PREFIX}{name}"]', "Contacts", 1) for name in CONTACT_NAMES
 }
 OBSERVED = KeyedProperty(f'["{keys.OBSERVED}"]', "Observed", 1)
+# For a body of 1.72 m, so that a new shape leaves these keys as they are. Only some takes have it.
+# It is not in TRACKS, whose fingerprints must be the same for a release that does not know it.
+UNCERTAINTY = KeyedProperty(f'["{keys.UNCERTAINTY}"]', "Uncertainty", BODY_JOINTS)
 POSE = (LOCATION, *ROTATIONS)
 TRACKS = (*POSE, *CONTACTS.values(), OBSERVED)
 _POSE_PATHS = {track.data_path for track in POSE}
@@ -55,7 +58,11 @@ def key_motion(
 
 
 def rekey_motion(armature: bpy.types.Object, frames: Int[np.ndarray, " T"], take: Take) -> None:
-    """In place of all keys on TRACKS. The action's other curves stay."""
+    """In place of all keys on TRACKS and UNCERTAINTY. The action's other curves stay."""
+    if take.uncertainty is not None and keys.UNCERTAINTY not in armature:
+        armature[keys.UNCERTAINTY] = [0.0] * BODY_JOINTS
+        limits: Any = armature.id_properties_ui(keys.UNCERTAINTY)
+        limits.update(min=0.0, description="Each joint's expected error, in m on a body of 1.72 m")
     _rekey(armature, frames, track_values(armature, take))
 
 
@@ -71,13 +78,15 @@ def track_values(
     joint_from_bone = bone_axes(armature)
     quaternions = continuous(matrix_to_quaternion(take.rotations)).swapaxes(0, 1)
     keyed = np.concatenate([quaternions[..., 3:], quaternions[..., :3] @ joint_from_bone], -1)
-    observed = np.ones(len(take.times)) if take.observed is None else take.observed
-    return {
+    values = {
         LOCATION: _locations(armature, take),
         **dict(zip(ROTATIONS, keyed, strict=True)),
         **dict(zip(CONTACTS.values(), take.contacts.T[..., None], strict=True)),
-        OBSERVED: observed[:, None],
+        OBSERVED: observed_of(take)[:, None],
     }
+    if take.uncertainty is not None or Channels(armature).find(UNCERTAINTY.data_path):
+        values[UNCERTAINTY] = uncertainty_of(take) / body_scale(take)
+    return values
 
 
 def keyed_take(
@@ -90,6 +99,7 @@ def keyed_take(
     joint_from_bone = bone_axes(armature)
     keyed = np.stack([evaluate(armature, track, frames) for track in ROTATIONS])
     axes = keyed[..., 1:] @ joint_from_bone.swapaxes(1, 2)
+    uncertainty = keyed_uncertainty(armature, frames)
     return replace(
         body,
         times=times,
@@ -97,6 +107,7 @@ def keyed_take(
         root=body.rest_joints[0] + evaluate(armature, LOCATION, frames) @ joint_from_bone[0].T,
         contacts=np.stack([weights_of(armature, track, frames) for track in CONTACTS.values()], -1),
         observed=weights_of(armature, OBSERVED, frames),
+        uncertainty=None if uncertainty is None else uncertainty * body_scale(body),
         notes=(),
     )
 
@@ -123,6 +134,19 @@ def weights_of(
     if not (curve and curve.keyframe_points):
         return np.full(len(frames), float(track == OBSERVED))
     return np.interp(frames, *read_field(curve, "co").T).clip(0, 1)
+
+
+def keyed_uncertainty(
+    armature: bpy.types.Object, frames: Int[np.ndarray, " T"]
+) -> Float[np.ndarray, "T 22"] | None:
+    """For a body of 1.72 m. None unless every joint has its keys."""
+    channels, columns = Channels(armature), []
+    for joint in range(UNCERTAINTY.parts):
+        curve = channels.find(UNCERTAINTY.data_path, joint)
+        if not (curve and curve.keyframe_points):
+            return None
+        columns.append(np.interp(frames, *read_field(curve, "co").T))
+    return np.stack(columns, -1).clip(0)
 
 
 def keyed_frames(armature: bpy.types.Object) -> Int[np.ndarray, " T"]:

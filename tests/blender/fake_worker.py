@@ -20,6 +20,7 @@ from backend.edits.layer import Solvers
 from backend.edits.stack import read_layers, write_layers
 from backend.formats.npz import read_take, write_take
 from backend.motion.rescale import copied
+from backend.take import marked_generated
 from backend.worker import server
 
 
@@ -53,7 +54,7 @@ def made_up(take, times, seed):
     new, fraction = take.resampled(times[[0, -1]]).resampled(times), np.linspace(0, 1, len(times))
     angle = 2 * np.pi * fraction if seed == 360 else np.sin(np.pi * fraction) * (seed + 1) / 10
     new.rotations[:, 0] = rotvec_to_matrix(angle[:, None] * [0, 0, 1]) @ new.rotations[:, 0]
-    return replace(new, contacts=0 * new.contacts, observed=0 * fraction, notes=(f"Seed {seed}.",))
+    return marked_generated(replace(new, contacts=0 * new.contacts, notes=(f"Seed {seed}.",)))
 
 
 def extend(progress, source, output, seconds, seed):

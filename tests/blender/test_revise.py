@@ -1,4 +1,4 @@
-"""Low-confidence ranges, Extend motion and Fill range."""
+"""Doubtful stretches, Extend motion and Fill range."""
 
 from dataclasses import replace
 
@@ -60,6 +60,40 @@ def test_low_confidence_becomes_a_curve_markers_and_a_list(
 @pytest.mark.parametrize(("observed", "ranges"), [(None, []), (np.zeros(61), [(1, 61, 0)])])
 def test_a_take_with_full_or_no_confidence(api, imported, make_take, observed, ranges):
     assert api.doubtful_stretches(imported(replace(make_take(), observed=observed))) == ranges
+
+
+def test_uncertainty_is_listed_by_limb_and_lasts_through_edits(
+    api, imported, make_take, channels, tmp_path
+):
+    uncertainty = np.full((61, 22), 0.03)
+    uncertainty[5:10, 20], uncertainty[45:50, 5] = 0.22, 0.26  # the left wrist, the right knee
+    armature = imported(replace(make_take(), uncertainty=uncertainty))
+
+    def listed():
+        spans = api.doubtful_stretches(bpy.context.active_object, worst_first=True)
+        return [(*span[:2], span.limb) for span in spans]
+
+    assert listed() == [(46, 50, "right leg"), (6, 10, "left arm")]
+    assert api.doubtful_stretches(armature) == [(6, 10, 1), (46, 50, 1)]
+    assert np.allclose(api.played_take(armature).uncertainty, uncertainty, atol=1e-5)
+    bpy.ops.humor.fill_range(frame_start=20, frame_end=30, seed=1)
+    api.reshape(armature, height=1.2)
+    api.set_detail(armature, 0.5)
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "shot.blend"))
+    armature = bpy.context.active_object
+    assert listed() == [(21, 29, "whole body"), (46, 50, "right leg"), (6, 10, "left arm")]
+    assert (markers("doubtful"), markers("seen again")) == ([6, 21, 46], [11, 30, 51])
+    assert api.played_take(armature).uncertainty[47, 5] == pytest.approx(0.26 * 1.2 / 1.8, 1e-3)
+
+    for curve in channels().curves:  # half the speed
+        for key in curve.keyframe_points:
+            key.co.x = 2 * key.co.x - 1
+        curve.update()
+    slowed = listed()
+    api.keep_edits(armature)
+    api.reshape(armature, height=1.5)
+    assert listed() == slowed and slowed[1][0] in (90, 91)
 
 
 def test_the_keys_read_back_as_the_take(module, armature, make_take):
