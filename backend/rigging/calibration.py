@@ -36,7 +36,7 @@ class Calibration:
     frames: dict[str, Float[np.ndarray, "3 3"]]
     # The source's relaxed shoulders, from its chest joint in our chest's frame.
     shoulders: Float[np.ndarray, "2 3"]
-    # From the hips to the shoulders when upright, in our pelvis's frame.
+    # From the hips to the shoulders when upright, in an upright pelvis's frame.
     trunk: Float[np.ndarray, " 3"]
 
 
@@ -70,10 +70,17 @@ def calibrate(motions: Sequence[SourceMotion]) -> Calibration:
     trunk = when_relaxed(pooled.middle("shoulder") - pooled.middle("hip"), "pelvis")
     lengths = {
         "foot": float(np.mean(foot_lengths)),
-        "spine": float(trunk[2]),
+        "spine": float(length(trunk)),
         "shoulder_width": float(shoulders[0][0] - shoulders[1][0]),
     }
-    return Calibration(*_body(pooled, lengths), frames, np.array(shoulders), trunk)
+    shape, rest = _body(pooled, lengths)
+    # A habitual lean belongs to the whole trunk: left to the spine, it would kink the waist.
+    lean = swing(
+        (rest[JOINT["left_shoulder"]] - rest[JOINT["left_hip"]]) * (Y + Z), trunk * (Y + Z)
+    )
+    for bone in ("pelvis", "spine3"):
+        frames[bone] = frames[bone] @ lean
+    return Calibration(shape, rest, frames, np.array(shoulders) @ lean, trunk)
 
 
 def hinged_bones(

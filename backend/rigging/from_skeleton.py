@@ -5,35 +5,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..body.kinematics import forward_kinematics, world_to_local
+from ..body.kinematics import world_to_local
 from ..body.mesh import with_relaxed_hands
 from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT, SIDES
 from ..core import filters
 from ..core import rotations as so3
 from ..core.annotations import Float
 from ..core.filters import frame_rate, gaussian_smooth, smoothstep, speeds
-from ..core.rotations import Y, Z, aim, angle_between, inverse, length, rotate, swing, unit
+from ..core.rotations import Y, Z, aim, inverse, length
 from ..motion.contacts import label_contacts
 from ..motion.floor import on_floor
 from ..motion.foot_lock import bend_toes
 from ..motion.glitches import repaired_rotations, repaired_trajectory
 from ..take import Take
 from .calibration import Calibration, calibrate, hinged_bones
-from .limbs import ARMS, LEGS, Limb
+from .limbs import ARMS, LEGS
 from .skeleton_motion import SkeletonMotion
 from .source_motion import SourceMotion, source_motion
 from .t_pose import slerp, with_world_rotations
+from .trunk import posed_trunk
 
 RotationPairs = Float[np.ndarray, "T 2 3 3"]
-WorldRotations = Float[np.ndarray, "T 22 3 3"]
 
 _HIPS = [JOINT[leg.upper] for leg in LEGS]
-_SHOULDERS = [JOINT[arm.upper] for arm in ARMS]
 _WRISTS = [JOINT[arm.end] for arm in ARMS]
-_SPINE = [JOINT[f"spine{n}"] for n in (1, 2, 3)]
 _WRIST_LIMITS = np.radians([110, 60, 35])  # twist, flexion and sideways bend
 _WRIST_SIGMA, _ANKLE_SIGMA = 0.05, 0.02  # seconds of smoothing
-_COLLAR_LIMIT = np.radians(40)
 
 
 def take_from_skeleton(motion: SkeletonMotion, bones: Mapping[str, int] | None = None) -> Take:
@@ -53,9 +50,15 @@ def takes_from_skeleton(motions: Sequence[SkeletonMotion]) -> list[Take]:
 
 def _fitted(sources: Sequence[SourceMotion]) -> list[Take]:
     calibration = calibrate(sources)
-    takes = [on_floor(fit_pose(source, calibration)) for source in sources]
-    takes = [bend_toes(_with_flat_feet(take)) for take in takes]
-    return [replace(take, contacts=label_contacts(take)) for take in takes]
+    return [_grounded(fit_pose(source, calibration)) for source in sources]
+
+
+def _grounded(take: Take) -> Take:
+    # Each step poses the take anew, and none needs the fingers, which are most of the joints.
+    body = replace(take, rotations=take.rotations[:, :BODY_JOINTS])
+    body = bend_toes(_with_flat_feet(on_floor(body)))
+    rotations = with_relaxed_hands(body.rotations)
+    return replace(body, rotations=rotations, contacts=label_contacts(body))
 
 
 def fit_pose(motion: SourceMotion, calibration: Calibration) -> Take:
@@ -67,10 +70,8 @@ def fit_pose(motion: SourceMotion, calibration: Calibration) -> Take:
     for limb in (*LEGS, *ARMS):
         bones = hinged_bones(motion, limb, calibration.frames[limb.upper])
         world[:, JOINT[limb.upper]], world[:, JOINT[limb.middle]] = bones
-    _pose_trunk(world, motion, calibration)
-    for side, arm in zip(SIDES, ARMS, strict=True):
-        collar = _collar(world, motion, calibration, arm)
-        world[:, JOINT[f"{side}_collar"]] = world[:, _SPINE[-1]] @ collar
+    world = posed_trunk(world, motion, calibration)
+    for side in SIDES:
         ankle = JOINT[f"{side}_ankle"]
         world[:, ankle] = filters.gaussian_smooth_rotations(world[:, ankle], _ANKLE_SIGMA * rate)
         world[:, JOINT[f"{side}_foot"]] = world[:, ankle]
@@ -88,46 +89,6 @@ def fit_pose(motion: SourceMotion, calibration: Calibration) -> Take:
         method="skeleton",
         notes=motion.notes,
     )
-
-
-def _pose_trunk(world: WorldRotations, motion: SourceMotion, calibration: Calibration) -> None:
-    """Distributes the rotation from pelvis to chest along the spine, and from chest to head."""
-    rest = calibration.rest_joints
-    pelvis, chest = world[:, 0], world[:, _SPINE[-1]].copy()
-    for joint, weight in zip(_SPINE[:2], (0.4, 0.7), strict=True):
-        world[:, joint] = slerp(pelvis, chest, weight)
-    # The source's spine bends at other joints, so ours leans until the shoulders agree.
-    hips, shoulders = rest[_HIPS].mean(0), rest[_SHOULDERS].mean(0)
-    target = motion.positions["spine3"] + chest @ calibration.shoulders.mean(0)
-    target = rotate(inverse(pelvis), target - motion.middle("hip"))
-    target = rotate(pelvis, target @ swing(calibration.trunk, shoulders - hips).T)
-    joints, _ = forward_kinematics(
-        world_to_local(world[:, : _SPINE[-1] + 1]), pelvis @ (rest[0] - hips), rest
-    )
-    waist = joints[:, _SPINE[0]]
-    reached = joints[:, _SPINE[-1]] + chest @ (shoulders - rest[_SPINE[-1]])
-    world[:, _SPINE] = swing(reached - waist, target - waist)[:, None] @ world[:, _SPINE]
-    chest = world[:, _SPINE[-1]]
-    if "head" not in calibration.frames:
-        world[:, JOINT["head"]] = chest
-    world[:, JOINT["neck"]] = slerp(chest, world[:, JOINT["head"]], 0.5)
-
-
-def _collar(
-    world: WorldRotations, motion: SourceMotion, calibration: Calibration, arm: Limb
-) -> Float[np.ndarray, "T 3 3"]:
-    """In the chest's frame: as captured, or else following the arm as a shoulder girdle does."""
-    rest, shoulder = calibration.rest_joints, JOINT[arm.upper]
-    bone = rest[shoulder] - rest[JOINT[arm.upper.replace("shoulder", "collar")]]
-    into_chest = inverse(motion.rotations["spine3"] @ calibration.frames["spine3"])
-    moved = rotate(into_chest, motion.between("spine3", arm.upper))
-    moved -= calibration.shoulders[ARMS.index(arm)]
-    if length(moved).max() < 0.001:
-        pointing = rotate(inverse(world[:, _SPINE[-1]]), world[:, shoulder] @ arm.direction)
-        raised = smoothstep(angle_between(pointing, -Z), np.radians(30), np.radians(190))
-        moved = length(bone) * (0.45 * raised[:, None] * Z + 0.15 * pointing[:, 1:2] * Y)
-    rotvec = so3.matrix_to_rotvec(swing(bone, bone + moved))
-    return so3.rotvec_to_matrix(unit(rotvec) * np.minimum(length(rotvec), _COLLAR_LIMIT)[:, None])
 
 
 def _smooth_wrists(wrists: RotationPairs, rate: float) -> RotationPairs:
