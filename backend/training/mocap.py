@@ -4,7 +4,8 @@ import csv
 import hashlib
 import io
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,24 +13,32 @@ from typing import Literal
 
 import numpy as np
 
-from ..body.skeleton import JOINT
+from ..body.mesh import with_relaxed_hands
+from ..body.shape import Shape
+from ..body.skeleton import BODY_JOINTS, JOINT
 from ..core.errors import HumorError
 from ..core.filters import frame_rate
-from ..core.resampling import RATE, even_times
-from ..environment.folders import cache_folder
+from ..core.resampling import RATE, even_times, runs
+from ..core.rotations import matrix_to_quaternion, quaternion_to_matrix
 from ..formats.bvh import read_bvh
-from ..formats.npz import read_take, write_take
 from ..formats.text import read_text
 from ..rigging.from_skeleton import takes_from_skeleton
 from ..rigging.skeleton_motion import SkeletonMotion
 from ..take import Take
+from .array_cache import cached_arrays
+from .build import is_retargeted, with_corrected_build
+from .screening import repaired, sound_ranges
 
 Split = Literal["train", "validation", "test"]
 
-FIT_VERSION = 1  # raise it whenever the fit, the labels or the body change
+FIT_VERSION = 2  # raise it whenever the fit or the body changes
 _SUFFIXES = (".bvh", ".bvh.gz")
 _VALIDATION_FRACTION = 0.06
+_SMOOTH_RATE = 20
+# Validation gets a subject of each of these kinds of motion, found by the clips' descriptions.
+_RARE_KINDS = (r"flip|cartwheel", r"\b(lie|lying|lay down|crawl)")
 _RAISED = 0.07  # a planted foot higher than this stands on something else than the floor
+_ALOFT, _LONGEST_FLIGHT = 0.15, 1.2 * RATE  # a body that stays so high for longer hangs or swims
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +49,8 @@ class MocapClip:
     description: str
     take: Take  # at 30 frames a second, from time 0
     on_level_floor: bool  # false for climbs, stairs and uneven ground
+    smooth: bool = True  # false if it was captured at a rate too low for accelerations
+    own_build: bool = True  # false on a stock skeleton, where the feet may also creep
 
 
 @dataclass(frozen=True)
@@ -51,18 +62,43 @@ class MocapFile:
     description: str = ""
     split: str = "train"
     size: int = 0  # in frames if the index gives them, or else in bytes
+    rate: float = RATE  # samples a second, before any interpolation
 
 
 def load_clips(data: Path, split: Split) -> list[MocapClip]:
     """`data` holds BVH files, with or without an index.csv, or a folder 'mocap' that does."""
+    return [
+        replace(clip, take=replace(clip.take, rotations=with_relaxed_hands(clip.take.rotations)))
+        for clip in body_clips(data, split)
+    ]
+
+
+def body_clips(data: Path, split: Split) -> Iterator[MocapClip]:
+    """The clips without fingers, one subject in memory at a time. Test clips are never cut."""
     subjects = defaultdict(list)
     for entry in list_clips(data, split):
         subjects[entry.subject].append(entry)
-    return [
-        MocapClip(entry.name, entry.subject, entry.family, entry.description, take, _is_level(take))
-        for entries in subjects.values()
-        for entry, take in zip(entries, _cached_takes(entries), strict=True)
-    ]
+    for entries in subjects.values():
+        fitted = _cached_takes(entries)
+        takes = map(repaired, with_corrected_build(fitted))
+        for entry, source, take in zip(entries, fitted, takes, strict=True):
+            whole = slice(0, len(take.times))
+            for frames in [whole] if split == "test" else sound_ranges(take):
+                part = take
+                if frames != whole:
+                    part = replace(
+                        take.select(frames), times=take.times[: frames.stop - frames.start]
+                    )
+                yield MocapClip(
+                    entry.name if frames == whole else f"{entry.name}@{frames.start}",
+                    entry.subject,
+                    entry.family,
+                    entry.description,
+                    part,
+                    _is_level(part),
+                    smooth=entry.rate >= _SMOOTH_RATE,
+                    own_build=not is_retargeted(source),
+                )
 
 
 def list_clips(data: Path, split: Split) -> list[MocapFile]:
@@ -107,6 +143,7 @@ def _indexed(data: Path) -> list[MocapFile]:
             raise HumorError(f"{index}: {name!r} has the split {split!r}. Write train or test.")
         # A spreadsheet may write 1087 as 1,087 or 1 087.0.
         frames = re.sub(r"[.,]0{1,2}$|[.,'\s]", "", row.get("frames", ""))
+        rate = re.match(r"\d+", row.get("rate", ""))
         entry = replace(
             files[name],
             subject=row.get("subject") or name,
@@ -114,6 +151,7 @@ def _indexed(data: Path) -> list[MocapFile]:
             description=row.get("description", ""),
             split=split,
             size=int(frames) if frames.isdecimal() else files[name].size,
+            rate=int(rate[0]) if rate else RATE,
         )
         if entries.setdefault(name, entry) != entry:
             raise HumorError(f"{index}: lists {name!r} twice, differently. Remove one row.")
@@ -141,13 +179,21 @@ def _index_rows(index: Path) -> list[dict[str, str]]:
 
 
 def _validation_subjects(entries: list[MocapFile]) -> set[str]:
-    """Subjects in the order of their hashes while they fit; none may fill most of the budget."""
+    """The rare kinds' subjects, then others in the order of their hashes, while they fit."""
     sizes: dict[str, int] = defaultdict(int)
     for entry in entries:
         sizes[entry.subject] += entry.size
     budget = _VALIDATION_FRACTION * sum(sizes.values())
     chosen, remaining = set(), budget
-    for subject in sorted(sizes, key=lambda s: hashlib.sha256(s.encode()).digest()):
+    rare = set()
+    for kind in _RARE_KINDS:
+        counts = Counter(e.subject for e in entries if re.search(kind, e.description.lower()))
+        # Enough to measure on, while most stays for training.
+        fitting = [subject for subject, n in counts.items() if 3 <= n < counts.total() / 2]
+        rare.update(sorted(fitting, key=lambda subject: sizes[subject])[:1])
+    for subject in sorted(
+        sizes, key=lambda s: (s not in rare, hashlib.sha256(s.encode()).digest())
+    ):
         if sizes[subject] <= min(remaining, 0.55 * budget):
             chosen.add(subject)
             remaining -= sizes[subject]
@@ -156,8 +202,8 @@ def _validation_subjects(entries: list[MocapFile]) -> set[str]:
     return chosen
 
 
-def _cached_takes(entries: list[MocapFile]) -> list[Take]:
-    """One subject's takes. They are calibrated together, so one key covers all their files."""
+def fingerprint(entries: list[MocapFile]) -> str:
+    """Names what is cached of these files: it changes with their contents and with the fit."""
     key = hashlib.sha256()
     for entry in entries:
         try:
@@ -167,19 +213,38 @@ def _cached_takes(entries: list[MocapFile]) -> list[Take]:
             raise HumorError(
                 f"{entry.path}: cannot be read ({error.strerror}). Check its permissions."
             ) from error
-    folder = cache_folder() / "mocap" / f"{FIT_VERSION}-{key.hexdigest()[:24]}"
-    paths = [folder / f"{number}.npz" for number in range(len(entries))]
-    try:
-        takes = [read_take(path) for path in paths]
-    except HumorError:
-        takes = _fitted(entries)
-        # A cache that cannot be written only costs time.
-        with suppress(OSError, HumorError):
-            folder.mkdir(parents=True, exist_ok=True)
-            for take, path in zip(takes, paths, strict=True):
-                write_take(take, path)
-            takes = [read_take(path) for path in paths]  # rounded as every later load will be
-    return [replace(t, source=str(e.path)) for t, e in zip(takes, entries, strict=True)]
+    return f"{FIT_VERSION}-{key.hexdigest()[:24]}"
+
+
+def _cached_takes(entries: list[MocapFile]) -> list[Take]:
+    """One subject's takes, without fingers. They are calibrated together, and so cached."""
+    arrays = cached_arrays(f"mocap/{fingerprint(entries)}", lambda: _packed(_fitted(entries)))
+    ends = arrays["lengths"].cumsum()
+    return [
+        Take(
+            times=np.arange(end - first) / RATE,
+            rotations=quaternion_to_matrix(arrays["quaternions"][first:end]),
+            root=arrays["roots"][first:end].astype(float),
+            contacts=arrays["contacts"][first:end].astype(float),
+            rest_joints=arrays["rest_joints"][number],
+            shape=Shape(height=float(arrays["heights"][number])),
+            source=str(entries[number].path),
+            method="skeleton",
+        )
+        for number, (first, end) in enumerate(zip(ends - arrays["lengths"], ends, strict=True))
+    ]
+
+
+def _packed(takes: list[Take]) -> dict[str, np.ndarray]:
+    quaternions = [matrix_to_quaternion(take.rotations[:, :BODY_JOINTS]) for take in takes]
+    return {
+        "lengths": np.array([len(take.times) for take in takes]),
+        "quaternions": np.concatenate(quaternions, dtype=np.float32),
+        "roots": np.concatenate([take.root for take in takes], dtype=np.float32),
+        "contacts": np.concatenate([take.contacts > 0.5 for take in takes]),
+        "rest_joints": np.array([take.rest_joints for take in takes]),
+        "heights": np.array([take.shape.height for take in takes]),
+    }
 
 
 def _fitted(entries: list[MocapFile]) -> list[Take]:
@@ -200,9 +265,10 @@ def _at_training_rate(take: Take) -> Take:
 
 def _is_level(take: Take) -> bool:
     balls = [JOINT["left_foot"], JOINT["right_foot"]]
-    # A copy is posed, so that a loaded clip does not hold its world rotations too.
-    heights = replace(take).joints[:, balls, 2] - take.rest_joints[balls, 2]
+    heights = take.joints[:, balls, 2] - take.rest_joints[balls, 2]
     planted = take.contacts[:, :2] > 0.5
     raised, grounded = planted & (heights > _RAISED), planted & (heights <= _RAISED)
     # A foot may rest on a rung or in the air while the other one stands on the floor.
-    return bool((raised.any(1) & ~grounded.any(1)).sum() < 0.2 * RATE)
+    stands_raised = (raised.any(1) & ~grounded.any(1)).sum() >= 0.2 * RATE
+    aloft = runs(take.joints[..., 2].min(1) > _ALOFT)
+    return not stands_raised and all(end - first <= _LONGEST_FLIGHT for first, end in aloft)
