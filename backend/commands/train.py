@@ -18,11 +18,14 @@ def train(
     ] = Path("runs"),
     steps: Annotated[int | None, Option(min=1, help="Default: as for the shipped weights.")] = None,
     device: Device = None,
+    fine_tune: Annotated[
+        bool, Option("--fine-tune", help="Start from the weights in use, not from nothing.")
+    ] = False,
 ) -> None:
     """Train a network, or resume from its checkpoint."""
     if not os.path.lexists(data):
         raise HumorError(f"{data}: does not exist. Give a folder of BVH motion capture.")
     with writing(folder):
         tempfile.TemporaryFile(dir=next(filter(Path.exists, [folder, *folder.parents]))).close()
-    weights = train_model(model.lower(), data, folder, steps, device)
+    weights = train_model(model.lower(), data, folder, steps, device, fine_tune)
     print(f"Wrote {weights}. To use it, set HUMOR_WEIGHTS to {weights.parent}.")

@@ -30,14 +30,26 @@ def load_network(network: type[Network], device: torch.device | str = "cpu") -> 
 
 @cache
 def _load(network: type[nn.Module], path: Path, device: torch.device) -> nn.Module:
-    model = network()
+    with torch.random.fork_rng([]):  # a seeded caller draws the same numbers, cached or not
+        model = network()
     try:
-        model.load_state_dict(load(path.read_bytes()))
+        # An older file lacks the parts named in ADDED. As they start out, they change nothing.
+        added = getattr(network, "ADDED", ())
+        fresh = {name: t for name, t in model.state_dict().items() if name.startswith(added)}
+        model.load_state_dict(fresh | load(path.read_bytes()))
     except (OSError, SafetensorError, RuntimeError) as error:
         raise HumorError(
             f"{path}: these weights are missing or damaged. Install HuMoR again."
         ) from error
     return model.to(device).eval().requires_grad_(False)
+
+
+def starting_network(network: type[Network], fine_tune: bool) -> Network:
+    """A network to train: a copy of the one in use, or else a new one."""
+    model = network()
+    if fine_tune:
+        model.load_state_dict(load_network(network).state_dict())
+    return model
 
 
 def save_network(model: nn.Module, folder: Path) -> Path:

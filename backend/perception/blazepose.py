@@ -10,6 +10,7 @@ import numpy as np
 
 from ..body.skeleton import KEYPOINT_NAMES
 from ..core.annotations import Float
+from ..environment.detector_files import HEAVY
 from ..formats.video.picture import Picture, Region
 from .detector import Landmarks, Proposal
 from .networks import infer
@@ -91,10 +92,13 @@ class BlazePose:
         )
 
     def error_model(self, device: torch.device | str) -> DetectorErrors:
-        from ..models.detector_errors import DetectorErrors  # detection alone needs no torch
+        # Detection alone needs no torch.
+        from ..models.detector_errors import DetectorErrors, HeavyDetectorErrors
         from ..models.store import load_network
 
-        return load_network(DetectorErrors, device)
+        return load_network(
+            HeavyDetectorErrors if self.landmarker == HEAVY else DetectorErrors, device
+        )
 
 
 def region_around(hips: Float[np.ndarray, " 2"], top: Float[np.ndarray, " 2"]) -> Region:

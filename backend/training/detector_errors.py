@@ -1,5 +1,6 @@
 """Running the detector on renders of our body, and fitting a model of its errors."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,51 +9,59 @@ from jaxtyping import Float
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from ..body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
-from ..body.kinematics import attached_points, forward_kinematics
-from ..body.mesh import load_mesh, skin, with_relaxed_hands
-from ..body.shape import Shape, rest_vertices
-from ..body.skeleton import KEYPOINT, KEYPOINT_NAMES, mirror_order
+from ..body.skeleton import KEYPOINT_NAMES, mirror_order
 from ..core.atomic import atomic_write
-from ..core.camera import Camera
-from ..core.rotations import swing
 from ..environment.folders import cache_folder
-from ..models.detector_errors import HIPS, DetectorErrors, KeypointErrors
+from ..models.detector_errors import (
+    HIPS,
+    SHOULDERS,
+    DetectorErrors,
+    HeavyDetectorErrors,
+    KeypointErrors,
+)
+from ..models.store import starting_network
 from ..perception.blazepose import region_around
-from ..perception.detector import MIN_PRESENCE
-from ..perception.detectors import DEFAULT_DETECTOR
-from ..render.rasterise import Light, render
+from ..perception.detector import MIN_PRESENCE, Detector
+from ..perception.detectors import DETECTORS
 from .loop import Recipe
 from .mocap import load_clips
 from .motion_bank import MotionBank
-from .renders import random_backdrop, random_outfit
-from .synthetic_keypoints import random_cameras
+from .scenes import Shot, random_scene
 
-SIDE = 384
+FULL = DETECTORS["blazepose_full"]
+RENDER_VERSION = 2  # raise it whenever the scenes or the measurement change
 SCENES_PER_SHARD = 200
-SHARDS = 16
+SHARDS = 40
 LAGS = (0, 1, 10)  # the frames of the scenes that show how long an error lasts
-_SHOULDERS = [KEYPOINT["left_shoulder"], KEYPOINT["right_shoulder"]]
+MAX_CROP_ERROR = 0.2
 
-# Of each keypoint: its true position in the virtual camera (3), its error (3), its visibility (1).
-ErrorSamples = Float[Tensor, "*batch 23 7"]
+# Of each keypoint: its true position in the virtual camera (3), its error (3), its visibility,
+# and the length of its motion blur.
+ErrorSamples = Float[Tensor, "*batch 23 8"]
 
 
 class DetectorErrorsRecipe(Recipe):
-    steps = 700
-    weight_decay = 1.0
+    steps = 2000
+    weight_decay = 0.3
+    detector_name, network_class = "blazepose_full", DetectorErrors
 
-    def __init__(self, data: Path, device: torch.device) -> None:
+    def __init__(self, data: Path, device: torch.device, fine_tune: bool = False) -> None:
+        detector = DETECTORS[self.detector_name]
         bank = MotionBank(load_clips(data, "train"))
-        stills = torch.cat([measured_shard(bank, seed, LAGS[:1]) for seed in range(SHARDS)])[:, 0]
-        self.stills = torch.cat([stills, _mirrored(stills)]).to(device)
+        shards = [measured_shard(bank, seed, LAGS[:1], detector) for seed in range(SHARDS)]
         validation = MotionBank(load_clips(data, "validation"))
-        self.sequences = measured_shard(validation, SHARDS, LAGS).to(device)
-        self.network = self.trained = self.model = DetectorErrors().to(device)
+        sequences = measured_shard(validation, SHARDS, LAGS, detector)
+        self.prepare(torch.cat(shards)[:, 0].to(device), sequences.to(device), fine_tune)
+
+    def prepare(self, stills: ErrorSamples, sequences: ErrorSamples, fine_tune: bool) -> None:
+        self.stills, self.sequences = torch.cat([stills, _mirrored(stills)]), sequences
+        self.model = starting_network(self.network_class, fine_tune).to(stills.device)
+        self.model.follows_trunk.fill_(1)
+        self.network = self.trained = self.model
 
     def losses(self, done: float) -> dict[str, Tensor]:
         batch = self.stills[torch.randint(len(self.stills), (256,))]
-        errors = self.model(batch[..., :3] + 0.01 * torch.randn_like(batch[..., :3]))
+        errors = self.model(batch[..., :3] + 0.01 * torch.randn_like(batch[..., :3]), batch[..., 7])
         # Student's t, since a few renders fool the detector altogether.
         position = 2.5 * torch.log1p(_standardised(errors, batch).square() / 4) + errors.sigma.log()
         visibility = binary_cross_entropy_with_logits(errors.visibility_logits, batch[..., 6])
@@ -69,77 +78,75 @@ class DetectorErrorsRecipe(Recipe):
 
     def finish(self) -> None:
         stills, sequences = (
-            _standardised(self.model(samples[..., :3]), samples).clamp(-4, 4).flatten(-2)
-            for samples in (self.stills, self.sequences)
+            _standardised(self.model(each[..., :3], each[..., 7]), each).clamp(-4, 4).flatten(-2)
+            for each in (self.stills, self.sequences)
         )
         covariance = stills.T.cov() + 1e-3 * torch.eye(stills.shape[1], device=stills.device)
         self.model.mixing = torch.linalg.cholesky(covariance).contiguous()
         self.model.persistence = sequences.transpose(0, 1).flatten(1).corrcoef()[0, 1:].clone()
 
 
-def measured_shard(bank: MotionBank, seed: int, frames: tuple[int, ...]) -> ErrorSamples:
-    """Scenes that the detector found a person in, at each of `frames`. Kept in the cache."""
-    path = cache_folder() / "renders" / f"{bank.lengths.sum()}-{seed}-{len(frames)}.npy"
-    if not path.exists():
+class HeavyDetectorErrorsRecipe(DetectorErrorsRecipe):
+    detector_name, network_class = "blazepose_heavy", HeavyDetectorErrors
+
+
+def measured_shard(
+    bank: MotionBank,
+    seed: int,
+    frames: tuple[int, ...],
+    detector: Detector = FULL,
+    also: Sequence[Detector] = (),
+) -> ErrorSamples:
+    """Scenes that the detector found a person in, at each of `frames`. Kept in the cache.
+
+    The detectors in `also` are measured on the same renders, for later calls.
+    """
+
+    def path(each: Detector) -> Path:
+        key = f"{each.name}-{RENDER_VERSION}-{bank.lengths.sum()}-{seed}-{len(frames)}"
+        return cache_folder() / "renders" / f"{key}.npy"
+
+    if not path(detector).exists():
         torch.manual_seed(seed)
-        rng = np.random.default_rng(seed)
-        scenes = np.stack([_scene(bank, rng, frames) for _ in range(SCENES_PER_SHARD)])
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_write(path) as temporary:
-            np.save(temporary, scenes[np.isfinite(scenes).all((1, 2, 3))].astype(np.float32))
-    return torch.from_numpy(np.load(path))
+        rng, detectors = np.random.default_rng(seed), [detector, *also]
+        motions = bank.sample(SCENES_PER_SHARD, max(frames) + 2)
+        scenes = [
+            [_measure(shot, detectors) for shot in random_scene(motions, index, frames, rng)]
+            for index in range(SCENES_PER_SHARD)
+        ]
+        path(detector).parent.mkdir(parents=True, exist_ok=True)
+        for each, samples in zip(detectors, np.moveaxis(np.float32(scenes), 2, 0), strict=True):
+            with atomic_write(path(each)) as temporary:
+                np.save(temporary, samples[np.isfinite(samples).all((1, 2, 3))])
+    return torch.from_numpy(np.load(path(detector)))
 
 
-def _scene(
-    bank: MotionBank, rng: np.random.Generator, frames: tuple[int, ...]
-) -> Float[np.ndarray, "frames 23 7"]:
-    motion = bank.sample(1, max(frames) + 1)
-    cameras = random_cameras(motion.root)
-    joints, position = motion.rest_joints[0, 0].numpy(), cameras.position[0].numpy()
-    axes = cameras.camera_from_world[0].numpy().T
-    shape = Shape(gender=rng.uniform(), weight=rng.uniform(0.2, 0.9), muscle=rng.uniform(0.2, 0.8))
-    vertices, outfit = rest_vertices(shape, joints), random_outfit(rng)
-    backdrop, triangles = random_backdrop(rng, SIDE), load_mesh().triangles
-    light = Light((rng.normal(0, 0.6), rng.uniform(-1.2, 0), -0.7), rng.uniform(0.3, 0.7))
-    samples = []
-    for frame in frames:
-        rotations = with_relaxed_hands(motion.rotations[0, frame].numpy())
-        posed = forward_kinematics(rotations, motion.root[0, frame].numpy(), joints)
-        keypoints = attached_points(*posed, KEYPOINT_JOINTS, keypoint_offsets(joints))
-        camera = _look_at(position, axes, keypoints[HIPS].mean(0))
-        mesh = skin(vertices, joints, *posed)
-        image = render(mesh, triangles, outfit, camera, backdrop, light=light)
-        samples.append(_measure(image, camera, keypoints))
-    return np.stack(samples)
-
-
-def _look_at(position: np.ndarray, axes: np.ndarray, target: np.ndarray) -> Camera:
-    pose = np.eye(4)
-    pose[:3, :3], pose[:3, 3] = swing(axes[:, 2], target - position) @ axes, position
-    return Camera((SIDE, SIDE), SIDE * float(np.linalg.norm(target - position)) / 2.5, pose)
-
-
-def _measure(
-    image: np.ndarray, camera: Camera, keypoints: Float[np.ndarray, "23 3"]
-) -> Float[np.ndarray, "23 7"]:
-    pixels, viewed = camera.project(keypoints), camera.to_camera(keypoints)
+def _measure(shot: Shot, detectors: Sequence[Detector]) -> Float[np.ndarray, "detectors 23 8"]:
+    pixels, viewed = shot.camera.project(shot.keypoints), shot.camera.to_camera(shot.keypoints)
     hips = pixels[HIPS].mean(0)
-    spine = pixels[_SHOULDERS].mean(0) - hips
+    spine = pixels[SHOULDERS].mean(0) - hips
     radius = 1.15 * np.linalg.norm(pixels - hips, axis=-1).max()
     region = region_around(hips, hips + spine * radius / np.hypot(*spine))
-    # As in a video, the region that counts is the one that the detector chose itself.
-    region = DEFAULT_DETECTOR.find_landmarks(image, region).region
-    found = DEFAULT_DETECTOR.find_landmarks(image, region)
-    lateral = (found.pixels - pixels) * viewed[:, 2:] / camera.focal_px
+    # As in a video, the crop is one that the network chose, unless tracking would reject it.
+    chosen = FULL.find_landmarks(shot.image, region)
+    if chosen.presence >= MIN_PRESENCE and chosen.region.difference(region) < MAX_CROP_ERROR:
+        region = chosen.region
+    metres = viewed[:, 2:] / shot.camera.focal_px
     viewed -= viewed[HIPS].mean(0)
-    samples = np.c_[viewed, lateral, found.estimate_3d[:, 2] - viewed[:, 2], found.confidence]
-    return samples if found.presence >= MIN_PRESENCE else samples * np.nan
+    measured = []
+    for detector in detectors:
+        found = detector.find_landmarks(shot.image, region)
+        errors = np.c_[(found.pixels - pixels) * metres, found.estimate_3d[:, 2] - viewed[:, 2]]
+        samples = np.c_[viewed, errors, found.confidence, shot.blur]
+        measured.append(samples if found.presence >= MIN_PRESENCE else samples * np.nan)
+    return np.stack(measured)
 
 
 def _mirrored(samples: ErrorSamples) -> ErrorSamples:
-    signs = samples.new_tensor([-1, 1, 1, -1, 1, 1, 1])
+    signs = samples.new_tensor([-1, 1, 1, -1, 1, 1, 1, 1])
     return samples[..., mirror_order(KEYPOINT_NAMES), :] * signs
 
 
 def _standardised(errors: KeypointErrors, samples: ErrorSamples) -> Float[Tensor, "*batch 23 3"]:
-    return (samples[..., 3:6] - errors.bias) / errors.sigma
+    """In the crop's frame."""
+    return (samples[..., 3:6] - errors.bias) @ errors.view_from_crop / errors.sigma

@@ -10,6 +10,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 
 from ..models.humor import Gaussian, Humor
 from ..models.motion_state import Pose, advance, canonical_change, canonical_state, heading
+from ..models.store import starting_network
 from .loop import Recipe
 from .mocap import MocapClip, Split, load_clips
 from .motion_bank import MotionBank
@@ -36,12 +37,16 @@ class Transitions(NamedTuple):
 class HumorRecipe(Recipe):
     steps = 3600
 
-    def __init__(self, data: Path, device: torch.device) -> None:
+    def __init__(self, data: Path, device: torch.device, fine_tune: bool = False) -> None:
         self.device = device
         clips = _level_clips(data, "train")
         self.bank = MotionBank(clips + with_varied_stances(clips[::5]))
         self.validation = MotionBank(_level_clips(data, "validation"))
-        self.network = self.trained = self.humor = Humor().to(device)
+        self.network = self.trained = self.humor = starting_network(Humor, fine_tune).to(device)
+        if not fine_tune:
+            self._measure_scales()
+
+    def _measure_scales(self) -> None:
         state, change, _ = self._transitions(self.bank, 3000, 0)
         self.humor.state_mean = state.mean(0)
         # The floors keep coordinates that hardly vary, such as a knee's twist, from dominating.

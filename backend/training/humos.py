@@ -10,6 +10,7 @@ from ..body.body_points import RestBody
 from ..body.proportions import SEGMENTS, stretched_joints
 from ..body.shape import Shape, rest_joints
 from ..models.humos import WINDOW, Humos
+from ..models.store import starting_network
 from ..motion.support import ADULT_HIPS
 from ..retarget.correction import Corrector, heading_to_world
 from ..retarget.costs import deviation_cost, physical_costs, support_polygon
@@ -28,12 +29,12 @@ CYCLE_EVERY = 3  # one window in this many is also transferred back
 class HumosRecipe(Recipe):
     steps = 2000
 
-    def __init__(self, data: Path, device: torch.device) -> None:
+    def __init__(self, data: Path, device: torch.device, fine_tune: bool = False) -> None:
         self.device = device
         self.bank, self.validation = _bank(data, "train"), _bank(data, "validation")
         rng = np.random.default_rng(0)
         self.bodies = proxy_body([_random_body(rng, n) for n in range(BODIES)], device)
-        self.network = self.trained = self.humos = Humos().to(device)
+        self.network = self.trained = self.humos = starting_network(Humos, fine_tune).to(device)
 
     def losses(self, done: float) -> dict[str, Tensor]:
         return self._losses(self.bank, BATCH)

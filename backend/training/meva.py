@@ -18,7 +18,7 @@ from ..models.keypoint_residuals import BoneWindow
 from ..models.meva import FrameEstimates, Meva, MevaInput, MevaOutput, to_bone_window
 from ..models.motion_vae import COMPONENTS, DECODER_SIGMA, WINDOW, MotionVae, MotionWindow, channels
 from ..models.motionet import MotioNet, Prediction
-from ..models.store import load_network
+from ..models.store import load_network, starting_network
 from ..models.virtual_camera import KeypointWindow, centre_ray, look_along
 from .loop import Recipe
 from .mocap import load_clips
@@ -48,20 +48,23 @@ class MevaRecipe(Recipe):
     steps = 3600
     stages = (VAE_FRACTION,)
 
-    def __init__(self, data: Path, device: torch.device) -> None:
+    def __init__(self, data: Path, device: torch.device, fine_tune: bool = False) -> None:
         self.device = device
         clips = load_clips(data, "train")
         self.bank = MotionBank(clips + with_varied_stances(clips))
         self.validation = MotionBank(load_clips(data, "validation"))
         self.error_model = load_network(DetectorErrors)
         self.motionet = load_network(MotioNet, device)
-        self.network = self.trained = self.meva = Meva()
-        self.components = fit_pca(self.meva.vae, self.bank).to(device)
+        self.network = self.trained = self.meva = starting_network(Meva, fine_tune)
+        if fine_tune:
+            self.stages = ()  # the VAE stays, since all else is trained on its latent space
+        else:
+            self.components = fit_pca(self.meva.vae, self.bank).to(device)
         self.meva.to(device)
         self.examples: deque[Example] = deque(maxlen=CACHED_BATCHES)
 
     def losses(self, done: float) -> dict[str, Tensor]:
-        if done < VAE_FRACTION:
+        if self.stages and done < VAE_FRACTION:
             chosen = torch.randint(len(self.components), (VAE_BATCH,))
             return vae_losses(self.meva.vae, self.components[chosen])
         self.meva.vae.requires_grad_(False)

@@ -18,7 +18,7 @@ from ..core.resampling import RATE
 from ..core.rotations import rotate
 from ..models.detector_errors import DetectorErrors
 from ..models.motionet import WINDOW, MotioNet, Prediction, VelocityCritic
-from ..models.store import load_network
+from ..models.store import load_network, starting_network
 from ..models.virtual_camera import DepthSource, KeypointWindow, look_along, virtual_camera_features
 from .loop import Recipe, low_precision
 from .mocap import load_clips
@@ -49,13 +49,13 @@ class MotioNetRecipe(Recipe):
     steps = 6000
     learning_rate = 2.5e-3
 
-    def __init__(self, data: Path, device: torch.device) -> None:
+    def __init__(self, data: Path, device: torch.device, fine_tune: bool = False) -> None:
         self.device = device
         clips = load_clips(data, "train")
         self.bank = MotionBank(clips + with_varied_stances(clips))
         self.validation = MotionBank(load_clips(data, "validation"))
         self.error_model = load_network(DetectorErrors)
-        self.network, self.critic = MotioNet(), VelocityCritic()
+        self.network, self.critic = starting_network(MotioNet, fine_tune), VelocityCritic()
         self.trained = nn.ModuleList([self.network, self.critic]).to(device)
 
     def losses(self, done: float) -> dict[str, Tensor]:

@@ -7,17 +7,28 @@ from ..core.errors import HumorError
 
 # In the order in which they build on each other.
 _RECIPES = {
-    "detector-errors": "DetectorErrorsRecipe",
-    "motionet": "MotioNetRecipe",
-    "humor": "HumorRecipe",
-    "meva": "MevaRecipe",
-    "humos": "HumosRecipe",
+    "detector-errors": ("detector_errors", "DetectorErrorsRecipe"),
+    "heavy-detector-errors": ("detector_errors", "HeavyDetectorErrorsRecipe"),
+    "motionet": ("motionet", "MotioNetRecipe"),
+    "humor": ("humor", "HumorRecipe"),
+    "meva": ("meva", "MevaRecipe"),
+    "humos": ("humos", "HumosRecipe"),
 }
 MODELS = tuple(_RECIPES)
 
 
-def train_model(name: str, data: Path, folder: Path, steps: int | None, device: str | None) -> Path:
-    """Train into `folder`, or carry on from the checkpoint there. Returns the weights file."""
+def train_model(
+    name: str,
+    data: Path,
+    folder: Path,
+    steps: int | None,
+    device: str | None,
+    fine_tune: bool = False,
+) -> Path:
+    """Train into `folder`, or carry on from the checkpoint there. Returns the weights file.
+
+    With `fine_tune`, a run starts from the weights in use.
+    """
     if name not in _RECIPES:
         raise HumorError(f"There is no model {name!r}. Choose one of {', '.join(MODELS)}.")
     import torch
@@ -25,6 +36,7 @@ def train_model(name: str, data: Path, folder: Path, steps: int | None, device: 
     from ..models.devices import choose_device
     from .loop import train
 
-    recipe = getattr(import_module(f".{name.replace('-', '_')}", __package__), _RECIPES[name])
+    module, recipe_name = _RECIPES[name]
+    recipe = getattr(import_module(f".{module}", __package__), recipe_name)
     torch.manual_seed(0)
-    return train(recipe(data, choose_device(device)), folder, steps)
+    return train(recipe(data, choose_device(device), fine_tune), folder, steps)

@@ -20,11 +20,12 @@ def log_uniform(low: float, high: float, *shape: int) -> Float[Tensor, "*shape"]
 
 
 def random_interval(
-    probability: float, longest: float, count: int, frames: int
+    probability: float, longest: float, count: int, frames: int, shortest: float = 1
 ) -> Bool[Tensor, "B T"]:
     """In some of `count` windows, one run of frames."""
     distance = (torch.arange(frames) - uniform(0, frames, count, 1)).abs()
-    return (distance < log_uniform(0.5, longest / 2, count, 1)) & bernoulli(probability, count, 1)
+    half = log_uniform(shortest / 2, longest / 2, count, 1)
+    return (distance < half) & bernoulli(probability, count, 1)
 
 
 def correlated_noise(

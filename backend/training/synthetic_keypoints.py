@@ -24,14 +24,17 @@ _COUNT = len(KEYPOINT_NAMES)
 _MARKED = [MARKER_JOINTS[marker] for marker in KEYPOINT_MARKERS]  # the joints that carry markers
 
 
-def _group(*parts: str) -> Bool[Tensor, " 23"]:
+def keypoint_group(*parts: str) -> Bool[Tensor, " 23"]:
     return torch.tensor([name.endswith(parts) for name in KEYPOINT_NAMES])
 
 
-_FACE, _FEET = _group("nose", "eye", "ear"), _group("toe", "heel")
-_LEGS, _ARMS = _FEET | _group("knee", "ankle"), _group("elbow", "wrist")
+_FACE, _FEET = keypoint_group("nose", "eye", "ear"), keypoint_group("toe", "heel")
+LEGS, ARMS = _FEET | keypoint_group("knee", "ankle"), keypoint_group("elbow", "wrist")
 _LEFT = torch.tensor([name.startswith("left") for name in KEYPOINT_NAMES])
-_LIMBS = torch.stack([_LEGS & _LEFT, _LEGS & ~_LEFT, _ARMS & _LEFT, _ARMS & ~_LEFT])
+LIMBS = torch.stack([LEGS & _LEFT, LEGS & ~_LEFT, ARMS & _LEFT, ARMS & ~_LEFT])
+# Metres sideways, backwards and up.
+_LEG_SIGMAS = {"hip": (0.012, 0.015, 0.025), "knee": (0.005, 0.015, 0.02)}
+_LEG_SIGMAS |= {"ankle": (0.004, 0.01, 0.015)}
 
 
 class StaticCameras(NamedTuple):
@@ -64,13 +67,17 @@ def simulate_detections(
     cameras: StaticCameras,
     depth_source: Int[Tensor, " B"],
     error_model: DetectorErrors,
+    varied: bool = False,
 ) -> KeypointWindow:
-    """Keypoints with the modelled detector's errors, or those of another detector or a tracker."""
+    """Keypoints with the modelled detector's errors, or those of another detector or a tracker.
+
+    `varied` adds motion blur, and legs whose keypoints lie further from their joints.
+    """
     count, frames = positions.shape[:2]
     source = depth_source[:, None, None]
     estimated, measured = source == DepthSource.ESTIMATED, source == DepthSource.MEASURED
     bias = _keypoint_bias(count)
-    offsets = keypoint_offsets(rest_joints) + bias
+    offsets = keypoint_offsets(rest_joints) + bias + (_leg_bias(count) if varied else 0)
     world = attached_points(positions, world_rotations, KEYPOINT_JOINTS, offsets)
     tracked = depth_source == DepthSource.MEASURED
     offsets = marker_offsets(rest_joints[tracked])[:, :, KEYPOINT_MARKERS]
@@ -80,9 +87,9 @@ def simulate_detections(
     hips = points[:, :, HIPS].mean(2)
     camera_from_view = look_along(hips[..., :2] / hips[..., 2:])
     viewed = points @ camera_from_view
-    errors = error_model(viewed)
+    errors = error_model(viewed, _blur(points) if varied else None)
 
-    noise = _detector_noise(error_model, count, frames) * errors.sigma
+    noise = _detector_noise(error_model, count, frames) * errors.sigma @ errors.view_from_crop.mT
     noise = noise + errors.bias * uniform(0.5, 1.2, count, 1, 1, 1) * estimated[..., None]
     tracker_noise = torch.randn_like(noise) * log_uniform(0.002, 0.05, count, 1, 1, 1)
     tracker_noise = tracker_noise + noise * uniform(-1.5, 1, count, 1, 1, 1).clamp_min(0)
@@ -104,8 +111,25 @@ def _keypoint_bias(count: int) -> Float[Tensor, "B 1 23 3"]:
     """Detectors, clothes and bodies differ in where a keypoint sits, mostly alike on both sides."""
     own = torch.randn(count, 1, _COUNT, 3)
     mirrored = own[:, :, mirror_order(KEYPOINT_NAMES)] * own.new_tensor([-1, 1, 1])
-    sigma = 0.008 + 0.006 * _group("hip", "shoulder") - 0.004 * _FACE
+    sigma = 0.008 + 0.006 * keypoint_group("hip", "shoulder") - 0.004 * _FACE
     return (own + 0.7 * mirrored) * sigma[:, None] * uniform(0.3, 1.2, count, 1, 1, 1)
+
+
+def _leg_bias(count: int) -> Float[Tensor, "B 1 23 3"]:
+    """Clothes and shoes move hips, knees and ankles, alike on both sides.
+
+    Without this, a straight leg whose keypoints are out of line or too close reads as a bent one.
+    """
+    bias = torch.zeros(count, 1, _COUNT, 3)
+    for part, sigmas in _LEG_SIGMAS.items():
+        bias[:, :, keypoint_group(part)] = torch.randn(count, 1, 1, 3) * torch.tensor(sigmas)
+    bias[:, :, ~_LEFT, 0] *= -1
+    return bias * uniform(0, 1.3, count, 1, 1, 1)
+
+
+def _blur(points: Float[Tensor, "B T 23 3"]) -> Float[Tensor, "B T 23"]:
+    shutter = uniform(-0.3, 1, len(points), 1, 1).clamp_min(0)  # in frames
+    return shutter * torch.gradient(points[..., :2], dim=1)[0].norm(dim=-1)
 
 
 def _detector_noise(model: DetectorErrors, count: int, frames: int) -> Float[Tensor, "B T 23 3"]:
@@ -124,7 +148,7 @@ def _detector_noise(model: DetectorErrors, count: int, frames: int) -> Float[Ten
 def _outliers(like: Float[Tensor, "B T 23 3"]) -> Float[Tensor, "B T 23 3"]:
     """Now and then a limb is placed far off, with no loss of confidence."""
     count, frames = like.shape[:2]
-    limb = _LIMBS[torch.randint(len(_LIMBS), (count,))] * (1 - 0.6 * _group("elbow", "knee"))
+    limb = LIMBS[torch.randint(len(LIMBS), (count,))] * (1 - 0.6 * keypoint_group("elbow", "knee"))
     wrong = random_interval(0.3, 30, count, frames)[..., None] * limb[:, None]
     return 0.12 * correlated_noise(count, frames, 3, 6)[:, :, None] * wrong[..., None]
 
@@ -138,7 +162,7 @@ def _confidence(
     score = (0.3 + 0.6 * visible + 0.06 * torch.randn_like(visible)).clamp(0.05, 1)
     score = torch.where(bernoulli(0.15, count, 1, 1), 1.0, score * uniform(0.8, 1.1, count, 1, 1))
     score = score.clamp_max(1) * (visible > uniform(-0.3, 0.3, count, 1, 1))
-    return torch.where(estimated, visible.clamp_min(0.01) * ~_group("small_toe"), score)
+    return torch.where(estimated, visible.clamp_min(0.01) * ~keypoint_group("small_toe"), score)
 
 
 def _missing(
@@ -154,16 +178,16 @@ def _missing(
         return bernoulli(probability, count, 1, 1)
 
     unknown = per_window(0.35) & _FEET & ~(measured & per_window(0.7))
-    unknown |= (per_window(0.15) & _FACE) | (per_window(0.2) & _group("small_toe"))
+    unknown |= (per_window(0.15) & _FACE) | (per_window(0.2) & keypoint_group("small_toe"))
     unknown |= per_window(0.15) & bernoulli(0.15, count, 1, _COUNT)
     unknown |= measured & per_window(0.6) & _FACE
-    unknown |= measured & per_window(0.6) & _group("heel", "small_toe")
+    unknown |= measured & per_window(0.6) & keypoint_group("heel", "small_toe")
     unknown = unknown | (per_window(0.2) & bernoulli(0.05, count, frames, _COUNT))
     down = viewed[..., 1]
     cropped = per_window(0.12) & (down > uniform(-0.15, 0.85, count, 1, 1))
     cropped |= per_window(0.06) & (down < uniform(-0.7, -0.45, count, 1, 1))
     low = per_window(0.4) & measured & (world[..., 2] < uniform(0.5, 1.05, count, 1, 1))
-    limb = _LIMBS[torch.randint(len(_LIMBS), (count,))]
+    limb = LIMBS[torch.randint(len(LIMBS), (count,))]
     hidden = random_interval(0.15, 120, count, frames)[..., None] & limb[:, None]
     nobody = random_interval(0.15, 40, count, frames)[..., None]
     return (unknown & ~estimated) | cropped | low | hidden | nobody
@@ -172,7 +196,7 @@ def _missing(
 def _with_swaps(keypoints: KeypointWindow, allowed: Bool[Tensor, "B 1"]) -> KeypointWindow:
     """For a few frames the legs, or all keypoints, change sides."""
     count, frames = keypoints.rays.shape[:2]
-    which = _LEGS | bernoulli(0.25, count, 1, 1)
+    which = LEGS | bernoulli(0.25, count, 1, 1)
     swapped = (random_interval(0.2, 10, count, frames) & allowed)[..., None] & which
     source = torch.where(swapped, torch.tensor(mirror_order(KEYPOINT_NAMES)), torch.arange(_COUNT))
     rays = keypoints.rays.take_along_dim(source[..., None], 2)

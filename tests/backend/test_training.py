@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import roma
 import torch
 from humor_backend.core.errors import HumorError
 from humor_backend.core.filters import speeds
 from humor_backend.formats.bvh_writer import write_bvh
+from humor_backend.models.detector_errors import HeavyDetectorErrors
 from humor_backend.models.humor import Gaussian, Humor
 from humor_backend.models.mixture import GaussianMixture
 from humor_backend.models.motion_state import (
@@ -20,6 +22,7 @@ from humor_backend.models.motion_state import (
 )
 from humor_backend.models.motionet import MotioNet
 from humor_backend.models.store import load_network
+from humor_backend.perception.detectors import DETECTORS
 from humor_backend.training import humor, loop, motionet
 from humor_backend.training.recipes import train_model
 from humor_backend.training.soap import Soap
@@ -90,6 +93,20 @@ def test_damaged_weights_and_unknown_models_are_named(tmp_path, monkeypatch):
         load_network(Humor)
     with pytest.raises(HumorError, match="no model"):
         train_model("other", tmp_path, tmp_path, None, None)
+
+
+def test_an_inverted_person_has_an_upright_ones_detector_errors():
+    torch.manual_seed(0)
+    keypoints, model = 0.3 * torch.randn(5, 23, 3), load_network(HeavyDetectorErrors)
+    roll = roma.rotvec_to_rotmat(torch.tensor([0, 0, 2.5]))
+    upright, rolled = model(keypoints), model(keypoints @ roll.T)
+    assert torch.allclose(rolled.bias, upright.bias @ roll.T, atol=1e-5)
+    assert torch.allclose(rolled.sigma, upright.sigma, atol=1e-5)
+    assert model(keypoints, torch.full((5, 23), 0.2)).sigma.mean() > upright.sigma.mean()
+
+
+def test_each_detector_has_its_own_error_model():
+    assert len({type(each.error_model("cpu")) for each in DETECTORS.values()}) == len(DETECTORS)
 
 
 def test_soap_beats_adam_on_correlated_inputs():
