@@ -20,12 +20,13 @@ from .cuts import FrameDifferences, find_cuts
 from .detections import VideoDetections
 from .detector import Detector
 from .detectors import DEFAULT_DETECTOR
+from .hypotheses import resolve_hypotheses
 from .identity import identify
 from .people import Detection
 from .tracking import track_people
 from .tracks import Track
 
-VERSION = 5  # raise it with every change to what decoding, detection or tracking gives
+VERSION = 6  # raise it with every change to what decoding, detection or tracking gives
 MAX_PEOPLE = 20
 MIN_SPARSE_DETECTIONS = 2  # with so many, the main person is worth a second pass
 OTHERS_NOTE = "The video shows several people. The most prominent one was tracked."
@@ -80,6 +81,9 @@ class _Footage:
         self.info = probe(path, fps)
         self.span = check_span(path, self.info, start, end)
         self._end = end  # as it was given: a header may understate the length
+
+    def frames(self, start: float, end: float) -> Iterator[Frame]:
+        return read_frames(self.path, start, end, fps=self.fps)
 
     def track(
         self,
@@ -155,4 +159,8 @@ def _detect(footage: _Footage, everybody: bool) -> Arrays:
             "Choose a video, or a range, in which somebody is clearly visible."
         )
     cuts = find_cuts(differences, [person.detections for person in kept])
+    progress = partial(footage.progress, "Checking fast motion")
+    kept = resolve_hypotheses(
+        footage.detector, kept, differences.times, cuts, footage.frames, progress
+    )
     return vars(VideoDetections.of(kept, differences.times, cuts, left_out, tripod.is_still()))

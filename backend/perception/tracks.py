@@ -11,6 +11,8 @@ from .people import Detection
 
 APPEARANCE_SECONDS = 2.0  # over which a person's appearance is averaged
 COAST_SECONDS = 1.0  # for which an occluded person is extrapolated at constant velocity
+# Rates of a crop's x, y, log size and angle: what is only noise, and the most that is extrapolated.
+_JITTER, _FASTEST = np.array([0, 0, 0.5, 1.0]), np.array([np.inf, np.inf, 2.0, 15.0])
 
 
 class Track:
@@ -49,14 +51,15 @@ class Track:
         recent = list(self._recent)[-min(self._consecutive, 4) :]
         times = np.array([seen for seen, _ in recent])
         regions = [detection.region for _, detection in recent]
-        centres = np.array([region.centre for region in regions])
-        centre = centres[-2:].mean(0)
+        states = np.array([(r.x, r.y, math.log(r.size), r.angle) for r in regions])
+        states[:, 3] = np.unwrap(states[:, 3])
+        state = states[-2:].mean(0)
         if len(times) > 2:
-            velocity = (centres[-1] - centres[0]) / (times[-1] - times[0])
-            centre += velocity * min(time - times[-2:].mean(), 0.2)
-        angle = np.angle(sum(np.exp(1j * region.angle) for region in regions[-2:]))
-        size = np.mean([region.size for region in regions[-2:]])
-        return Region(float(centre[0]), float(centre[1]), float(size), float(angle))
+            velocity = (states[-1] - states[0]) / (times[-1] - times[0])
+            velocity -= velocity.clip(-_JITTER, _JITTER)
+            state += velocity.clip(-_FASTEST, _FASTEST) * min(time - times[-2:].mean(), 0.2)
+        x, y, log_size, angle = state.tolist()
+        return Region(x, y, math.exp(log_size), math.remainder(angle, math.tau))
 
     def expected(self, time: float) -> Region:
         """Where they should be after a gap."""

@@ -32,6 +32,7 @@ from .shots import shot_number, split_into_shots
 from .step import Term
 from .stitching import aligned_shots, stitched
 from .terms import observation_terms, pose_terms, trajectory_terms
+from .uncertainty import joint_uncertainty
 from .world_alignment import PLAUSIBLE_HEIGHTS, known_motion, with_camera
 
 STEPS = 6
@@ -131,9 +132,10 @@ def _fit_shot(
         tick = partial(progress, "Following the camera", 1.0)
         measurements, initial = compensate_translation(measurements, initial, tick)
         estimate = _estimate(measurements, initial, options.method, learned_prior, progress)
+        uncertainty = joint_uncertainty(estimate, measurements, initial)
         if measurements.floor is None:
             estimate = grounded(estimate, measurements)
-        return _take(estimate, measurements, observations, options)
+        return _take(estimate, uncertainty, measurements, observations, options)
 
     return on_device(options.device, work)
 
@@ -166,11 +168,17 @@ def _estimate(
 
 
 def _take(
-    estimate: Estimate, measurements: Measurements, observations: Observations, options: Options
+    estimate: Estimate,
+    uncertainty: np.ndarray,
+    measurements: Measurements,
+    observations: Observations,
+    options: Options,
 ) -> Take:
     scale, notes = _scale(estimate, measurements, options.height)
     take = replace(
-        estimate.to_take(observations.times, scale), observed=observed_fraction(observations)
+        estimate.to_take(observations.times, scale),
+        observed=observed_fraction(observations),
+        uncertainty=scale * uncertainty,
     )
     # Markers that were estimated from clouds are rougher than the fit.
     if (markers := measurements.markers) and not measurements.cloud:

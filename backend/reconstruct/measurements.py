@@ -50,6 +50,7 @@ class ViewMeasurements(NamedTuple):
     detector: str
     rotations: Float[Tensor, "T 3 3"] | None = None  # from the camera's axes to the sensor's
     position: Float[Tensor, "T 3"] | None = None  # of a further view, in the sensor's frame
+    disagreement: Float[Tensor, "T 23"] | None = None  # as Keypoints has it, in the rays' units
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,8 @@ def gather_measurements(
         focal_px = focal_px or USUAL_FOCAL * max(keypoints.image_size)
         window = _keypoint_window(keypoints, focal_px if focals is None else focals, device)
         views = [ViewMeasurements(window, keypoints.detector, camera and camera.rotations)]
+        if keypoints.disagreement is not None:
+            views[0] = views[0]._replace(disagreement=tensor(keypoints.disagreement / focal_px))
         views += [
             _further_view(v, observations.times, scale, device) for v in observations.views[1:]
         ]

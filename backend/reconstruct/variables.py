@@ -57,7 +57,7 @@ class GlobalParams(NamedTuple):
     def rest_joints(self) -> Float[Tensor, "52 3"]:
         return stretched_joints(DEFAULT_JOINTS, self.log_scales)
 
-    def select(self, frames: slice) -> "GlobalParams":
+    def select(self, frames: slice | Tensor) -> "GlobalParams":
         moves = self.translation
         return self if moves is None else self._replace(translation=moves[frames])
 

@@ -1,0 +1,119 @@
+"""Each joint's expected error in the pose, from what is known without a ground truth."""
+
+import numpy as np
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from ..body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
+from ..body.kinematics import attached_points, forward_kinematics
+from ..body.skeleton import BODY_JOINTS, JOINT_NAMES, KEYPOINT, SIDES
+from ..core.filters import gaussian_smooth
+from ..core.rotations import length
+from .estimate import Estimate, as_array
+from .initial_estimate import InitialEstimate
+from .measurements import Measurements
+from .posed_body import PosedBody
+from .terms import observation_terms, pose_terms
+
+# The exponent of each cue, after the logarithm of a factor. benchmarks/uncertainty.py fits them.
+CALIBRATION = {
+    "factor": 0.6,
+    "network": 0.5,
+    "covariance": 0.1,
+    "residual": 0.1,
+    "disagreement": 0.1,
+    "correction": 0.1,
+    "mean residual": 0.1,
+    "mean disagreement": 0.0,
+    "mean network": 0.0,
+}
+_FLOOR = 0.01  # metres: a smaller cue tells nothing
+_SMOOTH_FRAMES = 2.0
+_COVARIANCE_STRIDE, _FRAMES_AT_ONCE = 4, 48
+_TRUNK = [f"{side}_{part}" for side in SIDES for part in ("hip", "shoulder")]
+
+
+def _evidence_for(joint: str) -> Float[np.ndarray, " 23"]:
+    """The weight of each keypoint that shows this joint."""
+    own = joint.replace("foot", "big_toe").replace("collar", "shoulder").replace("head", "nose")
+    names = [own] if own in KEYPOINT else _TRUNK
+    return np.eye(len(KEYPOINT))[[KEYPOINT[name] for name in names]].mean(0)
+
+
+_JOINTS_FROM_KEYPOINTS = np.array([_evidence_for(name) for name in JOINT_NAMES[:BODY_JOINTS]]).T
+
+
+def joint_uncertainty(
+    estimate: Estimate, measurements: Measurements, initial: InitialEstimate
+) -> Float[np.ndarray, "T 22"]:
+    """In the fit's metres."""
+    if measurements.markers:
+        return _from_markers(estimate, measurements, initial)
+    cues = uncertainty_cues(estimate, measurements, initial)
+    logarithm = sum(CALIBRATION[name] * np.log(values) for name, values in cues.items())
+    return np.exp(CALIBRATION["factor"] + logarithm).clip(max=0.5)
+
+
+def uncertainty_cues(
+    estimate: Estimate, measurements: Measurements, initial: InitialEstimate
+) -> dict[str, Float[np.ndarray, "T 22"]]:
+    """Lengths that grow with the error of a fit to keypoints."""
+    params, view = estimate.params, measurements.views[0]
+    posed = forward_kinematics(estimate.pose.rotations(), estimate.pose.root, params.rest_joints)
+    points = attached_points(*posed, KEYPOINT_JOINTS, keypoint_offsets(params.rest_joints))
+    cameras = params.sensor if params.translation is None else params.sensor + params.translation
+    points = (points - cameras.view(-1, 1, 3)) @ params.world_from_sensor
+    points = points if view.rotations is None else points @ view.rotations
+    depth, zoom = points[..., 2].abs(), params.log_zoom.exp()
+    residual = (points[..., :2] - view.keypoints.rays[0] / zoom * depth[..., None]).norm(dim=-1)
+    residual *= view.keypoints.confidence[0] > 0
+    disagreement = 0 * depth if view.disagreement is None else view.disagreement / zoom * depth
+    own = (posed[0] - estimate.pose.root[:, None]) @ params.world_from_sensor
+    gaps = own - initial.posed()[0]
+    cues = {
+        "network": as_array(initial.sigmas.norm(dim=-1)),
+        "covariance": _posterior_sigmas(estimate, measurements, initial),
+        "residual": as_array(residual) @ _JOINTS_FROM_KEYPOINTS,
+        "disagreement": as_array(disagreement) @ _JOINTS_FROM_KEYPOINTS,
+        "correction": as_array((gaps - gaps.mean(1, keepdim=True)).norm(dim=-1)),
+    }
+    for name in ("residual", "disagreement", "network"):
+        cues[f"mean {name}"] = cues[name].mean(1, keepdims=True).repeat(BODY_JOINTS, 1)
+    return {name: gaussian_smooth(cue, _SMOOTH_FRAMES) + _FLOOR for name, cue in cues.items()}
+
+
+def _posterior_sigmas(
+    estimate: Estimate, measurements: Measurements, initial: InitialEstimate
+) -> Float[np.ndarray, "T 22"]:
+    """About the body's centre, from the Gauss-Newton covariance of single frames."""
+    terms = observation_terms(measurements, initial) + pose_terms(measurements, initial)
+    count, sigmas = len(measurements.segment), []
+    frames = torch.arange(0, count, _COVARIANCE_STRIDE, device=estimate.contacts.device)
+    for part in frames.split(_FRAMES_AT_ONCE):
+        body = PosedBody(estimate.pose.select(part), estimate.params.select(part), True)
+        own = slice(body.layout.global_size, None)
+        costs = (cost(body, *(values[part] for values in data)) for cost, data in terms)
+        rows = torch.cat([cost.jacobian[:, own].flatten(2) for cost in costs], 2).cpu().double()
+        hessian = rows @ rows.mT + torch.from_numpy(np.diag(body.layout.damping[own]))
+        joints = body.joints.jacobian[:, own].cpu().double()
+        joints = (joints - joints.mean(2, keepdim=True)).flatten(2)
+        variances = (joints * torch.linalg.solve(hessian, joints)).sum(1)
+        sigmas.append(as_array(variances.unflatten(1, (-1, 3)).sum(2).sqrt()))
+    return np.concatenate(sigmas).repeat(_COVARIANCE_STRIDE, 0)[:count]
+
+
+def _from_markers(
+    estimate: Estimate, measurements: Measurements, initial: InitialEstimate
+) -> Float[np.ndarray, "T 22"]:
+    """A tracked joint is as far off as it stays from its marker, a hidden one as MotioNet says."""
+    markers, params = measurements.markers, estimate.params
+    assert markers
+    joints: Tensor = forward_kinematics(
+        estimate.pose.rotations(), estimate.pose.root, params.rest_joints
+    )[0]
+    gaps = (joints - params.sensor) @ params.world_from_sensor - markers.positions[:, :BODY_JOINTS]
+    seen = as_array(markers.confidence[:, :BODY_JOINTS]) > 0
+    lasting = length(gaussian_smooth(as_array(gaps) * seen[..., None], _SMOOTH_FRAMES))
+    tracked = np.hypot(lasting, _FLOOR)
+    return np.where(seen, tracked, as_array(initial.sigmas.norm(dim=-1)))
