@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .appearance import ALIKE, SAME, Appearance, median_appearance
+from .appearance import ALIKE, DIFFERENT, SAME, Appearance, median_appearance
 from .cuts import FrameDifferences, Spikes
 from .people import Detection
 from .search import SPARSE_SEARCH_SECONDS
@@ -111,7 +111,11 @@ def _continues(
     cuts = [spikes[index] for index in range(before + 1, after + 1) if index in spikes]
     if seconds <= MEMORY_SECONDS and segment.distance(tracklet) < ALIKE:
         return is_near or bool(cuts)
-    return is_near and seconds < BLINK_SECONDS and not any(cuts)
+    if seconds >= BLINK_SECONDS:
+        return False
+    # A cut may show the same person from another side.
+    is_cut_to = bool(cuts) and segment.distance(tracklet) < DIFFERENT
+    return is_cut_to or (is_near and not any(cuts))
 
 
 def _lasts(segment: Identity, times: Sequence[float]) -> bool:

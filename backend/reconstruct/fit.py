@@ -26,6 +26,7 @@ from .measurements import Measurements, gather_measurements
 from .meva_estimate import meva_estimate
 from .postprocess import postprocess_keypoint_fit, postprocess_marker_fit
 from .refinement import FitProblem, refine
+from .roll_compensation import with_roll_compensation
 from .root_trajectory import free_variables, grounded, solve_root_trajectory
 from .segments import observed_fraction, present, resampled_observations
 from .shots import shot_number, split_into_shots
@@ -35,6 +36,7 @@ from .terms import observation_terms, pose_terms, trajectory_terms
 from .uncertainty import joint_uncertainty
 from .world_alignment import PLAUSIBLE_HEIGHTS, known_motion, with_camera
 
+_READING = "Reading the poses"
 STEPS = 6
 STEPS_WITH_CLOUDS = 10  # correspondences with the skin settle slowly, as in ICP
 LARGEST_TILT = np.radians(20)  # between a known camera's up and the one that MotioNet reads
@@ -131,6 +133,7 @@ def _fit_shot(
         initial = _initial(measurements, progress)
         tick = partial(progress, "Following the camera", 1.0)
         measurements, initial = compensate_translation(measurements, initial, tick)
+        initial = with_roll_compensation(measurements, initial, partial(progress, _READING, 1.0))
         estimate = _estimate(measurements, initial, options.method, learned_prior, progress)
         uncertainty = joint_uncertainty(estimate, measurements, initial)
         if measurements.floor is None:
@@ -141,7 +144,7 @@ def _fit_shot(
 
 
 def _initial(measurements: Measurements, progress: Progress) -> InitialEstimate:
-    return initial_estimate(measurements, lambda: progress("Reading the poses", 0.0))
+    return initial_estimate(measurements, lambda: progress(_READING, 0.0))
 
 
 def _estimate(
