@@ -1,4 +1,4 @@
-"""Videos of the hardest and of ordinary motion capture, with motion blur, and their ground truth."""
+"""Videos of hard and of ordinary motion capture, with motion blur, and their ground truth."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -59,7 +59,9 @@ class BoxDetector:
         self.boxes, self.inferences = {}, 0
 
     def unoccluded(self, picture):
-        boxes = self.boxes[id(picture)]
+        boxes = self.boxes[id(picture.rgb)]
+        if picture.stored_from_upright[0, 0] < 0:
+            boxes = [replace(box, x=WIDTH - box.x) for box in boxes]
         return [b for n, b in enumerate(boxes) if all(abs(b.x - o.x) > 30 for o in boxes[:n])]
 
     def detect_people(self, picture, within=None):
@@ -92,7 +94,7 @@ def stage(monkeypatch):
             for box in reversed(cast(time)):
                 box.paint(image)
             frames.append(Frame(float(time), Picture.of(image)))
-            DETECTOR.boxes[id(frames[-1].picture)] = cast(time)
+            DETECTOR.boxes[id(image)] = cast(time)
         info = VideoInfo((WIDTH, HEIGHT), RATE, seconds, 0, False, focal_px=700)
         monkeypatch.setattr(observe, "probe", lambda *_: info)
         monkeypatch.setattr(observe, "read_frames", lambda *_, **__: (frame for frame in frames))
