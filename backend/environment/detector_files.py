@@ -27,6 +27,10 @@ SHA256 = {
 }
 POSE_MODELS = ("pose_detection", "pose_landmark_full")
 MAX_MODEL_BYTES = 2**28
+NO_HEAVY_NOTE = (
+    "The detector for the best quality is not set up, so the fast one was used. "
+    "Run set-up again: the Set up button in Blender, or `humor setup`."
+)
 _SET_UP = "Run set-up: the Set up button in Blender, or `humor setup`."
 
 

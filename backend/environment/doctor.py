@@ -12,7 +12,9 @@ from pathlib import Path
 
 from ..weights import WEIGHTS_FOLDER
 from .detector_download import has_detector
+from .detector_files import holds_heavy
 from .folders import cache_folder, models_folder
+from .heavy_download import has_heavy
 from .last_error import last_error
 from .requirements import requirements
 
@@ -35,6 +37,7 @@ def diagnose() -> list[Finding]:
         *(_package(name) for name in requirements()),
         _devices(),
         Finding("detector", f"{models_folder()}{advice}", found),
+        _heavy(),
         _weights(),
         Finding("cache", str(cache_folder())),
         Finding("last error", last_error()),
@@ -56,6 +59,14 @@ def release() -> str:
     if manifest.is_file():
         return tomllib.loads(manifest.read_text(encoding="utf-8"))["version"]
     return metadata.version("humor-backend")
+
+
+def _heavy() -> Finding:
+    if has_heavy(models_folder()):
+        return Finding("best quality", "BlazePose heavy is set up")
+    if holds_heavy(models_folder()):
+        return Finding("best quality", "BlazePose heavy is damaged: run `humor setup`", ok=False)
+    return Finding("best quality", "not set up, so the fast detector is used: run `humor setup`")
 
 
 def _weights() -> Finding:

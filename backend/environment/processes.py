@@ -23,11 +23,14 @@ def child_environment() -> dict[str, str]:
     return kept | {"PYTHONIOENCODING": "utf-8", "PYTHONUNBUFFERED": "1"}
 
 
-def run(command: Sequence[str | Path], watch: Callable[[str], None]) -> str:
+def run(
+    command: Sequence[str | Path], watch: Callable[[str], None], folder: Path | None = None
+) -> str:
     """The program's output. `watch` gets each line, or "" ten times a second; it may raise."""
     try:
         process = subprocess.Popen(
             command,
+            cwd=folder,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
