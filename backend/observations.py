@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .core.annotations import Bool, Float
+from .core.camera import AS_PLAYED, Framing
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,17 @@ class Keypoints:
     palms: Float[np.ndarray, "T 2 3 6"] | None = None
     # Pixels between each point and the tracker's other hypotheses for it; 0 where it had none.
     disagreement: Float[np.ndarray, "T 23"] | None = None
+    # If they were found in a video: how it was turned to give their image, and that image's bars.
+    framing: Framing | None = None
+
+    @property
+    def rotation(self) -> int:
+        return (self.framing or AS_PLAYED).rotation
+
+    @property
+    def lens_side(self) -> int:
+        """The image's longer side, without its bars."""
+        return (self.framing or AS_PLAYED).lens_side(self.image_size)
 
 
 @dataclass(frozen=True, eq=False)

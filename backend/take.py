@@ -46,6 +46,7 @@ class Take:
     source_fps: float | None = None  # the rate that was given for a source that states none
     smpl: SmplBody | None = None  # counts only while shape and rest_joints are still its own
     uncertainty: Float[np.ndarray, "T 22"] | None = None  # each joint's expected error, in metres
+    source_rotation: int = 0  # degrees clockwise, from the source as it plays to the camera's image
 
     @cached_property
     def _posed(self) -> tuple[Float[np.ndarray, "T 52 3"], Float[np.ndarray, "T 52 3 3"]]:

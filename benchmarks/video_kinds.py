@@ -27,6 +27,7 @@ X265 = "-c:v libx265 -preset ultrafast -crf 18 -x265-params log-level=none:pools
 HLG = "-color_primaries bt2020 -color_trc arib-std-b67 -colorspace bt2020nc"
 UNEVEN = "select='lt(mod(n*n,7),3)+not(mod(n,3))' -fps_mode vfr"
 # A file's name, and ffmpeg's arguments.
+BLURRED_BARS = "split[a][b];[a]scale=2276:-2,crop=iw:1280,boxblur=30[c];[c][b]overlay=(W-w)/2:0"
 ENCODINGS = {
     "h264.mp4": X264,
     "h264.mkv": X264,
@@ -41,6 +42,12 @@ ENCODINGS = {
     "turned_90.mp4": f"-vf transpose=clock {X264}",
     "turned_180.mp4": f"-vf hflip,vflip {X264}",
     "turned_270.mov": f"-vf transpose=cclock {X264}",
+    "unflagged_90.mp4": f"-vf transpose=clock {X264}",
+    "unflagged_180.mp4": f"-vf hflip,vflip {X264}",
+    "unflagged_270.mp4": f"-vf transpose=cclock {X264}",
+    "pillarboxed.mp4": f"-vf pad=2276:ih:(ow-iw)/2:0 {X264}",
+    "letterboxed.mp4": f"-vf pad=iw:1920:0:(oh-ih)/2 {X264}",
+    "blurred_bars.mp4": f"-vf {BLURRED_BARS} {X264}",
     "variable_rate.mp4": f"-vf {UNEVEN} {X264}",
     **{f"{rate}_fps.mp4": f"-vf fps={rate} {X264}" for rate in (10, 24, 25, 30, 50, 120, 240)},
     "wide_pixels.mp4": f"-vf scale=iw*3/4:ih,setsar=4/3 {X264}",

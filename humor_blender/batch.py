@@ -14,19 +14,20 @@ from ..backend.batch.outcome import Clip, Row, outcome_of, take_row
 from ..backend.batch.run import Outcomes, run_batch
 from ..backend.core.atomic import atomic_write
 from ..backend.core.errors import HumorError
-from ..backend.core.options import METHODS, Options
+from ..backend.core.options import METHODS, QUALITIES, Options, parse_rotate
 from ..backend.core.resampling import RATE
 from ..backend.formats.arrays import npz_keys
 from .api.paths import existing_path
 from .api.reconstruct import import_take, start_reconstruct
 from .api.rigs import apply_to_rig, export
+from .installation import has_best_quality
 from .rigs.posing import check_root_motion
 from .rigs.reading import read_rig
 from .scene.played import played_take
 
 _FORMATS = ("blend", "fbx", "glb", "gltf", "bvh")
 _IMPORTERS = {".fbx": "fbx", ".glb": "gltf", ".gltf": "gltf"}
-_RECONSTRUCT_OPTIONS = ("method", "height", "camera", "hands")
+_RECONSTRUCT_OPTIONS = ("method", "height", "camera", "hands", "quality", "rotate")
 _BAD_INPUT = 2
 
 
@@ -54,11 +55,14 @@ def _parser() -> argparse.ArgumentParser:
     add("--height", metavar="METRES", type=float)
     add("--camera", type=str.lower, default=Options.camera, help="auto, static or moving")
     add("--hands", action="store_true")
+    add("--quality", type=str.lower, choices=list(QUALITIES), default=Options.quality)
+    add("--rotate", default="auto", help="auto, 0, 90, 180 or 270 degrees clockwise")
     add("--redo", action="store_true", help="also do the clips that are done")
     return parser
 
 
 def _run(given: argparse.Namespace) -> int:
+    given.rotate = parse_rotate(given.rotate)
     Options(**_options(given))
     if given.scene_fps is not None and not 1 <= given.scene_fps <= 240:
         raise HumorError(f"The scene's rate is {given.scene_fps}. Give one from 1 to 240.")
@@ -72,7 +76,10 @@ def _run(given: argparse.Namespace) -> int:
         "character": given.character and [stamp_of(given.character), given.rig, given.root_motion],
         "scene_fps": given.scene_fps,
     }
-    ledger = Ledger(given.output, settings)
+    for name in ("quality", "rotate"):  # so that records from before these options stay valid
+        if settings[name] == getattr(Options, name):
+            del settings[name]
+    ledger = Ledger(given.output, settings, has_best_quality())
     sources = find_clips(given.inputs, given.output, (*CLIP_SUFFIXES, ".npz"))
 
     def work(waiting: list[Clip]) -> Outcomes:

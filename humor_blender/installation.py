@@ -9,7 +9,7 @@ import bpy
 
 from ..backend.core.errors import HumorError
 from ..backend.environment import virtual
-from ..backend.environment.detector_files import holds_detector
+from ..backend.environment.detector_files import holds_detector, holds_heavy
 from ..backend.environment.folders import models_folder
 from ..backend.environment.processes import child_environment
 from ..backend.worker.client import Launch
@@ -40,6 +40,10 @@ def has_environment() -> bool:
 def is_ready() -> bool:
     """Cheap enough for every redraw."""
     return has_environment() and holds_detector(detector_folder())
+
+
+def has_best_quality() -> bool:
+    return holds_heavy(detector_folder())
 
 
 def backend_launch() -> Launch:

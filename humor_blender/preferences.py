@@ -13,7 +13,7 @@ class PreferenceFields:
 
     wheel_folder: StringProperty(
         name="Wheel folder",
-        description="Set up from the .whl files in this folder, without the network",
+        description="Set up from the wheels and detector files in this folder, without the network",
         subtype="DIR_PATH",
     )
     detector_folder: StringProperty(

@@ -49,6 +49,8 @@ class HUMOR_OT_reconstruct(JobOperator):
         default=";".join(f"*{s}" for s in OTHER_SUFFIXES), options={"HIDDEN"}
     )
     filter_folder: BoolProperty(default=True, options={"HIDDEN"})
+    quality: properties.quality_property()
+    rotate: properties.rotate_property()
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> Status:
         settings = settings_of(context.scene)
@@ -89,6 +91,8 @@ class HUMOR_OT_reconstruct(JobOperator):
             use_scene_camera=self.use_scene_camera,
             hands=self.hands,
             fit_scene=self.fit_scene,
+            quality=self.quality,
+            rotate=self.rotate,
         )
 
 

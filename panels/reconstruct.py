@@ -1,10 +1,18 @@
 import bpy
 
-from ..humor_blender import api
+from ..humor_blender import api, installation
 from ..humor_blender.api.reconstruct import found_people
 from ..humor_blender.scene.stored_take import take_armature
 from ..humor_blender.settings.sidebar import HumorSettings, settings_of
-from .widgets import SidebarPanel, draw_button, draw_error, draw_progress, draw_set_up, idle_column
+from .widgets import (
+    SidebarPanel,
+    draw_button,
+    draw_error,
+    draw_progress,
+    draw_set_up,
+    draw_text,
+    idle_column,
+)
 
 _THUMBNAIL_SCALE = 3.6  # in lines
 _THUMBNAIL_WIDTH = 85  # pixels, with its margins
@@ -33,10 +41,16 @@ def _draw_settings(layout: bpy.types.UILayout, settings: HumorSettings) -> None:
     layout.prop(settings, "filepath", text="", placeholder="Video")
     _draw_people(layout, settings)
     layout.separator()
+    layout.prop(settings, "quality")
+    if settings.quality == "BEST" and not installation.has_best_quality():
+        box = layout.box()
+        draw_text(box, "Best needs one more download. Until then, Fast is used.", "INFO")
+        box.operator("humor.set_up", icon="IMPORT")
     layout.prop(settings, "method")
     camera = layout.row()
     camera.enabled = not settings.use_scene_camera
     camera.prop(settings, "camera")
+    layout.prop(settings, "rotate")
     if not settings.is_video():
         layout.prop(settings, "joint_layout")
     layout.separator()

@@ -56,5 +56,16 @@ def test_the_installed_command_reconstructs_a_video(wheel, tmp_path):
     # As on Windows, where a pipe has the system's code page.
     there["env"]["PYTHONIOENCODING"] = "ascii"
     humor = shutil.which("humor", path=home / "site" / "bin")
-    run(humor, "reconstruct", "歩く.mp4", "-o", "歩く.npz", "--end", "0.7", **there)
+    run(
+        humor,
+        "reconstruct",
+        "歩く.mp4",
+        "-o",
+        "歩く.npz",
+        "--end",
+        "0.7",
+        "--quality",
+        "fast",
+        **there,
+    )
     assert 0.7 < read_take(home / "歩く.npz").root[:, 2].mean() < 1.2

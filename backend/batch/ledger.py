@@ -11,6 +11,7 @@ from typing import Any
 
 from ..core.atomic import atomic_write
 from ..core.errors import HumorError, writing
+from ..environment.detector_files import NO_HEAVY_NOTE
 from .outcome import Clip, Row
 
 _RECORDS = ".humor-batch"
@@ -34,8 +35,9 @@ class Record:
 
 
 class Ledger:
-    def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
-        self.folder = folder.absolute()
+    def __init__(self, folder: Path, settings: dict[str, Any], has_heavy: bool = False) -> None:
+        """With `has_heavy`, a clip that had to do without the best detector is not done."""
+        self.folder, self._has_heavy = folder.absolute(), has_heavy
         self._settings = json.loads(json.dumps(settings))
         with writing(folder, "Choose a writable folder."):
             (self.folder / _RECORDS).mkdir(parents=True, exist_ok=True)
@@ -68,7 +70,10 @@ class Ledger:
     def is_done(self, clip: Clip) -> bool:
         record = self._records.get(clip.stem.name)
         same = record and (record.stamp, record.settings) == (clip.stamp, self._settings)
-        return bool(record and same and self._has_files(record))
+        if not (record and same and self._has_files(record)):
+            return False
+        fell_back = any(NO_HEAVY_NOTE in str(row.get("notes")) for row in record.rows)
+        return not (fell_back and self._has_heavy)
 
     def record(self, clip: Clip, rows: list[Row]) -> None:
         record = Record(str(clip.source), clip.stamp, self._settings, rows)

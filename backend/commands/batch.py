@@ -5,7 +5,9 @@ import typer
 from typer import Argument, Option
 
 from ..core.errors import HumorError
-from ..core.options import Options
+from ..core.options import Options, parse_rotate
+from ..environment.detector_files import holds_heavy
+from ..environment.folders import models_folder
 from . import reconstruct_options as shared
 from .outputs import Device, Layout
 from .terminal import progress_bar
@@ -44,6 +46,7 @@ def batch(
     no_cache: shared.NoCache = False,
     device: Device = None,
     quality: shared.Quality = Options.quality,
+    rotate: shared.Rotate = "auto",
 ) -> None:
     """Reconstruct many clips. Skips those that are done; the exit code is 1 if any failed."""
     from ..batch.cluster import run_on_cluster
@@ -70,6 +73,7 @@ def batch(
         "camera": camera.lower(),
         "hands": hands,
         "quality": quality.lower(),
+        "rotate": parse_rotate(rotate),
     }
     unrecorded: dict[str, Any] = {"use_cache": not no_cache, "device": device}
     Options(**chosen, **unrecorded)  # refuses a bad value before any work
@@ -77,7 +81,9 @@ def batch(
     # What is left at its default does not count, so that a new option makes nothing stale.
     recorded = {key: value for key, value in chosen.items() if value != getattr(Options, key)}
     recorded |= {"suffixes": suffixes, "everybody": everybody}
-    settings, ledger = chosen | unrecorded | recorded, Ledger(output, recorded)
+    settings = chosen | unrecorded | recorded
+    # What a cluster has set up is not known here.
+    ledger = Ledger(output, recorded, not scheduler and holds_heavy(models_folder()))
     clips = ledger.clips(find_clips(inputs, output), suffixes)
 
     def work(waiting: list[Clip]) -> Outcomes:

@@ -3,7 +3,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..core.options import Options
+from ..core.options import Options, parse_rotate
 from . import reconstruct_options as shared
 from .outputs import Layout, check_output
 from .terminal import progress_bar, suppress_native_stderr
@@ -23,6 +23,7 @@ def detect(
     layout: Layout = None,
     no_cache: shared.NoCache = False,
     quality: shared.Quality = Options.quality,
+    rotate: shared.Rotate = "auto",
 ) -> None:
     """Write the detected keypoints to a CSV file, to correct them and reconstruct from it."""
     options = Options(
@@ -32,6 +33,7 @@ def detect(
         layout=layout,
         use_cache=not no_cache,
         quality=quality.lower(),
+        rotate=parse_rotate(rotate),
     )
     check_output(output, (".csv",), [source])
     with suppress_native_stderr(), progress_bar() as progress:

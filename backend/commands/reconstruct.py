@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument
 
 from ..core.errors import HumorError
-from ..core.options import Options
+from ..core.options import Options, parse_rotate
 from . import reconstruct_options as shared
 from .outputs import Device, Layout, Output, Preview, SmplModel, check_outputs, print_doubts, save
 from .terminal import progress_bar, suppress_native_stderr
@@ -33,6 +33,7 @@ def reconstruct(
     device: Device = None,
     preview: Preview = None,
     quality: shared.Quality = Options.quality,
+    rotate: shared.Rotate = "auto",
 ) -> None:
     """Reconstruct the motion in a video, in keypoints, in markers or in point clouds."""
     chosen, everybody = shared.parse_person(person)
@@ -51,6 +52,7 @@ def reconstruct(
         camera=camera.lower(),
         hands=hands,
         quality=quality.lower(),
+        rotate=parse_rotate(rotate),
     )
     if not os.path.lexists(source):
         raise HumorError(f"{source}: does not exist. Check the path.")

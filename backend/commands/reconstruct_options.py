@@ -22,6 +22,7 @@ Person = Annotated[
 ]
 CameraMotion = Annotated[str, Option(help="auto, static or moving.")]
 Quality = Annotated[str, Option(help="best or fast: the detector that looks at a video.")]
+Rotate = Annotated[str, Option(help="Turn a video clockwise: auto, 0, 90, 180 or 270.")]
 Hands = Annotated[bool, Option("--hands", help="Also track the fingers.")]
 NoCache = Annotated[bool, Option("--no-cache", help="Ignore cached detections.")]
 

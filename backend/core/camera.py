@@ -13,6 +13,41 @@ from .resampling import bracket, resample, resample_rotations
 FULL_FRAME_MM = 36
 USUAL_FOCAL = 0.8  # of the image's longer side: a phone's main camera
 
+Bars = tuple[int, int, int, int]  # pixels at the left, top, right and bottom that show no scene
+NO_BARS: Bars = (0, 0, 0, 0)
+
+
+def quarter_turn(degrees: int) -> Float[np.ndarray, "2 2"]:
+    """Clockwise in an image, whose y points down."""
+    return np.linalg.matrix_power(np.array([[0.0, -1], [1, 0]]), degrees // 90 % 4)
+
+
+@dataclass(frozen=True)
+class Framing:
+    """How the scene lies in a video: turn what a player shows, and then take off the bars."""
+
+    rotation: int = 0  # degrees clockwise
+    bars: Bars = NO_BARS
+
+    def turned(self, degrees: int) -> Framing:
+        left, top, right, bottom = np.roll(self.bars, degrees // 90).tolist()
+        return Framing((self.rotation + degrees) % 360, (left, top, right, bottom))
+
+    def upright_size(self, played_size: tuple[int, int]) -> tuple[int, int]:
+        """With the bars."""
+        return (played_size[1], played_size[0]) if self.rotation % 180 else played_size
+
+    def scene_size(self, upright_size: tuple[int, int]) -> tuple[int, int]:
+        (width, height), (left, top, right, bottom) = upright_size, self.bars
+        return width - left - right, height - top - bottom
+
+    def lens_side(self, upright_size: tuple[int, int]) -> int:
+        """The pixels that count as FULL_FRAME_MM."""
+        return max(self.scene_size(upright_size))
+
+
+AS_PLAYED = Framing()
+
 
 @dataclass(frozen=True, eq=False)
 class CameraPath:
@@ -64,6 +99,16 @@ class Camera:
             self.path, world_from_camera=new_from_old @ self.path.world_from_camera
         )
         return replace(self, world_from_camera=new_from_old @ self.world_from_camera, path=path)
+
+    def turned(self, degrees: int) -> Camera:
+        """The camera that sees this one's picture turned clockwise, by steps of 90 degrees."""
+        old_from_new = np.eye(4)
+        old_from_new[:2, :2] = quarter_turn(degrees).T
+        path = self.path and replace(
+            self.path, world_from_camera=self.path.world_from_camera @ old_from_new
+        )
+        size = Framing(degrees).upright_size(self.image_size)
+        return Camera(size, self.focal_px, self.world_from_camera @ old_from_new, path)
 
     def to_camera(self, points: Float[np.ndarray, "*batch 3"]) -> Float[np.ndarray, "*batch 3"]:
         return (points - self.world_from_camera[:3, 3]) @ self.world_from_camera[:3, :3]

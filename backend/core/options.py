@@ -21,6 +21,7 @@ QUALITIES = {
     "best": "BlazePose heavy: the more accurate detector, above all on fast and unusual motion",
     "fast": "BlazePose full: about four times as fast",
 }
+ROTATIONS = (0, 90, 180, 270)  # degrees clockwise
 HEIGHT_RANGE = (0.5, 2.5)  # metres
 MAX_SEED = 2**31 - 1  # the most that Blender's fields hold
 FPS_RANGE = (1, 2000)
@@ -45,6 +46,7 @@ class Options:
     hands: bool = False
     scene_camera: Camera | None = None  # solved or animated elsewhere; the take joins its world
     quality: str = next(iter(QUALITIES))  # which detector looks at footage
+    rotate: int | None = None  # footage, after its own flag; by default, so that it is upright
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -54,6 +56,8 @@ class Options:
         if self.quality not in QUALITIES:
             choices = " or ".join(QUALITIES)
             raise HumorError(f"There is no quality {self.quality!r}. Choose {choices}.")
+        if self.rotate is not None and self.rotate not in ROTATIONS:
+            raise _no_rotation(self.rotate)
         if self.height is not None:
             check_range("height", self.height, *HEIGHT_RANGE, unit=" metres")
         _check("The frame rate", self.fps, *FPS_RANGE)
@@ -65,6 +69,18 @@ class Options:
                 raise HumorError(f"The {name} is {time:g}. Give a time of 0 seconds or later.")
         if self.end is not None and self.end <= (self.start or 0):
             raise HumorError("The range ends before it starts. Give a later end.")
+
+
+def parse_rotate(given: int | str | None) -> int | None:
+    """None for auto."""
+    text = "auto" if given is None else str(given).strip().lower()
+    if text not in ("auto", *map(str, ROTATIONS)):
+        raise _no_rotation(given)
+    return None if text == "auto" else int(text)
+
+
+def _no_rotation(given: object) -> HumorError:
+    return HumorError(f"There is no rotation {given!r}. Choose auto, 0, 90, 180 or 270.")
 
 
 def check_range(name: str, value: float, low: float, high: float, unit: str = "") -> None:

@@ -12,6 +12,7 @@ TIMES, ROTATIONS, JOINTS, REST_JOINTS = "times", "rotations", "joints", "rest_jo
 CONTACTS, OBSERVED, UNCERTAINTY, SHAPE = "contacts", "observed", "uncertainty", "shape"
 JOINT_NAMES, CONTACT_NAMES, SHAPE_NAMES = "joint_names", "contact_names", "shape_names"
 SOURCE, METHOD, SOURCE_FPS = "source", "method", "source_fps"
+SOURCE_ROTATION = "source_rotation"
 IMAGE_SIZE, FOCAL, CAMERA_POSE = "image_size", "focal_px", "world_from_camera"
 CAMERA_TIMES, CAMERA_POSES, CAMERA_FOCALS = "camera_times", "camera_poses", "camera_focals_px"
 SMPL_BODY = ("smpl_kind", "smpl_gender", "smpl_betas", "smpl_pivot", "smpl_origin")

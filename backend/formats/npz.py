@@ -10,6 +10,7 @@ from ..core import stored_names as keys
 from ..core.atomic import atomic_write
 from ..core.camera import Camera, CameraPath
 from ..core.errors import HumorError
+from ..core.options import ROTATIONS
 from ..core.rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
 from ..take import Take
 from .arrays import Arrays, numbers, read_npz
@@ -69,6 +70,8 @@ def take_to_arrays(take: Take) -> Arrays:
         arrays |= _camera_to_arrays(take.camera)
     if take.source_fps:
         arrays[keys.SOURCE_FPS] = np.array(take.source_fps, np.float64)
+    if take.source_rotation:
+        arrays[keys.SOURCE_ROTATION] = np.array(take.source_rotation)
     return arrays | smpl_to_arrays(take)
 
 
@@ -116,6 +119,7 @@ def arrays_to_take(arrays: Arrays) -> Take:
         source_fps=_rate(arrays) if keys.SOURCE_FPS in arrays else None,
         smpl=arrays_to_smpl(arrays, rest_joints, shape),
         uncertainty=_uncertainty(arrays, frames) if keys.UNCERTAINTY in arrays else None,
+        source_rotation=_source_rotation(arrays) if keys.SOURCE_ROTATION in arrays else 0,
     )
 
 
@@ -123,6 +127,12 @@ def _uncertainty(arrays: Arrays, frames: int) -> np.ndarray:
     if (errors := _entry(arrays, keys.UNCERTAINTY, frames, BODY_JOINTS)).min() < 0:
         raise _damaged(keys.UNCERTAINTY)
     return errors
+
+
+def _source_rotation(arrays: Arrays) -> int:
+    if (degrees := float(_entry(arrays, keys.SOURCE_ROTATION))) not in ROTATIONS:
+        raise _damaged(keys.SOURCE_ROTATION)
+    return int(degrees)
 
 
 def _rate(arrays: Arrays) -> float:

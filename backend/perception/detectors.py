@@ -1,6 +1,6 @@
 """The pose detectors, by name and by quality."""
 
-from ..environment.detector_files import HEAVY, holds_heavy
+from ..environment.detector_files import HEAVY, NO_HEAVY_NOTE, holds_heavy
 from ..environment.folders import models_folder
 from .blazepose import FULL_LANDMARKER, BlazePose
 from .detector import Detector
@@ -9,10 +9,6 @@ from .detector import Detector
 DEFAULT_DETECTOR: Detector = BlazePose("blazepose_full", FULL_LANDMARKER)
 HEAVY_DETECTOR: Detector = BlazePose("blazepose_heavy", HEAVY)
 DETECTORS: dict[str, Detector] = {each.name: each for each in (DEFAULT_DETECTOR, HEAVY_DETECTOR)}
-NO_HEAVY_NOTE = (
-    "The detector for the best quality is not set up, so the fast one was used. "
-    "Run set-up again: the Set up button in Blender, or `humor setup`."
-)
 
 
 def detector_for(quality: str) -> tuple[Detector, tuple[str, ...]]:

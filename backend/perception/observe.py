@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from ..core.camera import Framing
 from ..core.errors import HumorError
 from ..core.progress import Progress, silent
 from ..core.resampling import RATE
 from ..formats.arrays import Arrays
-from ..formats.video.decode import Frame, check_span, probe, read_frames
+from ..formats.video.bars import find_bars
+from ..formats.video.decode import Frame, check_span, probe, read_frames, sample_frames
 from ..observations import Keypoints, Observations
 from . import cache
 from .absences import without_entrances
@@ -25,6 +28,7 @@ from .identity import identify
 from .people import Detection
 from .tracking import track_people
 from .tracks import Track
+from .upright import rotation_to_upright, shows_somebody_upright
 
 VERSION = 6  # raise it with every change to what decoding, detection or tracking gives
 MAX_PEOPLE = 20
@@ -32,6 +36,16 @@ MIN_SPARSE_DETECTIONS = 2  # with so many, the main person is worth a second pas
 OTHERS_NOTE = "The video shows several people. The most prominent one was tracked."
 CROWD_NOTE = "The video shows a crowd. Only the most prominent people were kept."
 RATE_NOTE = f"The pictures state no frame rate: {RATE} a second was assumed."
+TURNED_NOTE = (
+    "The video is {}, so it was turned clockwise by {} degrees. To keep it as it plays, set Rotate "
+    "to None (--rotate 0)."
+)
+NOT_UPRIGHT_NOTE = (
+    "The person is hardly ever upright, and is taken to lie, crawl or hang. If it is the video "
+    "that is not upright, set Rotate (--rotate)."
+)
+BARS_NOTE = "The video has bars around its picture of {}x{} pixels. They were left out."
+CONTEXT_SECONDS, CONTEXT_FRAMES = 60.0, 16  # to each side of a range, to see which way is up
 
 
 def observe_video(
@@ -43,12 +57,15 @@ def observe_video(
     use_cache: bool = True,
     progress: Progress = silent,
     detector: Detector = DEFAULT_DETECTOR,
+    rotate: int | None = None,
 ) -> Observations:
     """The most prominent person, at the cost of tracking one.
 
-    `start`, `end` and the result's times are seconds from the video's first frame.
+    `start`, `end` and the result's times are seconds from the video's first frame. It is
+    turned clockwise by `rotate` degrees, or else so that the person is upright.
     """
-    return _observe(_Footage(path, start, end, fps, detector, progress), False, use_cache)[0]
+    footage = _Footage(path, start, end, fps, detector, progress)
+    return _observe_upright(footage, rotate, False, use_cache)[0]
 
 
 def observe_people(
@@ -60,9 +77,11 @@ def observe_people(
     use_cache: bool = True,
     progress: Progress = silent,
     detector: Detector = DEFAULT_DETECTOR,
+    rotate: int | None = None,
 ) -> list[Observations]:
     """Everybody in the video, the most prominent first, all on the same times."""
-    return _observe(_Footage(path, start, end, fps, detector, progress), True, use_cache)
+    footage = _Footage(path, start, end, fps, detector, progress)
+    return _observe_upright(footage, rotate, True, use_cache)
 
 
 class _Footage:
@@ -81,6 +100,24 @@ class _Footage:
         self.info = probe(path, fps)
         self.span = check_span(path, self.info, start, end)
         self._end = end  # as it was given: a header may understate the length
+        self.reading = partial(progress, "Reading the video", 0)
+        self.framing = Framing(bars=find_bars(path, *self.span, fps, self.reading))
+
+    def frames(self, start: float, end: float) -> Iterator[Frame]:
+        """As the tracker sees them: turned, and without bars."""
+        return read_frames(self.path, start, end, fps=self.fps, framing=self.framing)
+
+    def is_upright_elsewhere(self) -> bool:
+        """Whether the video, as it plays, shows somebody upright before or after the range."""
+        first, last = self.span
+        sides = [(max(first - CONTEXT_SECONDS, 0), first)]
+        sides += [(last, min(last + CONTEXT_SECONDS, self.info.duration))]
+        options = {"fps": self.fps, "tick": self.reading, "framing": self.framing}
+        for start, end in sides:
+            with closing(sample_frames(self.path, start, end, CONTEXT_FRAMES, **options)) as frames:
+                if start < end and shows_somebody_upright(frames, self.detector):
+                    return True
+        return False
 
     def frames(self, start: float, end: float) -> Iterator[Frame]:
         return read_frames(self.path, start, end, fps=self.fps)
@@ -106,18 +143,46 @@ class _Footage:
                     listener(frame)
                 yield frame
 
-        with closing(read_frames(self.path, first, self._end, fps=self.fps, tick=tick)) as frames:
+        frames = read_frames(
+            self.path, first, self._end, fps=self.fps, tick=tick, framing=self.framing
+        )
+        with closing(frames):
             stream = announced(frames)
             tracks = track_people(stream, tick, self.detector, everybody=everybody, guide=guide)
         self.progress(stage, 1.0)
         return tracks
 
 
+def _observe_upright(
+    footage: _Footage, rotate: int | None, everybody: bool, use_cache: bool
+) -> list[Observations]:
+    """A video that proves not to be upright is tracked again, so an upright one costs no more."""
+    footage.framing = footage.framing.turned(rotate or 0)
+    people = _observe(footage, everybody, use_cache)
+    if rotate is not None:
+        return people
+    keypoints = people[0].keypoints
+    assert keypoints
+    seen = keypoints.confidence.any(1)
+    degrees, is_sure = rotation_to_upright(people[0].times[seen], keypoints.pixels[seen])
+    if is_sure and not degrees:
+        return people
+    note = NOT_UPRIGHT_NOTE
+    if footage.is_upright_elsewhere():
+        if not is_sure:  # else the range and the rest of the video disagree
+            return people
+    elif is_sure:
+        footage.framing = footage.framing.turned(degrees)
+        people = _observe(footage, everybody, use_cache)
+        note = TURNED_NOTE.format("upside down" if degrees == 180 else "sideways", degrees)
+    return [replace(person, notes=(*person.notes, note)) for person in people]
+
+
 def _observe(footage: _Footage, everybody: bool, use_cache: bool) -> list[Observations]:
     info, detector, (first, last), entry = footage.info, footage.detector, footage.span, None
     if use_cache:
         key = f"{VERSION} {detector.name} {first:.6f} {last:.6f} {info.rate:.6f} {everybody}"
-        tick = partial(footage.progress, "Reading the video", 0)
+        key, tick = f"{key} {footage.framing}", footage.reading
         entry = cache.entry_path("detections", footage.path, key, tick, detector.model_files)
     detect = partial(_detect, footage, everybody)
     arrays = cache.cached(entry, detect, lambda stored: VideoDetections(**stored).is_consistent())
@@ -125,14 +190,23 @@ def _observe(footage: _Footage, everybody: bool, use_cache: bool) -> list[Observ
     notes = (RATE_NOTE,) if info.files and not footage.fps else ()
     if found.left_out:
         notes += (CROWD_NOTE if everybody else OTHERS_NOTE,)
+    framing = footage.framing
+    size = framing.upright_size(info.size)
+    if any(framing.bars):
+        notes += (BARS_NOTE.format(*framing.scene_size(size)),)
+    focal_px = info.focal_px and info.focal_px * framing.lens_side(size) / max(size)
     source = str((info.files[0] if info.files else footage.path).absolute())
     cuts, tripod, people = tuple(found.cuts.tolist()), bool(found.tripod), []
     for number in range(found.people.max() + 1):
-        pixels, confidence, points = np.split(found.of_person(number), [2, 3], axis=-1)
+        values, palms = (found.of_person(number, rows) for rows in (found.values, found.palms))
+        for points in (values, palms):  # from the scene's corner to the whole image's
+            points[points.any(-1), :2] += framing.bars[:2]
+        pixels, confidence, points = np.split(values, [2, 3], axis=-1)
         keypoints = Keypoints(
-            *(pixels, confidence[..., 0], info.size, points, info.focal_px, detector.name),
-            palms=found.of_person(number, found.palms),
+            *(pixels, confidence[..., 0], size, points, focal_px, detector.name),
+            palms=palms,
             disagreement=found.of_person(number, found.disagreement),
+            framing=framing,
         )
         people.append(Observations(found.times, keypoints, source, notes, cuts=cuts, tripod=tripod))
     return [without_entrances(person) for person in people]

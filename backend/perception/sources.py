@@ -91,7 +91,9 @@ def _read_footage(
     path: Path, options: Options, progress: Progress, everybody: bool
 ) -> list[Observations]:
     detector, notes = detector_for(options.quality)
-    given = {name: getattr(options, name) for name in ("start", "end", "fps", "use_cache")}
+    given = {
+        name: getattr(options, name) for name in ("start", "end", "fps", "use_cache", "rotate")
+    }
     given |= {"progress": progress, "detector": detector}
     people = observe_people(path, **given) if everybody else [observe_video(path, **given)]
     return [replace(person, notes=person.notes + notes) for person in people]

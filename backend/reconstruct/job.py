@@ -5,13 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core.camera import Camera
 from ..core.options import Options
 from ..core.progress import Progress, silent
 from ..models.devices import choose_device
-from ..observations import CameraMotion, Observations
+from ..observations import CameraMotion, Keypoints, Observations
 from ..perception.camera.motion import find_camera_motion
 from ..perception.sources import is_footage, pick_person, read_observations, read_people
 from ..take import Take
+from .coverage import missing_notes
 from .fit import fit_people, stands_on_the_floor
 from .hands.job import with_hands
 from .world_alignment import known_motion
@@ -49,9 +51,24 @@ def _takes(
     motion, notes = _camera_motion(chosen[0], everybody, options, progress)
     people = [replace(person, camera=motion, notes=person.notes + notes) for person in chosen]
     return [
-        with_hands(take, person, options, progress)
+        with_hands(_with_source_facts(take, person), person, options, progress)
         for take, person in zip(fit_people(people, options, progress), chosen, strict=True)
     ]
+
+
+def _with_source_facts(take: Take, person: Observations) -> Take:
+    rotation = person.keypoints.rotation if person.keypoints else 0
+    return replace(take, source_rotation=rotation, notes=take.notes + missing_notes(take, person))
+
+
+def _upright(camera: Camera, keypoints: Keypoints) -> Camera:
+    """A scene's camera may suit the video as it plays, or the upright one."""
+
+    def fit(candidate: Camera) -> tuple[bool, float]:
+        shapes = np.sign(np.diff([candidate.image_size, keypoints.image_size]))
+        return bool(shapes[0] == shapes[1]), -candidate.world_from_camera[2, 1]
+
+    return max(camera, camera.turned(keypoints.rotation), key=fit)
 
 
 def _camera_motion(
@@ -61,7 +78,8 @@ def _camera_motion(
     times = person.times
     if person.markers or not person.keypoints:
         return None, (NO_PICTURE_NOTE,) if options.scene_camera else ()
-    if camera := options.scene_camera:
+    if options.scene_camera:
+        camera = _upright(options.scene_camera, person.keypoints)
         motion, known = known_motion(camera, person), camera.path.times if camera.path else times
         notes = (SHORT_NOTE,) if max(known[0] - times[0], times[-1] - known[-1]) > 0.1 else ()
         if stands_on_the_floor(replace(person, camera=motion), options):

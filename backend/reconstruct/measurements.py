@@ -100,7 +100,7 @@ def gather_measurements(
     focal_known = focal_px is not None
     camera = motion and _camera(motion, observations.times, device)
     if keypoints:
-        focal_px = focal_px or USUAL_FOCAL * max(keypoints.image_size)
+        focal_px = focal_px or USUAL_FOCAL * keypoints.lens_side
         window = _keypoint_window(keypoints, focal_px if focals is None else focals, device)
         views = [ViewMeasurements(window, keypoints.detector, camera and camera.rotations)]
         if keypoints.disagreement is not None:
@@ -137,7 +137,7 @@ def _further_view(
         Observations(view.times + view.time_offset, view.keypoints), times
     ).keypoints
     assert keypoints and view.sensor_from_camera is not None
-    focal_px = keypoints.focal_px or USUAL_FOCAL * max(keypoints.image_size)
+    focal_px = keypoints.focal_px or USUAL_FOCAL * keypoints.lens_side
     window = _keypoint_window(keypoints, focal_px, device)
     pose = window.rays.new_tensor(view.sensor_from_camera).expand(len(times), 4, 4)
     return ViewMeasurements(window, keypoints.detector, pose[:, :3, :3], pose[:, :3, 3] / scale)

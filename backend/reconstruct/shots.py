@@ -1,4 +1,4 @@
-"""Observations split at the video's cuts, and at jumps that no body could make."""
+"""Observations split at the video's cuts, or without a video at jumps that no body could make."""
 
 from dataclasses import fields, replace
 from itertools import pairwise
@@ -37,7 +37,12 @@ def split_into_shots(observations: Observations) -> list[Observations]:
 
 
 def jumps(observations: Observations) -> list[int]:
-    """The frames in which the whole person is suddenly somewhere else, and stays there."""
+    """The frames in which the whole person is suddenly somewhere else, and stays there.
+
+    A video has none: its cuts are known from the picture, and such a jump is the detector's.
+    """
+    if observations.keypoints and observations.keypoints.framing:
+        return []
     frames = np.flatnonzero(present(observations))
     source = observations.markers or observations.keypoints
     # Markers that were estimated from clouds are too rough to tell.

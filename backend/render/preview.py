@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter1d
 from ..body.mesh import load_mesh, skin
 from ..body.shape import rest_vertices
 from ..body.skeleton import CONTACT_NAMES, JOINT, JOINT_NAMES
-from ..core.camera import Camera
+from ..core.camera import Camera, Framing
 from ..core.errors import HumorError
 from ..core.progress import Progress, silent
 from ..core.resampling import RATE, even_times, resample
@@ -59,7 +59,11 @@ def _timed_frames(take: Take, first: float, last: float) -> Iterator[tuple[float
     """The footage's frames in a span; without footage, evenly spaced times."""
     margin = 0.25 / RATE
     frames = read_frames(
-        Path(take.source), max(first - margin, 0), last + margin, fps=take.source_fps
+        Path(take.source),
+        max(first - margin, 0),
+        last + margin,
+        fps=take.source_fps,
+        framing=Framing(take.source_rotation),
     )
     with closing(frames):
         opening = None
@@ -76,7 +80,7 @@ def _has_footage(take: Take) -> bool:
     """Whether the source is a video of the shape that the camera saw; a smaller copy will do."""
     if not (take.camera and take.source):
         return False
-    width, height = probe(Path(take.source)).size
+    width, height = Framing(take.source_rotation).upright_size(probe(Path(take.source)).size)
     seen_width, seen_height = take.camera.image_size
     return abs(width * seen_height / (height * seen_width) - 1) < 0.02
 

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float, UInt8
 
 from ..body.skeleton import KEYPOINT
+from ..core.camera import Framing
 from ..core.errors import HumorError
 from ..formats.video.decode import read_frames
 from ..formats.video.picture import Region
@@ -33,7 +34,8 @@ def portrait(person: Observations, fps: float | None = None) -> UInt8[np.ndarray
     low, high = pixels[seen].min(0), pixels[seen].max(0)
     x, y = ((low + high) / 2).tolist()
     region = Region(x, y, MARGIN * max(float((high - low).max()), 1e-6))
-    frames = read_frames(Path(person.source), float(person.times[index]), fps=fps)
+    framing = Framing(person.keypoints.rotation)
+    frames = read_frames(Path(person.source), float(person.times[index]), fps=fps, framing=framing)
     with suppress(HumorError), closing(frames):
         return next(frames).picture.crop(region, SIDE, black_border=True)
     points = ((pixels - region.centre) / region.size + 0.5) * SIDE

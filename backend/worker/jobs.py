@@ -15,15 +15,26 @@ def warm_up(progress: Progress) -> None:
     from ..reconstruct import job  # noqa: F401
 
 
-def set_up(progress: Progress, environment: str | None, wheels: str | None, online: bool) -> None:
+def set_up(
+    progress: Progress,
+    environment: str | None,
+    wheels: str | None,
+    online: bool,
+    output: str | None = None,
+) -> None:
+    """Leaves a warning in `output`, if it has one."""
     from ..environment import setup
 
+    warnings: list[str] = []
     setup.set_up(
         Path(environment) if environment else None,
         wheels=Path(wheels) if wheels else None,
         online=online,
         progress=progress,
+        warn=warnings.append,
     )
+    if warnings and output:
+        Path(output).write_text(" ".join(warnings), encoding="utf-8", errors="backslashreplace")
 
 
 def diagnose(progress: Progress, output: str) -> None:
@@ -77,8 +88,9 @@ def reconstruct_options(
 ) -> dict[str, Any]:
     """Fields of Options from an animator's terms: the video's frames from 1, and millimetres."""
     if frame_start or frame_end or focal_mm:
-        from ..core.camera import FULL_FRAME_MM
-        from ..formats.video.decode import probe
+        from ..core.camera import FULL_FRAME_MM, Framing
+        from ..formats.video.bars import find_bars
+        from ..formats.video.decode import check_span, probe
 
         video = probe(source)
         frames = round(video.duration * video.rate)
@@ -92,7 +104,9 @@ def reconstruct_options(
         if frame_end:
             options["end"] = (frame_end - 1) / video.rate
         if focal_mm:
-            options["focal_px"] = focal_mm / FULL_FRAME_MM * max(video.size)
+            span = check_span(source, video, options.get("start"), options.get("end"))
+            side = Framing(bars=find_bars(source, *span, options.get("fps"))).lens_side(video.size)
+            options["focal_px"] = focal_mm / FULL_FRAME_MM * side
     if options.get("size"):
         options["size"] = tuple(options["size"])
     if options.get("scene_camera"):

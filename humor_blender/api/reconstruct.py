@@ -4,6 +4,7 @@ from typing import Any, Literal
 import bpy
 
 from ...backend.core.errors import HumorError
+from ...backend.core.options import Options, parse_rotate
 from ...backend.formats.npz import read_take, write_camera
 from .. import session, thumbnails
 from ..inputs import may_be_video, take_name
@@ -33,13 +34,17 @@ def start_reconstruct(
     use_scene_camera: bool = False,
     hands: bool = False,
     fit_scene: bool = True,
+    quality: str | None = None,
+    rotate: int | str | None = None,
 ) -> Job[bpy.types.Object]:
     """Reconstruct any input. The job's result is the new armature, in the then current scene.
 
     With `person="all"` everybody gets an armature, and the result is the most prominent one's.
     """
     source = existing_path(filepath)
-    arguments = _input_arguments(source, frame_start, frame_end, start, end, fps, size, layout)
+    arguments = _input_arguments(
+        source, frame_start, frame_end, start, end, fps, size, layout, quality, rotate
+    )
     if focal_mm and focal_px:
         raise HumorError(f"{source}: has two focal lengths. Give focal_mm or focal_px, not both.")
     if focal_mm and not may_be_video(source):
@@ -83,10 +88,14 @@ def start_find_people(
     fps: float | None = None,
     size: tuple[int, int] | None = None,
     layout: str | None = None,
+    quality: str | None = None,
+    rotate: int | str | None = None,
 ) -> Job[list[thumbnails.FoundPerson]]:
     """The job's result lists everybody in the range, by the numbers that `person` takes."""
     source = existing_path(filepath)
-    arguments = _input_arguments(source, frame_start, frame_end, start, end, fps, size, layout)
+    arguments = _input_arguments(
+        source, frame_start, frame_end, start, end, fps, size, layout, quality, rotate
+    )
     return session.start_job(
         "find_people",
         lambda output: arguments | {"output": str(output)},
@@ -117,6 +126,8 @@ def _input_arguments(
     fps: float | None,
     size: tuple[int, int] | None,
     layout: str | None,
+    quality: str | None = None,
+    rotate: int | str | None = None,
 ) -> dict[str, Any]:
     """What the worker needs to read a part of an input."""
     if frame_end and frame_end <= (frame_start or 1):
@@ -134,4 +145,6 @@ def _input_arguments(
         "fps": fps,
         "size": size and list(size),
         "layout": layout and layout.lower(),
+        "quality": (quality or Options.quality).lower(),
+        "rotate": parse_rotate(rotate),
     }

@@ -1,5 +1,8 @@
+from pathlib import Path
+
 import bpy
 
+from ...backend.core.errors import HumorError
 from .. import installation, session
 from ..job import Job
 from ..preferences import chosen_path
@@ -19,6 +22,13 @@ def start_set_up() -> Job[None]:
         "wheels": str(wheels) if wheels else None,
         "online": bpy.app.online_access,
     }
-    return session.start_job(
-        "set_up", lambda _: arguments, lambda _: session.stop_worker(), installation.set_up_launch()
-    )
+    launch = installation.set_up_launch()
+    return session.start_job("set_up", lambda out: arguments | {"output": str(out)}, _end, launch)
+
+
+def _end(output: Path) -> None:
+    session.stop_worker()
+    if output.exists():  # a warning, which the sidebar shows although set-up has worked
+        warning = output.read_text(encoding="utf-8")
+        print(f"HuMoR: {warning}")
+        session.note_failure("HUMOR_OT_set_up", HumorError(warning))

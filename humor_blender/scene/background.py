@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
+from ...backend.core.camera import Framing
 from ...backend.core.resampling import RATE
 from ...backend.formats.video.sequence import PICTURE_SUFFIXES, find_sequence
 from ...backend.take import Take
@@ -38,7 +39,8 @@ def add_background(
         return [f"Blender cannot find or play {path.name}, so the camera has no background."]
     rate, size = facts
     quarters, flipped = read_rotation(path)
-    if _lies_sideways(size, quarters, take.camera.image_size):
+    played_size = Framing(take.source_rotation).upright_size(take.camera.image_size)
+    if _lies_sideways(size, quarters, played_size):
         return [f"Blender cannot rotate {path.name} upright, so the camera has no background."]
     image = changes.made(bpy.data.images.load(str(path)))
     times = (frames - FIRST_FRAME) / frame_rate(bpy.context.scene)
@@ -51,7 +53,9 @@ def add_background(
     background = camera.background_images.new()
     background.image, background.alpha, background.frame_method = image, 1.0, "FIT"
     camera.show_background_images = True
-    _stand_upright(background, quarters, flipped, size, take.camera.image_size)
+    _stand_upright(
+        background, quarters, flipped, size, take.camera.image_size, take.source_rotation // 90
+    )
 
     # Footage advances one frame for each of the scene's, whatever their rates. So it is held on its
     # first frame, and keys on the offset choose the frame to show. They need no script to play.
@@ -85,16 +89,20 @@ def _stand_upright(
     flipped: bool,
     size: tuple[int, int],
     upright_size: tuple[int, int],
+    further_quarters: int,
 ) -> None:
+    """`quarters` and `flipped` are what the file asks for. The take may be turned further."""
     width, height = upright_size
     if _BLENDER_ROTATES_VIDEOS:
         background.use_flip_x = flipped and quarters % 2 == 1
         background.use_flip_y = flipped and quarters % 2 == 0
+        quarters = 0
     else:
         background.use_flip_y = flipped
-        background.rotation = quarters * math.pi / 2
-        if quarters % 2:
-            # Blender fits the image into the frame first, and rotates it afterwards.
-            background.scale = max(width, height) / min(width, height)
-            width, height = height, width
+    quarters = (quarters + further_quarters) % 4
+    background.rotation = quarters * math.pi / 2
+    if quarters % 2:
+        # Blender fits the image into the frame first, and rotates it afterwards.
+        background.scale = max(width, height) / min(width, height)
+        width, height = height, width
     background.image.display_aspect = (width * size[1] / (height * size[0]), 1)

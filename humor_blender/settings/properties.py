@@ -11,7 +11,7 @@ from bpy.props import (
     IntProperty,
 )
 
-from ...backend.core.options import CAMERAS, MAX_SEED, METHODS
+from ...backend.core.options import CAMERAS, MAX_SEED, METHODS, QUALITIES, ROTATIONS
 from ...backend.formats.keypoints.layouts import LAYOUTS
 
 _METHOD_LABELS = {"motionet": "MotioNet", "humor": "HuMoR"}
@@ -26,6 +26,13 @@ METHOD_ITEMS = [
     _item(name, _METHOD_LABELS.get(name, name.upper()), text) for name, text in METHODS.items()
 ]
 _CAMERA_ITEMS = [_item(name, name.title(), text) for name, text in CAMERAS.items()]
+_QUALITY_ITEMS = [_item(name, name.title(), text) for name, text in QUALITIES.items()]
+_ROTATE_ITEMS = [_item("auto", "Auto", "Turn sideways and upside-down footage upright")]
+_ROTATE_ITEMS += [_item("0", "None", "Leave the video as a player shows it")]
+_ROTATE_ITEMS += [
+    _item(str(degrees), f"{degrees}\u00b0", f"Turn the video clockwise by {degrees} degrees")
+    for degrees in ROTATIONS[1:]
+]
 _LAYOUT_ITEMS = [_item("auto", "Auto", "Tell the points' order from the file")]
 _LAYOUT_ITEMS += [
     _item(name, layout.title, f"{len(layout.names)} points") for name, layout in LAYOUTS.items()
@@ -37,6 +44,28 @@ PATH_OPTIONS: Any = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5
 def method_property() -> Any:
     return EnumProperty(
         name="Method", items=METHOD_ITEMS, default=METHOD_ITEMS[0][0], options=set()
+    )
+
+
+def quality_property(update: Any = None) -> Any:
+    return EnumProperty(
+        name="Quality",
+        description="Which detector looks at the video",
+        items=_QUALITY_ITEMS,
+        default=_QUALITY_ITEMS[0][0],
+        options=set(),
+        **({"update": update} if update else {}),
+    )
+
+
+def rotate_property(update: Any = None) -> Any:
+    return EnumProperty(
+        name="Rotate",
+        description="How to turn the video so that the person stands upright",
+        items=_ROTATE_ITEMS,
+        default=_ROTATE_ITEMS[0][0],
+        options=set(),
+        **({"update": update} if update else {}),
     )
 
 

@@ -26,6 +26,8 @@ from .properties import (
     layout_name,
     method_property,
     person_property,
+    quality_property,
+    rotate_property,
     seconds_property,
     seed_property,
     use_scene_camera_property,
@@ -56,7 +58,7 @@ _OTHER_ROWS = (
 
 
 def _forget_person(settings: "HumorSettings", _context: bpy.types.Context) -> None:
-    """In another file or range, the number would be somebody else's."""
+    """In another file, range, quality or rotation, the number would be somebody else's."""
     settings.person = 0
 
 
@@ -176,6 +178,8 @@ class HumorSettings(bpy.types.PropertyGroup):
     fill_frame_start: fill_end_property("From", 1)
     fill_frame_end: fill_end_property("To", 30)
     fill_seed: seed_property()
+    quality: quality_property(_forget_person)
+    rotate: rotate_property(_forget_person)
 
     def choose_file(self, filepath: str) -> None:
         if filepath != self.filepath:  # the same file keeps its chosen person
@@ -190,7 +194,13 @@ class HumorSettings(bpy.types.PropertyGroup):
     def reconstruct_arguments(self) -> dict[str, Any]:
         """The properties of humor.reconstruct that the sidebar gives."""
         names = ["filepath", "method", "person", "all_people", "camera", "use_scene_camera"]
-        names += ["hands", "fit_scene", *([] if self.is_video() else ["joint_layout"])]
+        names += [
+            "hands",
+            "fit_scene",
+            "quality",
+            "rotate",
+            *([] if self.is_video() else ["joint_layout"]),
+        ]
         ticked = [row for row in self.optional_rows() if getattr(self, row.switch)]
         names += [name for row in ticked for name in row.fields]
         return {name: getattr(self, name) for name in names}
@@ -203,6 +213,8 @@ class HumorSettings(bpy.types.PropertyGroup):
             "filepath": self.filepath,
             "size": self.size[:] if "size" in given else None,
             "layout": layout_name(given.get("joint_layout", "AUTO")),
+            "quality": self.quality,
+            "rotate": self.rotate,
         }
 
 

@@ -17,6 +17,7 @@ from humor_backend import cli
 from humor_backend.batch import cluster, local
 from humor_backend.batch.inputs import find_clips
 from humor_backend.batch.outcome import Outcome
+from humor_backend.environment.detector_files import NO_HEAVY_NOTE
 from humor_backend.formats.npz import read_take
 from humor_backend.motion.metrics import METRICS, measure
 from made_inputs import write_keypoints
@@ -95,6 +96,21 @@ def test_a_rerun_does_only_what_has_changed(batch):
     assert batch("moved/a.mp4 --redo") == ["a"]
     assert batch("moved/b.mp4 --height 1.6") == ["b"]
     assert [row["jitter"] for row in summary().values()] == ["1.500"] * 4
+
+
+def test_qualities_and_rotations_are_told_apart(batch, monkeypatch, tmp_path):
+    monkeypatch.setenv("HUMOR_MODELS", str(tmp_path))
+    touch("a.mp4")
+    for line in ("--quality fast", "--rotate 0", "--quality best"):
+        assert batch(f"a.mp4 {line}") == ["a"]
+    record = Path("out/.humor-batch/a.json")
+    record.write_text(
+        record.read_text().replace('"jitter"', f'"notes": "{NO_HEAVY_NOTE}", "jitter"')
+    )
+    assert batch("a.mp4") == []
+    touch("pose_landmark_heavy.tflite")
+    assert batch("a.mp4") == ["a"]
+    assert batch("a.mp4") == []
 
 
 def test_no_take_replaces_another_clips_or_an_input(batch):

@@ -97,6 +97,7 @@ def stage(monkeypatch):
             DETECTOR.boxes[id(image)] = cast(time)
         info = VideoInfo((WIDTH, HEIGHT), RATE, seconds, 0, False, focal_px=700)
         monkeypatch.setattr(observe, "probe", lambda *_: info)
+        monkeypatch.setattr(observe, "find_bars", lambda *_: (0, 0, 0, 0))
         monkeypatch.setattr(observe, "read_frames", lambda *_, **__: (frame for frame in frames))
 
     return film
@@ -218,6 +219,22 @@ def test_other_changes_are_no_cuts(stage, backdrop):
     assert main_person().cuts == ()
 
 
+def test_a_lost_frame_is_no_cut(stage):
+    stage(2, lambda t: [Box(RED, 200 + 20 * (t + (t >= 1) / RATE))])
+    assert main_person().cuts == ()
+
+
+def test_a_caption_is_no_cut_even_if_the_detector_fails_there(stage):
+    def backdrop(t):
+        rows = np.arange(HEIGHT)[:, None, None]
+        return np.where((rows > 215) & (t >= 1), 0, 230)
+
+    stage(2, lambda t: [Box(RED, 200)], backdrop)
+    for picture in list(DETECTOR.boxes)[RATE:]:
+        DETECTOR.boxes[picture] = [Box(RED, 225)]
+    assert main_person().cuts == ()
+
+
 def test_each_person_gets_a_portrait_and_their_times(stage, monkeypatch, tmp_path):
     stage(3, lambda t: [Box(RED, 200)] + [Box(BLUE, 600)] * int(t >= 2))
     found = everybody()
@@ -226,7 +243,7 @@ def test_each_person_gets_a_portrait_and_their_times(stage, monkeypatch, tmp_pat
     assert 0.01 < (stick_figure > 200).mean() < 0.2
     frames = list(observe.read_frames())
     monkeypatch.setattr(
-        thumbnails, "read_frames", lambda _, start, fps: (f for f in frames if f.time >= start)
+        thumbnails, "read_frames", lambda _, start, **__: (f for f in frames if f.time >= start)
     )
     jobs.find_people(silent, "staged.mp4", str(tmp_path / "people.npz"))
     with np.load(tmp_path / "people.npz") as answer:

@@ -127,6 +127,18 @@ def test_a_phone_video_stands_upright(module, scene, imported, make_take, video,
     assert tuple(background.image.display_aspect) == (1, 1)
 
 
+@pytest.mark.parametrize(("flag", "further"), [(0, 90), (0, 180), (90, 270), (180, 90)])
+def test_a_video_that_was_turned_is_shown_turned(scene, imported, make_take, video, flag, further):
+    size = (32, 64) if (flag + further) % 180 else (64, 32)
+    take = make_take(source=video(clockwise=flag), image_size=size)
+    imported(replace(take, source_rotation=further))
+    (background,) = scene.camera.data.background_images
+    ours = (further + (flag if bpy.app.version < (4, 4) else 0)) % 360
+    assert math.degrees(background.rotation) == pytest.approx(ours)
+    assert background.scale == (2 if ours % 180 else 1)
+    assert tuple(background.image.display_aspect) == (1, 1)
+
+
 def test_damaged_headers_are_read_without_failing(module, video):
     path, rng = video(clockwise=90), random.Random(0)
     intact = path.read_bytes()

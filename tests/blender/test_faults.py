@@ -109,7 +109,7 @@ def test_cancel_at_each_stage_then_the_same_take_with_any_cache(
             job.cancel()
 
     def reconstruct():
-        job = api.start_reconstruct(SAMPLE, frame_end=12)
+        job = api.start_reconstruct(SAMPLE, frame_end=12, quality="fast")
         try:
             return api.stored_take(job.finish()).joints
         except api.Cancelled:

@@ -36,6 +36,17 @@ def test_the_sidebar_gives_only_what_is_ticked(api, scene, fake_video):
     assert (asked["focal_mm"], asked["height"], asked["frame_end"]) == (26, None, None)
 
 
+def test_quality_and_rotation_reach_the_worker(api, scene, fake_video):
+    asked = reconstruct(api, fake_video("fine"))
+    assert (asked["quality"], asked["rotate"]) == ("best", None)
+    scene.humor.person = 2
+    scene.humor.quality, scene.humor.rotate = "FAST", "0"
+    arguments = scene.humor.reconstruct_arguments()
+    del arguments["filepath"]
+    asked = reconstruct(api, fake_video("fine"), **arguments)
+    assert (asked["quality"], asked["rotate"], asked["person"]) == ("fast", 0, None)
+
+
 def test_other_inputs_get_seconds_pixels_a_rate_and_a_size(api, scene, fake_video, tmp_path):
     (folder := tmp_path / "dance").mkdir()
     (path := folder / "0001_keypoints.JSON").write_text("fine")
@@ -206,7 +217,9 @@ def test_the_real_backend_names_a_file_that_is_no_video(snapshot, tmp_path, caps
 @pytest.mark.usefixtures("backend_python")
 def test_the_real_backend_reconstructs_a_range_of_the_sample(api, scene):
     sample = str(ROOT / "samples" / "walk.mp4")
-    bpy.ops.humor.reconstruct(filepath=sample, frame_start=16, frame_end=46, focal_mm=36)
+    bpy.ops.humor.reconstruct(
+        filepath=sample, frame_start=16, frame_end=46, focal_mm=36, quality="FAST"
+    )
     take = api.stored_take(bpy.context.active_object)
     assert take.camera.focal_px == pytest.approx(max(take.camera.image_size))
     (background,) = scene.camera.data.background_images

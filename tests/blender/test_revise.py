@@ -301,7 +301,9 @@ def test_the_body_stands_for_its_armature(armature):
 @pytest.mark.usefixtures("backend_python")
 def test_the_real_backend_fills_and_extends_without_a_jump(api, scene):
     scene.render.fps = 24
-    bpy.ops.humor.reconstruct(filepath=str(ROOT / "samples" / "walk.mp4"), method="MOTIONET")
+    bpy.ops.humor.reconstruct(
+        filepath=str(ROOT / "samples" / "walk.mp4"), method="MOTIONET", quality="FAST"
+    )
     last = scene.frame_end
     before = joints(range(1, last + 1))
     bpy.ops.humor.fill_range(frame_start=20, frame_end=40, seed=1)

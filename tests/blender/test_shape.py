@@ -242,7 +242,9 @@ def test_quality_is_measured_on_the_keys_as_they_are(module, api, imported, make
 @pytest.mark.usefixtures("backend_python")
 def test_the_real_backend_reshapes_and_resolves(module, api, scene):
     scene.render.fps = 24
-    bpy.ops.humor.reconstruct(filepath=str(ROOT / "samples" / "walk.mp4"), method="MOTIONET")
+    bpy.ops.humor.reconstruct(
+        filepath=str(ROOT / "samples" / "walk.mp4"), method="MOTIONET", quality="FAST"
+    )
     armature, frames = bpy.context.active_object, range(1, scene.frame_end + 1)
     bpy.ops.humor.reshape(height=1.25, age=0.33)
     bpy.ops.humor.set_detail(detail=0.5)

@@ -8,6 +8,7 @@ from . import detections as words
 from .layouts import POINT_COUNTS
 from .names import HAND_NAMES, NameIndex, plain
 
+FRAMING_ROLES = ("videorotation", "barleft", "bartop", "barright", "barbottom")
 # For each role, the names of its column, in lower case and without punctuation, the best first.
 _ROLES = {
     "frame": words.FRAME_WORDS,
@@ -20,6 +21,7 @@ _ROLES = {
     "focal": ("focalpx",),
     "video": ("video",),
     "cut": ("cut",),
+    **{role: (role,) for role in FRAMING_ROLES},
 }
 _NOUNS = ("landmark", "keypoint", "joint", "point", "bodypart", "marker", "part", "lm", "kp")
 _LONG_ROLES = {

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from jaxtyping import Float
 
+from ...core.camera import Framing
 from ...core.errors import HumorError
 from .layouts import POINT_COUNTS
 
@@ -45,6 +46,7 @@ class Metadata:
     focal_px: float | None = None
     video: str = ""
     cuts: tuple[float, ...] = ()
+    framing: Framing | None = None
 
 
 @dataclass(eq=False)

@@ -15,7 +15,8 @@ from ...observations import Observations
 from .names import HAND_NAMES
 
 _ABOUT = ("frame", "time", "person", "cut")
-_RECORDING = ("image_width", "image_height", "focal_px", "video")
+_BARS = ("bar_left", "bar_top", "bar_right", "bar_bottom")
+_RECORDING = ("image_width", "image_height", "focal_px", "video", "video_rotation", *_BARS)
 _COLUMNS_2D, _COLUMNS_3D = ("x", "y", "confidence"), ("hint_x", "hint_y", "hint_z")
 
 
@@ -30,6 +31,7 @@ def write_detections(people: Sequence[Observations], path: Path, video: Path | N
     header = [*_ABOUT, *(f"{name}_{part}" for name in names for part in _COLUMNS_2D), *_RECORDING]
     header += [f"{name}_{part}" for name in np.array(names)[has_3d] for part in _COLUMNS_3D]
     recording = [*keypoints.image_size, keypoints.focal_px or "", _relative(video, path)]
+    recording += [keypoints.rotation, *keypoints.framing.bars] if keypoints.framing else [""] * 5
     times = np.unique(np.concatenate([person.times for person in people]))
     # With a byte order mark, by which spreadsheets know UTF-8.
     with (

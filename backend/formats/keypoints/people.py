@@ -188,7 +188,14 @@ def _observations_2d(
     for rows in tracks:
         body, fingers = np.split(_over_time(values, rows, len(times)), [len(KEYPOINT_NAMES)], 1)
         pixels, confidence, estimate_3d = _parts(body)
-        keypoints = Keypoints(pixels, confidence, size, estimate_3d, metadata.focal_px)
+        keypoints = Keypoints(
+            pixels,
+            confidence,
+            size,
+            estimate_3d,
+            metadata.focal_px,
+            framing=metadata.framing if size == metadata.size else None,
+        )
         pixels, confidence, estimate_3d = _parts(fingers.reshape(len(times), sides, HAND_POINTS, 7))
         confidence = hand_confidence(confidence)
         hands = None if confidence is None else Hands(pixels, confidence, estimate_3d)

@@ -5,9 +5,11 @@ from collections import defaultdict
 import numpy as np
 from jaxtyping import Float, Int
 
+from ...core.camera import Framing
 from ...core.errors import HumorError
+from ...core.options import ROTATIONS
 from ..cells import to_number
-from .columns import label_columns
+from .columns import FRAMING_ROLES, label_columns
 from .detections import MILLISECOND_WORDS, Detections, Metadata, check_count, image_size
 from .names import plain
 from .tables import Table
@@ -87,6 +89,11 @@ def _metadata(table: Table, notes: list[str]) -> Metadata:
         metadata.is_own, metadata.cuts = True, tuple(np.unique(cuts[np.isfinite(cuts)]).tolist())
         metadata.focal_px = focal if 10 <= (focal := constant("focal")) <= 1e6 else None
         metadata.video = next(filter(None, table.texts["video"]), "")
+        rotation, *bars = map(constant, FRAMING_ROLES)
+        if size and rotation in ROTATIONS and all(0 <= bar < max(size) for bar in bars):
+            left, top, right, bottom = map(int, bars)
+            framing = Framing(int(rotation), (left, top, right, bottom))
+            metadata.framing = framing if min(framing.scene_size(size)) > 0 else None
     return metadata
 
 

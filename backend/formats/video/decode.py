@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Generator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from ...core.camera import FULL_FRAME_MM
+from ...core.camera import AS_PLAYED, FULL_FRAME_MM, Framing
 from ...core.errors import HumorError
 from ...core.resampling import RATE
 from ..span import MAX_SECONDS, TIME_TOLERANCE
@@ -15,6 +16,8 @@ from .picture import Picture
 from .sequence import find_sequence
 from .stills import Stills
 from .stream import Video, open_video
+
+_SEEK_SECONDS = 4.0  # beyond this, seeking is likely to cost less than decoding on
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,8 @@ def read_frames(
     longest_side: int = MAX_CONVERTED_SIDE,
     grey: bool = False,
     tick: Callable[[], None] = lambda: None,
+    framing: Framing = AS_PLAYED,
+    min_gap: float = 0.0,
 ) -> Generator[Frame, None, None]:
     """About RATE frames a second of the span. `tick` is called for skipped frames as well.
 
@@ -77,7 +82,7 @@ def read_frames(
     """
     with _open(path, fps) as source:
         first, _ = check_span(path, _describe(source), start, end)
-        gap = least_gap(source.rate)
+        gap = max(least_gap(source.rate), min_gap)
         taken = -math.inf
         for time, decoded in source.frames_from(first):
             tick()
@@ -90,9 +95,24 @@ def read_frames(
                 )
             if time >= first - TIME_TOLERANCE and time - taken >= gap:
                 taken = time
-                yield Frame(time, source.orientation.picture(decoded(), longest_side, grey))
+                picture = source.orientation.picture(decoded(), longest_side, grey)
+                yield Frame(time, picture.framed(framing))
         if taken == -math.inf:
             raise HumorError(f"{path}: has no frame in that range. Choose a longer range.")
+
+
+def sample_frames(
+    path: Path, first: float, last: float, count: int, **options: Any
+) -> Generator[Frame, None, None]:
+    """Up to `count` frames, spread over the span. Damage ends them, for a full pass to report."""
+    step = (last - first) / count
+    with suppress(HumorError):
+        if step <= _SEEK_SECONDS:
+            yield from read_frames(path, first, last, min_gap=step, **options)
+            return
+        for number in range(count):
+            with closing(read_frames(path, first + number * step, last, **options)) as frames:
+                yield next(frames)
 
 
 def least_gap(rate: float) -> float:

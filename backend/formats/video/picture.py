@@ -12,6 +12,8 @@ import cv2
 import numpy as np
 from jaxtyping import Float, UInt8
 
+from ...core.camera import AS_PLAYED, Framing, quarter_turn
+
 
 @dataclass(frozen=True)
 class Region:
@@ -61,6 +63,22 @@ class Picture:
         if isinstance(image, Picture):
             return image
         return Picture(image, (image.shape[1], image.shape[0]), np.eye(3))
+
+    def framed(self, framing: Framing) -> Picture:
+        """Turned, and without its bars. No pixel is copied."""
+        if framing == AS_PLAYED:
+            return self
+        whole = framing.upright_size(self.size)
+        size, back = framing.scene_size(whole), quarter_turn(-framing.rotation)
+        played_from_scene = np.eye(3)
+        played_from_scene[:2, :2] = back
+        corner = back @ (framing.bars[:2] - np.divide(whole, 2))
+        played_from_scene[:2, 2] = corner + np.divide(self.size, 2)
+        matrix = self.stored_from_upright @ played_from_scene
+        corners = (np.array([[0, 0, 1], [*size, 1]]) @ matrix[:2].T).round().astype(int)
+        (left, top), (right, bottom) = corners.min(0), corners.max(0)
+        matrix[:2, 2] -= left, top
+        return Picture(self.rgb[top:bottom, left:right], size, matrix)
 
     def crop(
         self, region: Region, side: int, *, black_border: bool = False

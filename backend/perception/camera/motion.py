@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Float
 
-from ...core.camera import USUAL_FOCAL
+from ...core.camera import AS_PLAYED, USUAL_FOCAL, Framing
 from ...core.options import Options
 from ...core.progress import Progress, silent
 from ...formats.arrays import Arrays
@@ -31,7 +31,7 @@ def find_camera_motion(
     """At the times of `people`, who share them. A still camera's rotations are the identity."""
     times, cuts, keypoints = people[0].times, people[0].cuts, people[0].keypoints
     assert keypoints
-    side = max(keypoints.image_size)
+    side, framing = keypoints.lens_side, keypoints.framing or AS_PLAYED
     focal_px = options.focal_px or keypoints.focal_px
     forced = options.camera == "moving"
     if people[0].tripod and not forced:
@@ -39,11 +39,11 @@ def find_camera_motion(
     boxes = np.stack([_boxes(person.keypoints) for person in people if person.keypoints], 1)
     entry = None
     if options.use_cache:
-        key, tick = f"{VERSION} {cuts} {focal_px} {forced}", partial(progress, STAGE, 0)
+        key, tick = f"{VERSION} {cuts} {focal_px} {forced} {framing}", partial(progress, STAGE, 0)
         entry = cache.entry_path("cameras", video, key, tick, inputs=(times, boxes))
 
     def estimate() -> Arrays:
-        images = _grey_frames(video, times, boxes, cuts, options.fps, progress)
+        images = _grey_frames(video, times, boxes, cuts, options.fps, framing, progress)
         intervals = list(track_background(images))
         motion = chain_motions(intervals, times, side, focal_px, forced, progress)
         return {name: getattr(motion, name) for name in _STORED}
@@ -102,10 +102,13 @@ def _grey_frames(
     boxes: Float[np.ndarray, "T P 2 2"],
     cuts: tuple[float, ...],
     fps: float | None,
+    framing: Framing,
     progress: Progress,
 ) -> Iterator[GreyFrame]:
     first, last, shot = float(times[0]), float(times[-1]), 0
-    frames = read_frames(video, first, last + TIME_TOLERANCE, fps=fps, longest_side=SIDE, grey=True)
+    frames = read_frames(
+        video, first, last + TIME_TOLERANCE, fps=fps, longest_side=SIDE, grey=True, framing=framing
+    )
     with closing(frames):
         for frame in frames:
             progress(STAGE, min(max(frame.time - first, 0) / max(last - first, 1e-9), 1))
@@ -117,10 +120,12 @@ def _grey_frames(
 
 
 def _boxes(keypoints: Keypoints) -> Float[np.ndarray, "T 2 2"]:
-    """The corners of the person's box, from 0 to 1 across the picture; zero while they are away."""
-    pixels = keypoints.pixels.clip(0, keypoints.image_size)
+    """The corners of the person's box, from 0 to 1 across the scene; zero while they are away."""
+    framing = keypoints.framing or AS_PLAYED
+    size = framing.scene_size(keypoints.image_size)
+    pixels = (keypoints.pixels - framing.bars[:2]).clip(0, size)
     seen = keypoints.confidence[..., None] > 0
     low, high = pixels.min(1, where=seen, initial=1e9), pixels.max(1, where=seen, initial=0)
     margin = _MARGIN * (high - low).max(1, keepdims=True)
-    boxes = np.stack([low - margin, high + margin], 1) / keypoints.image_size
+    boxes = np.stack([low - margin, high + margin], 1) / size
     return (boxes * seen.any(1, keepdims=True)).astype(np.float32)

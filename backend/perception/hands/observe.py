@@ -10,6 +10,7 @@ from jaxtyping import Float
 from scipy.ndimage import median_filter
 
 from ...body.skeleton import KEYPOINT, SIDES
+from ...core.camera import Framing
 from ...core.options import Options
 from ...core.progress import Progress, silent
 from ...core.resampling import RATE
@@ -92,7 +93,12 @@ def _detect(
     start, end, done = wanted[0], wanted[-1] + _SAME_FRAME, 0.0
     trackers, shot = [HandTracker(), HandTracker()], 0
     frames = read_frames(
-        Path(observations.source), start, end, fps=fps, tick=lambda: progress(STAGE, done)
+        Path(observations.source),
+        start,
+        end,
+        fps=fps,
+        tick=lambda: progress(STAGE, done),
+        framing=Framing(observations.keypoints.rotation),
     )
     with closing(frames), ThreadPoolExecutor(2) as pool:
         for frame in frames:
