@@ -119,9 +119,6 @@ class _Footage:
                     return True
         return False
 
-    def frames(self, start: float, end: float) -> Iterator[Frame]:
-        return read_frames(self.path, start, end, fps=self.fps)
-
     def track(
         self,
         stage: str,
