@@ -9,18 +9,19 @@ import numpy as np
 
 from ..core.annotations import Float, Int
 from ..core.errors import HumorError
-from ..core.rotations import rotate, rotvec_to_matrix
+from ..core.rotations import Y, Z, rotate, rotvec_to_matrix
 from ..weights import WEIGHTS_FOLDER
 from .skeleton import BODY_JOINTS, FINGERS, JOINT_NAMES
 
-# The bend of each finger's three joints in a hand that hangs at ease.
-_RELAXED_DEGREES = {
-    "index": (12, 22, 12),
-    "middle": (16, 28, 14),
-    "ring": (20, 32, 16),
-    "pinky": (24, 34, 18),
-    "thumb": (0, 0, 0),
+# A left hand that hangs at ease, in degrees. For each finger: the angle to which it fans out from
+# the forearm's line at rest and at ease, towards the little finger, and its three joints' bends.
+_RELAXED_FINGERS = {
+    "index": (-9, 1, (16, 30, 14)),
+    "middle": (8, 2, (20, 38, 17)),
+    "ring": (18, 2, (23, 43, 19)),
+    "pinky": (26, 2, (26, 44, 21)),
 }
+_RELAXED_THUMB = ((0, -4, 16), (0, 3, 10), (0, 2, 10))  # rotation vectors
 
 
 @cache
@@ -81,7 +82,17 @@ def skin(
 def with_relaxed_hands(
     rotations: Float[np.ndarray, "*batch 22 3 3"],
 ) -> Float[np.ndarray, "*batch 52 3 3"]:
-    curl = np.radians([_RELAXED_DEGREES[finger] for finger in FINGERS]).reshape(-1, 1) * [0, 1, 0]
-    fingers = rotvec_to_matrix(np.concatenate([curl, -curl]))
+    fingers = _relaxed_fingers()
     fingers = np.broadcast_to(fingers, (*rotations.shape[:-3], *fingers.shape))
     return np.concatenate([rotations[..., :BODY_JOINTS, :, :], fingers], -3)
+
+
+@cache
+def _relaxed_fingers() -> Float[np.ndarray, "30 3 3"]:
+    digits = {"thumb": rotvec_to_matrix(np.radians(_RELAXED_THUMB))}
+    for finger, (at_rest, at_ease, bends) in _RELAXED_FINGERS.items():
+        rest, closing = rotvec_to_matrix(np.outer(np.radians([at_rest, at_ease - at_rest]), Z))
+        digits[finger] = rotvec_to_matrix(np.outer(np.radians(bends), rest @ Y))
+        digits[finger][0] = closing @ digits[finger][0]
+    left, mirror = np.concatenate([digits[finger] for finger in FINGERS]), np.diag([-1.0, 1, 1])
+    return np.concatenate([left, mirror @ left @ mirror])
