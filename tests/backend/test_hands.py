@@ -217,6 +217,69 @@ def test_a_cut_is_not_smoothed_over():
     assert np.ptp(bends[:5], axis=0).max() < 1 and np.ptp(bends[5:], axis=0).max() < 1
 
 
+def with_palms(take, noise=0.0):
+    """What the pose detector would give, and no hand model."""
+    observations, palms = seen(take, hands=False), np.ones((len(take.times), 2, 3, 6))
+    for side, (wrist, mirror) in enumerate(zip(WRISTS, MIRRORS, strict=True)):
+        hand = Hand.of(take.shape, take.rest_joints, side)
+        parts = (hand.as_palm().keypoints, wrist), (hand.palm_on_forearm, wrist - 2)
+        offsets = sum(points @ mirror @ inverse(take.world_rotations[:, j]) for points, j in parts)
+        pixels = take.camera.project(take.joints[:, [wrist]] + offsets)
+        pixels += np.random.default_rng(side).normal(0, noise, pixels.shape)
+        observations.keypoints.pixels[:, 9 + side] = pixels[:, 0]
+        palms[:, side, :, :2] = pixels[:, 1:]
+    return replace(observations, keypoints=replace(observations.keypoints, palms=palms))
+
+
+def waving(degrees, frames=60, scale=300):
+    """Both arms hang, and the wrists flex across the picture."""
+    hands = np.zeros((frames, 2, len(LOW)))
+    hands[..., 2] = np.radians(degrees) * np.sin(np.arange(frames) / 6)[:, None]
+    take = made.standing(Shape(), np.full((frames, 2, 2), [1.25, 0.2]), hands)
+    return replace(take, camera=made.camera_on(np.array([0, 0, 0.95]), 0.1, 0, (480, 360), scale))
+
+
+def test_the_pose_detectors_points_move_the_wrists_alone_with_no_flag():
+    truth = waving(50)
+    take, without = fitted(truth, with_palms(truth)), relaxed(truth)
+    assert wrist_error(take, truth) < wrist_error(without, truth) / 3
+    others = np.setdiff1d(np.arange(52), WRISTS)
+    assert np.allclose(take.rotations[:, others], without.rotations[:, others]) and not take.notes
+
+
+def test_noisy_palm_points_do_not_make_a_still_wrist_jitter():
+    truth = waving(0)
+    take = fitted(truth, with_palms(truth, noise=2.5))  # 8 mm, as on renders
+    assert wrist_error(take, truth) < 8
+    assert np.degrees(np.abs(np.diff(wrist_angles(take.rotations[:, 20]), 2, axis=0))).mean() < 1
+
+
+def test_a_wrist_is_neutral_where_its_points_are_unseen_or_tiny():
+    truth, tiny = waving(50), waving(50, scale=40)
+    assert np.array_equal(fitted(tiny, with_palms(tiny)).rotations, relaxed(tiny).rotations)
+    observations = with_palms(truth)
+    observations.keypoints.palms[10:, :, :, 2] = 0
+    wrists = fitted(truth, observations).rotations[:, WRISTS]
+    assert degrees(wrists[9], np.eye(3)).min() > 25 and np.allclose(wrists[22:], np.eye(3))
+    assert degrees(wrists[1:], wrists[:-1]).max() < 10
+
+
+@pytest.mark.parametrize("scatter", [30, 1e5])
+def test_any_palm_points_give_wrists_within_the_limits(scatter):
+    truth = waving(0, frames=8)
+    angles = wrist_angles(fitted(truth, with_palms(truth, scatter)).rotations[:, WRISTS[0]])
+    assert (angles > LOW[:3] - 1e-6).all() and (angles < HIGH[:3] + 1e-6).all()
+
+
+def test_the_relaxed_fingers_lie_side_by_side():
+    joints = relaxed(gesturing(frames=1)).joints[0]
+    for side in ("left", "right"):
+        knuckles, ends = (joints[[JOINT[f"{side}_{d}{n}"] for d in DIGITS[1:]]] for n in (1, 3))
+        across = np.diff(knuckles[[0, -1]], axis=0)[0]
+        assert 0.8 < (ends[-1] - ends[0]) @ across / (across @ across) < 1.15
+        assert length(np.diff(ends, axis=0)).min() > 0.018
+
+
 def test_the_flag_on_a_file_without_hands_gives_a_note(tmp_path):
     truth, file = gesturing(frames=3), tmp_path / "keypoints.json"
     file.write_text("{}")

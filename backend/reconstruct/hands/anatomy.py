@@ -37,6 +37,13 @@ _DIGIT_OFFSETS = (
 )
 
 
+# Where the pose detector puts the wrist, little finger, index finger and thumb, whatever the
+# fingers do: millimetres along the left hand's rest axes, as benchmarks/wrists.py measures them.
+# It leans to a straight wrist, so each is a sum of a part on the hand and a part on the forearm.
+_PALM_ON_HAND = ((0, 0, 0), (46, 1, -6), (58, -7, -11), (41, -9, -10))
+_PALM_ON_FOREARM = ((0, 0, 0), (25, 14, 0), (19, -3, 3), (11, -8, -2))
+
+
 class Hinge(NamedTuple):
     """`about` is the bone's own line (roll), the way its pad faces (spread), or across (bend)."""
 
@@ -88,16 +95,17 @@ def _moves(hinge: int, descendant: int) -> bool:
     return descendant == hinge or (descendant > hinge and _moves(hinge, _PARENTS[descendant]))
 
 
-_MOVED = np.array([[_moves(hinge, c) for c in KEYPOINT_HINGES] for hinge in range(len(HINGES))])
+_MOVED = np.array([[_moves(hinge, c) for c in range(len(HINGES))] for hinge in range(len(HINGES))])
 
 
 @dataclass(frozen=True, eq=False)
 class Hand:
-    """One person's hand at rest, with the wrist at the origin."""
+    """One person's hand at rest, with the wrist at the origin. It has the first H of HINGES."""
 
-    pivots: Float[np.ndarray, "24 3"]
-    axes: Float[np.ndarray, "24 3"]
-    keypoints: Float[np.ndarray, "21 3"]
+    pivots: Float[np.ndarray, "H 3"]
+    axes: Float[np.ndarray, "H 3"]
+    keypoints: Float[np.ndarray, "K 3"]
+    carriers: tuple[int, ...] = tuple(KEYPOINT_HINGES)  # the hinge that carries each keypoint
 
     @staticmethod
     def of(shape: Shape, rest_joints: Float[np.ndarray, "52 3"], side: int) -> Hand:
@@ -119,44 +127,59 @@ class Hand:
         return Hand(np.array([heads[h.part] for h in HINGES]), np.array(axes), np.array(keypoints))
 
     @property
+    def has_fingers(self) -> bool:
+        return len(self.axes) == len(HINGES)
+
+    @property
     def length(self) -> float:
         """From the wrist to the tip of the middle finger."""
         return float(np.linalg.norm(self.keypoints[12] - self.keypoints[0]))
+
+    @property
+    def palm_on_forearm(self) -> Float[np.ndarray, "4 3"]:
+        """The part of the pose detector's four points that the wrist does not move."""
+        return np.array(_PALM_ON_FOREARM) / 1000 * self.length / HAND_METRES
 
     def as_detected(self) -> Hand:
         """With its keypoints where detectors see them."""
         offsets = np.array([_WRIST_OFFSET, *_DIGIT_OFFSETS]) / 1000
         return replace(self, keypoints=self.keypoints + offsets * self.length / HAND_METRES)
 
+    def as_palm(self) -> Hand:
+        """Rigid beyond the wrist's hinges, with its part of the pose detector's four points."""
+        points = np.array(_PALM_ON_HAND) / 1000 * self.length / HAND_METRES
+        carriers = (_LAST_HINGE["wrist"],) * len(points)
+        return Hand(self.pivots[WRIST], self.axes[WRIST], points, carriers)
+
     def posed(
-        self, angles: Float[np.ndarray, "T 24"], base: Float[np.ndarray, "T 3 3"]
-    ) -> tuple[Float[np.ndarray, "T 21 3"], Float[np.ndarray, "T 24 21 3"]]:
+        self, angles: Float[np.ndarray, "T H"], base: Float[np.ndarray, "T 3 3"]
+    ) -> tuple[Float[np.ndarray, "T K 3"], Float[np.ndarray, "T H K 3"]]:
         """The keypoints on a forearm that `base` rotates, and their Jacobian by the angles."""
-        rotations = self._hinge_rotations(angles)
+        rotations, carriers = self._hinge_rotations(angles), list(self.carriers)
         pivots, rotations = forward_kinematics(
-            rotations, np.zeros((len(angles), 3)), self.pivots, _PARENTS
+            rotations, np.zeros((len(angles), 3)), self.pivots, _PARENTS[: len(self.axes)]
         )
         points = attached_points(
-            pivots, rotations, KEYPOINT_HINGES, self.keypoints - self.pivots[KEYPOINT_HINGES]
+            pivots, rotations, carriers, self.keypoints - self.pivots[carriers]
         )
         axes = (rotations @ self.axes[..., None])[..., 0]
         to_base = base.swapaxes(1, 2)
         points, pivots = points @ to_base, pivots @ to_base
         axes = axes @ to_base * np.linalg.det(base)[:, None, None]  # a mirror reverses rotations
         jacobian = (points[:, None] - pivots[:, :, None]) @ _skew(axes).swapaxes(2, 3)
-        return points, jacobian * _MOVED[..., None]
+        return points, jacobian * _MOVED[: len(self.axes), carriers, None]
 
-    def rotations(self, angles: Float[np.ndarray, "T 24"]) -> Float[np.ndarray, "T 16 3 3"]:
+    def rotations(self, angles: Float[np.ndarray, "T H"]) -> Float[np.ndarray, "T 16 3 3"]:
         """Of the wrist and the finger joints, each in its parent's frame, as in HAND_JOINTS."""
         rotations = np.tile(np.eye(3), (len(angles), len(_PARTS), 1, 1))
         for hinge, rotation in zip(
-            HINGES, self._hinge_rotations(angles).swapaxes(0, 1), strict=True
+            HINGES[: len(self.axes)], self._hinge_rotations(angles).swapaxes(0, 1), strict=True
         ):
             joint = _PARTS.index(hinge.part)
             rotations[:, joint] = rotations[:, joint] @ rotation
         return rotations
 
-    def _hinge_rotations(self, angles: Float[np.ndarray, "T 24"]) -> Float[np.ndarray, "T 24 3 3"]:
+    def _hinge_rotations(self, angles: Float[np.ndarray, "T H"]) -> Float[np.ndarray, "T H 3 3"]:
         cross, angles = _skew(self.axes), angles[..., None, None]
         return np.eye(3) + np.sin(angles) * cross + (1 - np.cos(angles)) * (cross @ cross)
 
