@@ -42,6 +42,7 @@ class DoubtfulStretch:
     limbs: tuple[str, ...]  # of LIMBS; all of them if the take has no uncertainty
     error: float | None  # the largest expected error, in metres on a body of 1.72 m
     observed: float  # the mean tracking confidence
+    generated: bool
 
     @property
     def limb(self) -> str:
@@ -53,7 +54,7 @@ class DoubtfulStretch:
 
     @property
     def description(self) -> str:
-        if self.observed < _GENERATED:
+        if self.generated:
             return "generated"
         if self.error is None:
             return f"{self.observed:.0%} confidence"
@@ -96,10 +97,7 @@ def _limb_stretches(
 ) -> list[DoubtfulStretch]:
     if uncertainty is None:
         doubtful = observed < LOW_CONFIDENCE - 1e-6  # files and keys have single precision
-        return [
-            DoubtfulStretch(first, last, LIMBS, None, float(observed[first : last + 1].mean()))
-            for first, last in _spans(times, doubtful)
-        ]
+        return [_stretch(*span, LIMBS, None, observed) for span in _spans(times, doubtful)]
     stretches = []
     for index, limb in enumerate(LIMBS):
         errors = uncertainty[:, LIMB_OF_JOINT[:BODY_JOINTS] == index].max(1)
@@ -107,11 +105,22 @@ def _limb_stretches(
         for first, end in runs(doubtful):
             doubtful[first:end] = errors[first:end].max() > DOUBTFUL_ERROR
         for first, last in _spans(times, doubtful):
-            frames = slice(first, last + 1)
-            error, seen = float(errors[frames].max()), float(observed[frames].mean())
+            error = float(errors[first : last + 1].max())
             if error > DOUBTFUL_ERROR:  # an absence may have cut the peak off
-                stretches.append(DoubtfulStretch(first, last, (limb,), error, seen))
+                stretches.append(_stretch(first, last, (limb,), error, observed))
     return stretches
+
+
+def _stretch(
+    first: int,
+    last: int,
+    limbs: tuple[str, ...],
+    error: float | None,
+    observed: Float[np.ndarray, " T"],
+) -> DoubtfulStretch:
+    seen = observed[first : last + 1]
+    generated = np.mean(seen < _GENERATED) > 0.6  # another frame rate blurs its two ends
+    return DoubtfulStretch(first, last, limbs, error, float(seen.mean()), bool(generated))
 
 
 def _spans(
@@ -145,7 +154,6 @@ def _shared(
             if times[last] - times[first] <= shorter + max(shorter, _SHARE_SECONDS):
                 reaching.remove(old)
                 limbs = tuple(limb for limb in LIMBS if limb in old.limbs + new.limbs)
-                error, seen = max(old.error or 0, new.error or 0), observed[first : last + 1]
-                new = DoubtfulStretch(first, last, limbs, error, float(seen.mean()))
+                new = _stretch(first, last, limbs, max(old.error or 0, new.error or 0), observed)
         reaching.append(new)
     return shared + reaching

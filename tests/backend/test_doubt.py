@@ -16,7 +16,7 @@ from humor_backend.motion.rescale import rescaled
 from humor_backend.reconstruct.stitching import stitched
 from humor_backend.render.preview import write_preview
 from humor_backend.retarget.job import retarget
-from humor_backend.take import UNOBSERVED_ERROR, body_scale, concatenated
+from humor_backend.take import UNOBSERVED_ERROR, body_scale, concatenated, marked_generated
 from made_takes import swaying_take
 
 
@@ -83,6 +83,12 @@ def test_a_take_without_uncertainty_is_judged_by_its_confidence():
     assert listed(take) == []
     worst, _ = doubtful_stretches(replace(take, observed=observed))
     assert (worst.first, worst.last, worst.description) == (40, 43, "20% confidence")
+
+
+@pytest.mark.parametrize("rate", [24, 30, 60])
+def test_generated_frames_are_named_so_at_any_rate(rate):
+    take = marked_generated(unsure(), slice(187, 195)).resampled(np.arange(9 * rate) / rate)
+    assert [stretch.description for stretch in doubtful_stretches(take)] == ["generated"]
 
 
 def test_uncertainty_lasts_through_a_file_resampling_and_joining(tmp_path):

@@ -38,7 +38,7 @@ _DIGIT_OFFSETS = (
 
 
 # Where the pose detector puts the wrist, little finger, index finger and thumb, whatever the
-# fingers do: millimetres along the left hand's rest axes, as benchmarks/wrists.py measures them.
+# fingers do: millimetres along the left hand's rest axes, by `benchmarks/wrists.py --tuning`.
 # It leans to a straight wrist, so each is a sum of a part on the hand and a part on the forearm.
 _PALM_ON_HAND = ((0, 0, 0), (46, 1, -6), (58, -7, -11), (41, -9, -10))
 _PALM_ON_FOREARM = ((0, 0, 0), (25, 14, 0), (19, -3, 3), (11, -8, -2))
