@@ -17,7 +17,7 @@ from .mocap import MocapClip, Split, body_clips, fingerprint, list_clips
 from .motion_bank import MotionBank, bank_tables
 from .stances import vary_stance
 
-BANK_VERSION = 1  # raise it whenever the labels, the screening or the augmentation change
+BANK_VERSION = 2  # raise it whenever the labels, the screening or the augmentation change
 _STANCE_FRACTION = 0.15  # of the clips
 _FLOOR_FRACTION, _BAR_FRACTION = 0.015, 0.005  # of the captured frames
 _SYNTHETIC_FRAMES = 8 * RATE

@@ -52,7 +52,7 @@ def with_corrected_build(takes: list[Take]) -> list[Take]:
         # Markers move between sessions, so a clip may show a straighter knee than the rest do.
         seen = [np.quantile(b, _STRAIGHT_FRACTION) for b in (own, pooled[skeleton]) if len(b)]
         straight = min(*seen, _MAX_STRAIGHT_BEND) if seen else 0.0
-        corrected.append(_on_skeleton(take, _skeleton(take, float(straight))))
+        corrected.append(_straightened(take, float(straight)))
     return corrected
 
 
@@ -73,11 +73,18 @@ def _shoulder_width(rest: RestJoints) -> float:
     return float(2 * rest[JOINT["left_shoulder"], 0] / _leg_bones(rest).sum())
 
 
-def _skeleton(take: Take, straight: float) -> RestJoints:
-    """With legs as long as the take's reach at the bend `straight`, and usual proportions."""
+def _straightened(take: Take, straight: float) -> Take:
+    """With legs that are about as long as the take's reach at the bend `straight`."""
     thigh, shin = _leg_bones(take.rest_joints)
-    reach = np.sqrt(thigh**2 + shin**2 + 2 * thigh * shin * np.cos(straight)) - 1.5 * _SOFTNESS
-    new_thigh = reach / (1 + SHIN_TO_THIGH)
+    reach = np.sqrt(thigh**2 + shin**2 + 2 * thigh * shin * np.cos(straight))
+    # Legs that were straight already are left nearly as they are.
+    softness = float(np.clip(thigh + shin - reach, 1e-4, _SOFTNESS))
+    return _on_skeleton(take, _skeleton(take, reach - 1.5 * softness), softness)
+
+
+def _skeleton(take: Take, leg_length: float) -> RestJoints:
+    thigh, shin = _leg_bones(take.rest_joints)
+    new_thigh = leg_length / (1 + SHIN_TO_THIGH)
     scales = {"thigh": new_thigh / thigh, "shin": SHIN_TO_THIGH * new_thigh / shin}
     if is_retargeted(take):
         usual = _shoulder_width(rest_joints(Shape()))
@@ -85,12 +92,12 @@ def _skeleton(take: Take, straight: float) -> RestJoints:
     return stretched_joints(take.rest_joints, np.log([scales.get(name, 1) for name in SEGMENTS]))
 
 
-def _on_skeleton(take: Take, rest: RestJoints) -> Take:
+def _on_skeleton(take: Take, rest: RestJoints, softness: float) -> Take:
     """Soft IK keeps the hips and feet where they are, to within millimetres."""
     legs = replace(take, rotations=take.rotations[:, : max(_ANKLES) + 1])
     thighs, shins, feet = (legs.world_rotations[:, joints] for joints in (_HIPS, _KNEES, _ANKLES))
     span, (thigh, shin) = legs.joints[:, _ANKLES] - legs.joints[:, _HIPS], _leg_bones(rest)
-    slack = _SOFTNESS * np.logaddexp(0, (thigh + shin - length(span)) / _SOFTNESS)
+    slack = softness * np.logaddexp(0, (thigh + shin - length(span)) / softness)
     target = unit(span) * (thigh + shin - slack)[..., None]
     upper, lower = two_bone_ik(
         -thigh * thighs[..., 2], -shin * shins[..., 2], thighs[..., 0], target

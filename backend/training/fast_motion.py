@@ -32,7 +32,7 @@ def faster_copies(take: Take, rng: np.random.Generator) -> list[Take]:
     """One for each range with fast limbs. A flight keeps its timing, and so its gravity."""
     speed = speeds(take.joints[:, _ENDS] - take.root[:, None], take.times).max(1)
     flight, copies = in_flight(take), []
-    for first, end in runs(windows(speed > _FAST, _CONTEXT_FRAMES).any(-1)):
+    for first, end in runs(windows(speed > _FAST, _CONTEXT_FRAMES).max(-1)):
         factor = min(rng.uniform(*_SPEED_UP), _FASTEST / speed[first:end].max())
         if end - first > RATE and factor > 1.15 and flight[first:end].mean() < _MAX_AIRBORNE:
             copies.append(sped_up(take.select(slice(first, end)), flight[first:end], factor))
@@ -40,7 +40,7 @@ def faster_copies(take: Take, rng: np.random.Generator) -> list[Take]:
 
 
 def sped_up(take: Take, flight: Bool[np.ndarray, " T"], factor: float) -> Take:
-    kept = np.maximum(gaussian_smooth(windows(flight, 5).any(-1).astype(float), 2), flight)
+    kept = np.maximum(gaussian_smooth(windows(flight, 5).max(-1).astype(float), 2), flight)
     seconds = np.cumsum((1 + (1 - kept) * (1 / factor - 1)) / RATE)
     seconds -= seconds[0]
     times = np.arange(0, seconds[-1], 1 / RATE)

@@ -22,8 +22,8 @@ from .key_poses import KeyPose, random_motion
 _SUPINE = {"pitch": (-92, -88), "spine": (-3, 8), "neck": (-5, 15), "look": (-45, 45)}
 _PRONE = {"pitch": (88, 92), "spine": (-10, 0), "neck": (-30, -5), "look": (-80, 80)}
 _PRONE |= {"hip": (-3, 5), "ankle": (40, 60)}
-_ARMS_OUT = {"shoulder": (-8, 8), "arm_out": (60, 160), "arm_twist": (70, 90), "elbow": (10, 115)}
-_ARMS_DOWN = {"shoulder": (-10, 5), "arm_out": (8, 55), "arm_twist": (-85, -50)}
+_ARMS_OUT = {"shoulder": (-8, 8), "arm_out": (60, 150), "arm_twist": (62, 85), "elbow": (10, 115)}
+_ARMS_DOWN = {"shoulder": (-10, 5), "arm_out": (8, 55), "arm_twist": (-60, -25)}
 _ARMS_BEHIND = {"shoulder": (-45, -20), "arm_out": (10, 30), "elbow": (5, 25), "palm": (40, 75)}
 _ARMS_AHEAD = {"shoulder": (10, 55), "arm_twist": (-60, -10), "elbow": (20, 90)}
 _ARMS_PROPPED = {"arm_out": (3, 12), "elbow": (3, 15), "palm": (70, 80), "neck": (-40, 0)}
@@ -119,8 +119,9 @@ _STIFFNESS = {"pelvis": 0.4, "spine1": 0.5, "spine2": 0.4, "spine3": 0.3, "neck"
 _STIFFNESS |= {"knee": 0.05, "ankle": 0.03, "shoulder": 0.015, "elbow": 0.008, "wrist": 0.004}
 _PARTS = [name.split("_")[-1] for name in JOINT_NAMES[:BODY_JOINTS]]
 _HINGES = {"knee": (1, 0, 0), "elbow": (0, 0, 1)}
+_FOLDED = 2.75  # radians
 _SETTLE_EVERY, _SETTLE_STEPS = 6, 40
-_POINTS_PER_PART = 16
+_POINTS_PER_PART = 24
 _TOUCH = 0.008  # metres: skin this near to the lowest point shares the weight
 
 
@@ -132,6 +133,9 @@ def floor_motions(count: int, frames: int, rng: np.random.Generator) -> list[Tak
     knots = slice(None, None, _SETTLE_EVERY)
     sag = _settled(rotations[knots], 1 - on_feet[knots], skin)
     sag = gaussian_smooth(resample(clock[knots], sag, clock), _SETTLE_EVERY / 2)
+    # A bent hip or knee pushes out skin that is not outermost at rest.
+    dense = rest_body(Shape(), rest_joints(Shape())).skin_coefficients(slice(None, None, 3))
+    skin = np.concatenate([skin, dense], 1)
     return [_resting(rotations[:, n] @ rotvec_to_matrix(sag[:, n]), skin) for n in range(count)]
 
 
@@ -162,11 +166,11 @@ def _settled(
         torch.tensor(array, dtype=torch.float32)
         for array in (rotations, gravity, skin - centre[:, None], rest, free, stiffness)
     )
-    # A knee or an elbow may straighten, and no more.
+    # A knee or an elbow stays between straight and folded.
     bends = roma.rotmat_to_rotvec(start)
     hinged = torch.tensor([[part in _HINGES] for part in _PARTS])
-    low = torch.where(hinged & (bends > 0), -bends, -torch.inf)
-    high = torch.where(hinged & (bends < 0), -bends, torch.inf)
+    low = torch.where(hinged, -_FOLDED * (bends < 0) - bends, -torch.inf)
+    high = torch.where(hinged, _FOLDED * (bends > 0) - bends, torch.inf)
     sag, origin = torch.zeros_like(bends, requires_grad=True), torch.zeros(*gravity.shape, 3)
     optimiser = torch.optim.Adam([sag], 0.05, (0.7, 0.99))
     for step in range(_SETTLE_STEPS):
@@ -192,6 +196,6 @@ def _resting(rotations: Float[np.ndarray, "T 22 3 3"], skin: Float[np.ndarray, "
     root = np.column_stack([np.concatenate([origin[:1, :2], steps.cumsum(0)]), -lowest - _TOUCH])
     contacts = np.zeros((frames, len(CONTACT_NAMES)))
     take = Take(
-        np.arange(frames) / RATE, rotations, gaussian_smooth(root, 1.5), contacts, rest, Shape()
+        np.arange(frames) / RATE, rotations, gaussian_smooth(root, 0.7), contacts, rest, Shape()
     )
     return replace(take, contacts=label_contacts(take))

@@ -29,7 +29,7 @@ def repaired(take: Take) -> Take:
     for chain in ([JOINT["neck"], JOINT["head"]], *([ankle] for ankle in _both("ankle"))):
         flipped = _degrees(rotations[:, chain]).sum(1) > _FLIPPED
         if flipped.any():
-            fade = gaussian_smooth(windows(flipped, 9).any(-1).astype(float), 2)
+            fade = gaussian_smooth(windows(flipped, 9).max(-1).astype(float), 2)
             rotations[:, chain] = scale_rotation(rotations[:, chain], 1 - fade[:, None])
     take = replace(take, rotations=rotations)
     lowest = take.joints[..., 2].min(1)
@@ -40,7 +40,7 @@ def repaired(take: Take) -> Take:
 
 def sound_ranges(take: Take) -> list[slice]:
     """The runs of frames without faults that are long enough to learn from."""
-    broken = windows(np.any(list(faults(take).values()), 0), _MARGIN).any(-1)
+    broken = windows(np.any(list(faults(take).values()), 0), _MARGIN).max(-1)
     shortest = _SHORTEST if broken.any() else 0
     return [slice(first, end) for first, end in runs(~broken) if end - first >= shortest]
 
@@ -56,19 +56,28 @@ def faults(take: Take) -> dict[str, Bool[np.ndarray, " T"]]:
     rotation_steps = _degrees(world[after], world)
     # Overhead, an arm has half a turn of twist however it got there.
     arm_hangs = local[:, _both("shoulder"), 2, 0] * [1, -1] < -0.3
+    # A thigh gains twist too when it is raised and spread, as in sitting cross-legged.
+    thigh_raised = local[:, _both("hip"), 2, 2] < 0.3
     slides = (RATE * length(steps[..., :2]).min(1) > 0.6) & (lowest < 0.04)
     return {
-        "jump": (acceleration.max(1) > 250) | (acceleration[:, 0] > 70),
+        "jump": (acceleration.max(1) > 350) | (acceleration[:, 0] > 70),
         "flip": (rotation_steps[:, [0, JOINT["spine3"], JOINT["head"]]].max(1) > 45)
         | (rotation_steps[:, _both("hip") + _both("shoulder")].max(1) > 65),
         "overbent": (_degrees(local[:, _both("knee") + _both("elbow")]).max(1) > 170)
         | (_degrees(world[:, 0], world[:, JOINT["spine3"]]) > 110),
-        "twisted leg": _twist(local[:, _both("hip")], 2).max(1) > 110,
-        "twisted arm": (arm_hangs & (_twist(local[:, _both("shoulder")], 0) > 140)).any(1),
+        "twisted leg": (_twist(local[:, _both("hip")], 2) > np.where(thigh_raised, 140, 110)).any(
+            1
+        ),
+        "twisted arm": (arm_hangs & (_twist(local[:, _both("shoulder")], 0) > 140)).max(1),
         "under the floor": lowest < -0.15,
-        "frozen": windows(length(steps).max(1) < 1e-5, 3).all(-1) & inner,
-        "gliding": windows(slides, 7).all(-1),
+        "frozen": _lasting((length(steps).max(1) < 1e-5) & inner, 7),
+        "gliding": _lasting(slides, RATE // 2),
     }
+
+
+def _lasting(mask: Bool[np.ndarray, " T"], frames: int) -> Bool[np.ndarray, " T"]:
+    """The mask's runs of at least so many frames."""
+    return windows(windows(mask, frames // 2).min(-1), frames // 2).max(-1)
 
 
 def _degrees(

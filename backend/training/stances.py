@@ -1,4 +1,4 @@
-"""The same steps in other stances. Thirty performers crouch, lean and reach in too few ways."""
+"""The same steps in other stances. Performers crouch, lean and reach in too few ways."""
 
 from dataclasses import replace
 

@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from humor_backend.body.skeleton import JOINT_NAMES, PARENTS
+from humor_backend.body.skeleton import JOINT, JOINT_NAMES, PARENTS
 from humor_backend.core.errors import HumorError
-from humor_backend.core.rotations import X, Z, length, rotvec_to_matrix
+from humor_backend.core.rotations import X, Z, length, matrix_to_rotvec, rotvec_to_matrix
 from humor_backend.formats.bvh import read_bvh
 from humor_backend.formats.bvh_writer import write_bvh
-from humor_backend.rigging.from_skeleton import take_from_skeleton
+from humor_backend.rigging.calibration import calibrate
+from humor_backend.rigging.from_skeleton import fit_pose, take_from_skeleton
 from humor_backend.rigging.skeleton_motion import SkeletonMotion
+from humor_backend.rigging.source_motion import source_motion
 from humor_backend.training import mocap
 from humor_backend.training.mocap import list_clips, load_clips
 from make_sample import walk
@@ -124,6 +126,38 @@ def test_an_index_reads_the_same_however_it_was_saved(tmp_path, index, encoding)
 def test_a_bad_index_is_explained(tmp_path, index, message):
     with pytest.raises(HumorError, match=rf"index\.csv: .*{message}"):
         listed(tmp_path, index)
+
+
+@pytest.mark.parametrize(
+    "rate, smooth", [("12", False), ("12,0", False), ("24.0", True), ("", True)]
+)
+def test_the_index_tells_which_clips_are_too_coarse_for_accelerations(tmp_path, rate, smooth):
+    write_bvh(WALK, tmp_path / "a.bvh")
+    (tmp_path / "index.csv").write_text(f"clip;rate\na;{rate}\n")
+    assert load_clips(tmp_path, "train")[0].smooth == smooth
+
+
+def test_validation_has_some_of_the_rare_motion_and_training_most(shared_data):
+    for word in ("flip", "crawl"):
+        train, validation = (
+            sum(word in entry.description.lower() for entry in list_clips(shared_data, split))
+            for split in SPLITS[:2]
+        )
+        assert 0 < validation < train
+
+
+@pytest.mark.parametrize("family", ["asf", "cgspeed", "daz", "accad"])
+def test_the_arms_lie_where_the_sources_do_without_a_shrug(shared_data, family):
+    entries = [e for e in list_clips(shared_data, "train") if e.family == family]
+    misses, collars = [], []
+    for entry in sorted(entries, key=lambda e: abs(e.size - 200))[:4]:
+        source = source_motion(read_bvh(entry.path))
+        take = fit_pose(source, calibrate([source]))
+        arms = [name for name in source.positions if name.endswith(("shoulder", "elbow", "wrist"))]
+        misses += [length(take.joints[:, JOINT[n]] - source.positions[n]).mean() for n in arms]
+        collars.append(length(matrix_to_rotvec(take.rotations[:, JOINT["left_collar"]])).mean())
+    assert np.mean(misses) < 0.015
+    assert np.degrees(np.mean(collars)) < 8
 
 
 def test_the_splits_share_no_subject(shared_data):
