@@ -57,7 +57,7 @@ def faults(take: Take) -> dict[str, Bool[np.ndarray, " T"]]:
     # Overhead, an arm has half a turn of twist however it got there.
     arm_hangs = local[:, _both("shoulder"), 2, 0] * [1, -1] < -0.3
     # A thigh gains twist too when it is raised and spread, as in sitting cross-legged.
-    thigh_raised = local[:, _both("hip"), 2, 2] < 0.3
+    twist_limit = np.where(local[:, _both("hip"), 2, 2] < 0.3, 140, 110)
     slides = (RATE * length(steps[..., :2]).min(1) > 0.6) & (lowest < 0.04)
     return {
         "jump": (acceleration.max(1) > 350) | (acceleration[:, 0] > 70),
@@ -65,9 +65,7 @@ def faults(take: Take) -> dict[str, Bool[np.ndarray, " T"]]:
         | (rotation_steps[:, _both("hip") + _both("shoulder")].max(1) > 65),
         "overbent": (_degrees(local[:, _both("knee") + _both("elbow")]).max(1) > 170)
         | (_degrees(world[:, 0], world[:, JOINT["spine3"]]) > 110),
-        "twisted leg": (_twist(local[:, _both("hip")], 2) > np.where(thigh_raised, 140, 110)).any(
-            1
-        ),
+        "twisted leg": (_twist(local[:, _both("hip")], 2) > twist_limit).max(1),
         "twisted arm": (arm_hangs & (_twist(local[:, _both("shoulder")], 0) > 140)).max(1),
         "under the floor": lowest < -0.15,
         "frozen": _lasting((length(steps).max(1) < 1e-5) & inner, 7),
