@@ -11,7 +11,7 @@ from bpy.props import (
     StringProperty,
 )
 
-from ...backend.core.options import FOCAL_RANGE, FPS_RANGE, HEIGHT_RANGE, LONGEST_SIDE
+from ...backend.core.options import FOCAL_RANGE, FPS_RANGE, HEIGHT_RANGE, LONGEST_SIDE, parse_rotate
 from .. import session, thumbnails
 from ..inputs import may_be_video
 from ..preferences import absolute_path
@@ -213,8 +213,8 @@ class HumorSettings(bpy.types.PropertyGroup):
             "filepath": self.filepath,
             "size": self.size[:] if "size" in given else None,
             "layout": layout_name(given.get("joint_layout", "AUTO")),
-            "quality": self.quality,
-            "rotate": self.rotate,
+            "quality": self.quality.lower(),
+            "rotate": parse_rotate(self.rotate),
         }
 
 
