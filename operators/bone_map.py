@@ -52,6 +52,8 @@ class HUMOR_OT_find_bones(_MapOperator):
             if self.options.is_invoke and not armature.library and not rows_of(armature):
                 fill_rows(armature, {}, {})
             raise
+        if doubtful := [row.name for row in rows_of(armature) if row.doubt]:
+            self.report({"WARNING"}, f"Doubtful in the bone map: {', '.join(doubtful)}")
 
 
 class HUMOR_OT_save_bone_map(_PresetOperator):

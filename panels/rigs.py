@@ -23,6 +23,21 @@ _LABELS = {
 }
 
 
+def _label(joint: str) -> str:
+    side, _, part = joint.rpartition("_")
+    label = _LABELS.get(part, f"{part[:-1]} {part[-1]}" if part[-1].isdigit() else part)
+    return f"{label.capitalize()} {side[:1].upper()}".strip()
+
+
+def _doubts(armature: bpy.types.Object | None) -> dict[str, list[str]]:
+    """The labels of the doubtful rows, by reason."""
+    doubts: dict[str, list[str]] = {}
+    for row in rows_of(armature) if armature else ():
+        if row.doubt:
+            doubts.setdefault(row.doubt, []).append(_label(row.name))
+    return doubts
+
+
 class HUMOR_PT_rig(SidebarPanel):
     bl_label = "Rig"
     bl_order = 70
@@ -52,6 +67,10 @@ class HUMOR_PT_rig_bones(SidebarPanel):
     bl_parent_id = "HUMOR_PT_rig"
     bl_options = {"DEFAULT_CLOSED"}
 
+    def draw_header(self, context: bpy.types.Context) -> None:
+        if _doubts(mapped_armature(context)):
+            self.layout.label(icon="ERROR")
+
     def draw(self, context: bpy.types.Context) -> None:
         layout, settings = idle_column(self.layout), rig_settings(context.scene)
         layout.row().prop(settings, "mapped", expand=True)
@@ -62,6 +81,8 @@ class HUMOR_PT_rig_bones(SidebarPanel):
             layout.template_list(
                 "HUMOR_UL_bones", "", armature, "humor_bones", settings, "row", rows=8
             )
+        for reason, labels in _doubts(armature).items():
+            draw_text(layout, f"{', '.join(labels)}: {reason}", "ERROR")
         layout.label(text="Edited" if is_edited(armature) else "Automatic")
         row = layout.row(align=True)
         row.operator("humor.find_bones", icon="VIEWZOOM")
@@ -73,10 +94,9 @@ class HUMOR_UL_bones(bpy.types.UIList):
     def draw_item(  # pyright: ignore[reportIncompatibleMethodOverride]
         self, context: Any, layout: Any, armature: Any, row: Any, icon: int, data: Any, name: str
     ) -> None:
-        side, _, part = row.name.rpartition("_")
-        label = _LABELS.get(part, f"{part[:-1]} {part[-1]}" if part[-1].isdigit() else part)
         split = layout.split(factor=0.42)
-        split.label(text=f"{label.capitalize()} {side[:1].upper()}")
+        split.alert = bool(row.doubt)
+        split.label(text=_label(row.name), icon="ERROR" if row.doubt else "NONE")
         split.prop_search(row, "bone", armature.data, "bones", text="")
 
 

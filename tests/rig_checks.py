@@ -184,3 +184,81 @@ def round_trip(api, rig, bones, path):
     error = gap(heads(again, bones, frames - first + round(start)), want)
     bpy.data.batch_remove([*again.children_recursive, again])
     return error
+
+
+def built_rig(bones, name="rig"):
+    """An armature of bones as odd_rigs.py lists them, with random rolls and pole angles."""
+    rig = bpy.data.objects.new(name, bpy.data.armatures.new(name))
+    bpy.context.scene.collection.objects.link(rig)
+    bpy.context.view_layer.objects.active = rig
+    bpy.ops.object.mode_set(mode="EDIT")
+    random, edit = np.random.default_rng(0), rig.data.edit_bones
+    hinges = {tuple(b["head"]) for b in bones for _, c in b.get("constraints", ()) if "hinge" in c}
+    rolls = {}
+    for given in bones:
+        bone = edit.new(given["name"])
+        bone.head, bone.tail, bone.use_deform = given["head"], given["tail"], given["deform"]
+        # Bones in one place copy each other, so they share a roll.
+        bone.parent = edit.get(given["parent"] or "")
+        bone.roll = rolls.setdefault(tuple(given["head"]), random.uniform(-3, 3))
+        if tuple(given["head"]) in hinges:
+            bone.align_roll((0, 1, 0))
+    bpy.ops.object.mode_set(mode="OBJECT")
+    for given in bones:
+        bone = rig.pose.bones[given["name"]]
+        if given.get("shaped"):
+            bone.custom_shape = bpy.data.objects.new("widget", bpy.data.meshes.new("widget"))
+        for kind, settings in given.get("constraints", ()):
+            _constrain(bone, kind, dict(settings), random)
+        if ik := given.get("ik"):
+            _constrain(bone, "IK", {"subtarget": ik["target"], "chain_count": ik["chain"]}, random)
+    return rig
+
+
+def _constrain(bone, kind, settings, random):
+    constraint = bone.constraints.new(kind)
+    constraint.target = bone.id_data
+    if kind == "IK":
+        constraint.chain_count, constraint.pole_angle = 2, random.uniform(-3, 3)
+        constraint.pole_target = bone.id_data if "pole_subtarget" in settings else None
+        bone.lock_ik_y = bone.lock_ik_z = settings.pop("hinge", False)
+    for name, value in settings.items():
+        setattr(constraint, name, value)
+
+
+def skinned_proxy(rig, bones):
+    """A stick along each skinned bone, and an edge to each stick's end that it touches at rest."""
+    skinned = [bone for bone in bones if bone.get("skinned", bone["deform"])]
+    points = np.array([bone[end] for bone in skinned for end in ("head", "tail")])
+    gaps = np.linalg.norm(points[:, None] - points, axis=-1)
+    owners = np.arange(len(points)) // 2
+    gaps[owners[:, None] == owners] = np.inf
+    edges = [(n, n + 1) for n in range(0, len(points), 2)]
+    # Every stick is tied to the nearest other one, also over a gap.
+    for n in range(0, len(points), 2):
+        end = n + int(gaps[n + 1].min() < gaps[n].min())
+        edges += {(n, int(gaps[n].argmin())), (end, int(gaps[end].argmin()))}
+    mesh = bpy.data.objects.new("proxy", bpy.data.meshes.new("proxy"))
+    mesh.data.from_pydata(points.tolist(), list({tuple(sorted(edge)) for edge in edges}), [])
+    bpy.context.scene.collection.objects.link(mesh)
+    mesh.parent, mesh.modifiers.new("skin", "ARMATURE").object = rig, rig
+    for n, bone in enumerate(skinned):
+        mesh.vertex_groups.new(name=bone["name"]).add([2 * n, 2 * n + 1], 1, "REPLACE")
+    return mesh
+
+
+def skinned_points(mesh, frames):
+    rows = []
+    for frame in frames:
+        bpy.context.scene.frame_set(int(frame))
+        vertices = mesh.evaluated_get(bpy.context.evaluated_depsgraph_get()).data.vertices
+        rows.append([vertex.co[:] for vertex in vertices])
+    return np.array(rows)
+
+
+def stretch(mesh, frames):
+    """The most that an edge grows, in the mesh's own units."""
+    edges = np.array([edge.vertices[:] for edge in mesh.data.edges])
+    points = np.array([[v.co[:] for v in mesh.data.vertices], *skinned_points(mesh, frames)])
+    lengths = np.linalg.norm(points[:, edges[:, 0]] - points[:, edges[:, 1]], axis=-1)
+    return (lengths[1:] - lengths[0]).max()

@@ -3,21 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
+from ..body.ik import two_bone_ik
 from ..body.mesh import with_relaxed_hands
 from ..body.shape import Shape, standing_height
 from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT, JOINT_NAMES, PARENTS, SIDES
 from ..core.annotations import Float
 from ..core.options import HEIGHT_RANGE
-from ..core.rotations import Z, inverse, length, mean_rotation
+from ..core.rotations import (
+    Z,
+    dot,
+    inverse,
+    length,
+    matrix_to_rotvec,
+    mean_rotation,
+    rotvec_to_matrix,
+)
 from ..take import Take
 from . import t_pose
 from .bone_tree import line_to
+from .limbs import ARMS, LEGS, Limb
+from .loose_bones import body_parents
 from .skeleton_motion import RestPose, SkeletonMotion
 from .t_pose import middle, our_skeleton, slerp, with_world_rotations
 
@@ -46,12 +57,13 @@ class Binding:
     bones: Mapping[str, int]
     rotations: Mapping[str, Rotation]  # from the rest pose into the T-pose
     ankle_ratio: float | None = None  # its height in legs, where the rest pose does not show it
+    hinges: Mapping[str, np.ndarray] = field(default_factory=dict)  # that IK is locked to, at rest
 
     @classmethod
     def at_rest(
         cls, rest: RestPose, bones: Mapping[str, int], hinges: Mapping[str, np.ndarray]
     ) -> Binding:
-        return cls(rest, bones, t_pose.t_pose_rotations(rest, bones, hinges))
+        return cls(rest, bones, t_pose.t_pose_rotations(rest, bones, hinges), hinges=hinges)
 
     @classmethod
     def in_motion(
@@ -66,6 +78,16 @@ class Binding:
         return cls(rest, bones, rotations, ankle / _leg_length(take.rest_joints, JOINT))
 
     @cached_property
+    def parents(self) -> list[int]:
+        """The body's hierarchy, which the rig's may differ from."""
+        return body_parents(self.rest.parents, self.bones)
+
+    @cached_property
+    def loose(self) -> list[int]:
+        """The bones whose parents in the rig do not take them along."""
+        return [bone for bone, own in enumerate(self.rest.parents) if own != self.parents[bone]]
+
+    @cached_property
     def hips(self) -> int:
         """The bone that carries both legs and spine: the pelvis, unless that is a branch."""
         pelvis, chest = (self._line(name) for name in ("pelvis", "spine3"))
@@ -74,12 +96,13 @@ class Binding:
     @cached_property
     def driven(self) -> list[int]:
         """The bones that follow our joints. Those between them only follow their parents."""
-        return sorted({self.hips, *self.bones.values(), *self._spine_weights})
+        return sorted({self.hips, *self.bones.values(), *self._spine_weights, *self.loose})
 
     @cached_property
     def carriers(self) -> list[int]:
-        """The driven bones and all above them."""
-        return sorted({above for bone in self.driven for above in line_to(bone, self.rest.parents)})
+        """The driven bones and all above them, parents first."""
+        lines = (line_to(bone, self.parents) for bone in self.driven)
+        return list(dict.fromkeys(above for line in lines for above in line))
 
     @cached_property
     def joints(self) -> Float[np.ndarray, "52 3"]:
@@ -144,6 +167,8 @@ class Binding:
         mapped = {
             name: world[:, JOINT[name]] @ rotation for name, rotation in self.rotations.items()
         }
+        for limb in (limb for limb in (*LEGS, *ARMS) if limb.middle in self.hinges):
+            mapped[limb.upper], mapped[limb.middle] = self._on_hinge(limb, mapped)
         hips = scale * middle(take.joints, JOINT, "hip") + floor * Z
         return self._forward_kinematics(self._bone_rotations(mapped), hips)
 
@@ -169,7 +194,7 @@ class Binding:
         )
 
     def _line(self, name: str) -> list[int]:
-        return line_to(self.bones[name], self.rest.parents)
+        return line_to(self.bones[name], self.parents)
 
     @cached_property
     def _leg(self) -> float:
@@ -199,6 +224,22 @@ class Binding:
             weights |= {bone: (low, high, n / (len(spare) + 1)) for n, bone in enumerate(spare, 1)}
         return weights
 
+    def _on_hinge(self, limb: Limb, mapped: Mapping[str, Rotations]) -> tuple[Rotations, Rotations]:
+        """The same reach about the rig's own axis alone, which may be askew to its bones."""
+        first, second, hinge = mapped[limb.upper], mapped[limb.middle], self.hinges[limb.middle]
+        agreement = self.rotations[limb.upper] @ hinge @ limb.hinge
+        if abs(agreement) < 0.9:
+            return first, second
+        heads = self.rest.heads[[self.bones[name] for name in (limb.upper, limb.middle, limb.end)]]
+        (upper, lower), hinge = np.diff(heads, axis=0), np.sign(agreement) * hinge
+        bent = first @ rotvec_to_matrix(
+            dot(matrix_to_rotvec(inverse(first) @ second), hinge) * hinge
+        )
+        reach = two_bone_ik(
+            first @ upper, bent @ lower, first @ hinge, first @ upper + second @ lower
+        )
+        return reach[0] @ first, reach[1] @ bent
+
     def _bone_rotations(self, mapped: Mapping[str, Rotations]) -> dict[int, Rotations]:
         # The pelvis comes last: in a rig without a spine it is the chest too.
         rotations = {
@@ -212,7 +253,7 @@ class Binding:
         """With the hips' bone and all its carriers below it, about the middle of the hip joints."""
         rest, all_rotations, heads = self.rest, dict(rotations), {self.hips: np.zeros_like(hips)}
         for bone in self.carriers:
-            if (parent := rest.parents[bone]) in heads:
+            if (parent := self.parents[bone]) in heads:
                 offset = rest.heads[bone] - rest.heads[parent]
                 heads[bone] = heads[parent] + all_rotations[parent] @ offset
                 all_rotations.setdefault(bone, all_rotations[parent])

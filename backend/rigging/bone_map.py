@@ -6,27 +6,31 @@ skeletons and an upper arm in another, and "LeftLeg" is a shin or a thigh. Where
 nothing, the skeleton's shape decides.
 """
 
-import re
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 
 from ..body.skeleton import JOINT, JOINT_NAMES, PARENTS, SIDES
 from ..core.annotations import Float
 from ..core.errors import HumorError
-from ..core.rotations import length, perpendicular_part, unit
+from ..core.rotations import angle_between, length, perpendicular_part, unit
 from .bone_tree import BoneTree, line_to
-from .bones_by_shape import find_head, find_limbs, likely_limbs
+from .bones_by_name import Limbs, is_long_bone, is_thigh, named_limbs, with_named_ends_attached
+from .bones_by_shape import find_head, find_limbs, has_four_legs
 from .finger_map import find_fingers
+from .loose_bones import TRUNK, joint_above, links_by_tail
 
 LIMB_PARTS = {"arm": ("shoulder", "elbow", "wrist"), "leg": ("hip", "knee", "ankle")}
 MAX_BONES = 5000
-_END_WORDS = {"arm": {"hand", "wrist"}, "leg": {"foot", "ankle"}}
-_MID_LIMB_WORDS = {"twist", "roll", "share", "wrist"}
-_LONG_BONE = re.compile("(upper|lower|fore)(arm|leg)|thigh|shin|calf|elbow|knee")
+QUADRUPED = (
+    "is no humanoid: it stands on all fours, with a level trunk. Use a skeleton that stands on "
+    "two legs."
+)
 _TOE_WORDS = {"toe", "toes", "ball"}
-_LENGTH_RATIO = 2.2  # that a limb's two bones can have
+_PELVIS_WORDS = {"pelvis", "hip", "hips"}
+_THIRD_BONE = 0.25  # of the length of a leg's other two
+_ZIGZAG = 0.08  # the product of the sines of two opposite bends
 
 
 def map_bones(
@@ -34,22 +38,28 @@ def map_bones(
     parents: Sequence[int],
     joints: Float[np.ndarray, "N 3"],
     tails: Float[np.ndarray, "N 3"] | None = None,
+    deforms: Sequence[bool] | None = None,
 ) -> dict[str, int]:
     """For each of our joints that the skeleton has, its index there.
 
     `joints` is any one pose; if names do not help, one in which the body is about straight. The
     pelvis, spine3 (the bone that carries the arms) and the three joints of each limb are always
-    found; spine1, spine2, neck, head, collars, feet and fingers may not be.
+    found; spine1, spine2, neck, head, collars, feet and fingers may not be. Of two chains that
+    would do, the one that `deforms` is taken.
     """
     if len(names) > MAX_BONES:
         raise HumorError(f"has over {MAX_BONES} bones, the limit. Use a skeleton with fewer.")
-    tree = BoneTree(names, parents, joints, tails)
-    found = _limbs_by_name(tree)
-    if _missing_limbs(found):
-        by_shape = _limbs_by_shape(tree)
-        # A part of a body is better known by its names.
-        found = by_shape if not (found and _missing_limbs(by_shape)) else found
-    if missing := _missing_limbs(found):
+    tree = with_named_ends_attached(BoneTree(names, parents, joints, tails, deforms))
+    found = _limbs(tree)
+    if links := links_by_tail(tree):
+        # They are right if they give a limb its hand or foot. A control may lie at a toe's tip too.
+        joined = _limbs(linked := tree.relinked(links))
+        ends = {bone for joint, bone in joined.items() if joint.endswith(("wrist", "ankle"))}
+        if ends & links.keys() and not _missing_limbs(joined):
+            tree, found = linked, joined
+    if (missing := _missing_limbs(found)) and has_four_legs(tree):
+        raise HumorError(QUADRUPED)
+    if missing:
         raise HumorError(
             f"is no humanoid skeleton that can be mapped: found no {', '.join(missing)}. "
             "Each limb needs two bones and then a hand or foot, best named like LeftHand or foot.R."
@@ -70,20 +80,25 @@ def check_map(bones: Mapping[str, int], names: Sequence[str], parents: Sequence[
         raise HumorError(f"has no {', '.join(missing)} in its bone map. Choose the missing bones.")
     used: dict[int, str] = {}
     for joint in (name for name in JOINT_NAMES if name in bones):
+        if (above := joint_above(joint, bones)) and not _may_hang(joint, bones, parents):
+            raise HumorError(
+                f"has {names[bones[joint]]} as its {joint}, which does not hang from its {above}, "
+                f"{names[bones[above]]}. Choose bones of one chain."
+            )
         bone, other = bones[joint], used.setdefault(bones[joint], joint)
         if other != joint and (other, joint) != ("pelvis", "spine3"):
             raise HumorError(f"has {names[bone]} as both {other} and {joint}. Choose another bone.")
-        ours = (JOINT_NAMES[above] for above in line_to(PARENTS[JOINT[joint]], PARENTS)[::-1])
-        above = next((name for name in ours if name in bones), None)
-        line = line_to(bone, parents)
-        # A pelvis may be a branch beside the spine.
-        if above == "pelvis" and line[0] == line_to(bones[above], parents)[0]:
-            continue
-        if above and bones[above] not in line:
-            raise HumorError(
-                f"has {names[bone]} as its {joint}, which does not hang from its {above}, "
-                f"{names[bones[above]]}. Choose bones of one chain."
-            )
+
+
+def _may_hang(joint: str, bones: Mapping[str, int], parents: Sequence[int]) -> bool:
+    """A bone may hang from the trunk or from nothing, but not from another limb or upside down."""
+    ours = [JOINT_NAMES[above] for above in line_to(PARENTS[JOINT[joint]], PARENTS)]
+    higher = [bones[name] for name in ours if name in bones and bones[name] != bones[joint]]
+    allowed = {*higher, *(bones[name] for name in TRUNK if name in bones)}
+    limbs = {bone for name, bone in bones.items() if name in JOINT} - allowed
+    if limbs & set(line_to(bones[joint], parents)[:-1]):
+        return False
+    return not any(bones[joint] in line_to(bone, parents) for bone in higher)
 
 
 def _missing_limbs(found: Mapping[str, int]) -> list[str]:
@@ -95,75 +110,63 @@ def _missing_limbs(found: Mapping[str, int]) -> list[str]:
     ]
 
 
-def _limbs_by_name(tree: BoneTree) -> dict[str, int]:
+def _limbs(tree: BoneTree) -> dict[str, int]:
+    """Wings and the like are limbs only if the body has no others."""
+    partial: dict[str, int] = {}
+    for appendages in (False, True):
+        found = _joints(tree, named_limbs(tree, appendages))
+        if _missing_limbs(found):
+            by_shape = _joints(tree, _limbs_by_shape(tree, appendages))
+            # A part of a body is better known by its names.
+            found = by_shape if not (found and _missing_limbs(by_shape)) else found
+        if not _missing_limbs(found):
+            return found
+        partial = partial or found
+    return partial
+
+
+def _limbs_by_shape(tree: BoneTree, appendages: bool) -> Limbs:
+    # An arm without a hand must not be read as beginning at its collar.
+    return {
+        key: (limb.chain, limb.joints)
+        for key, limb in find_limbs(tree, appendages).items()
+        if not is_long_bone(tree, limb.joints[-1])
+    }
+
+
+def _joints(tree: BoneTree, limbs: Limbs) -> dict[str, int]:
     found: dict[str, int] = {}
-    for kind, words in _END_WORDS.items():
-        ends = [_limb_end(tree, side, words) for side in SIDES]
-        lines = [[] if end is None else tree.line(end) for end in ends]
-        for side, line, other in zip(SIDES, lines, lines[::-1], strict=True):
-            chain = [joint for joint in line if joint not in other]
-            if joints := _long_bones(tree, chain):
-                found |= _limb(side, kind, chain, joints)
+    for (side, kind), (chain, joints) in limbs.items():
+        if kind == "leg":
+            joints = _whole_leg(tree, chain, joints)
+        elif collars := chain[: chain.index(joints[0])]:
+            # Of several joints at one point, the last one rotates the bone.
+            found[f"{side}_collar"] = [j for j in collars if not tree.apart(j, chain[0])][-1]
+        found |= {f"{side}_{part}": j for part, j in zip(LIMB_PARTS[kind], joints, strict=True)}
     return found
 
 
-def _limbs_by_shape(tree: BoneTree) -> dict[str, int]:
-    found: dict[str, int] = {}
-    for (side, kind), limb in find_limbs(tree).items():
-        # An arm without a hand must not be read as beginning at its collar.
-        if not _LONG_BONE.search("".join(tree.words[limb.joints[-1]])):
-            found |= _limb(side, kind, limb.chain, limb.joints)
-    return found
-
-
-def _limb(side: str, kind: str, chain: list[int], joints: Sequence[int]) -> dict[str, int]:
-    found = {f"{side}_{part}": joint for part, joint in zip(LIMB_PARTS[kind], joints, strict=True)}
-    if kind == "arm" and chain[0] != joints[0]:
-        found[f"{side}_collar"] = chain[0]
-    return found
-
-
-def _limb_end(tree: BoneTree, side: str, parts: set[str]) -> int | None:
-    """The first joint down a limb that is named as its hand or foot."""
-    named = [
-        joint
-        for joint, words in enumerate(tree.words)
-        if parts & set(words) and side in tree.sides(joint) and not tree.is_helper(joint)
-    ]
-    firsts = [joint for joint in named if not set(tree.line(joint)[:-1]) & set(named)]
-    if not firsts:
-        return None
-    end = max(firsts, key=lambda joint: len(tree.line(joint)))
-    # The hand proper may follow a "wrist" that is a twist joint halfway down the forearm.
-    if "wrist" in tree.words[end]:
-        return next((j for j in tree.children[end] if "hand" in tree.words[j]), end)
-    return end
-
-
-def _long_bones(tree: BoneTree, chain: list[int]) -> Sequence[int]:
-    """The two long bones of a chain and its end, or nothing."""
-    bones = [
-        joint
-        for joint, child in pairwise(chain)
-        if tree.apart(joint, child) and not _continues_parent(tree, joint)
-    ]
-    named = [*bones[-2:], chain[-1]] if len(bones) > 1 else []
-    lengths = [tree.distance(*bone) for bone in pairwise(named)]
-    if not chain or (named and max(lengths) < _LENGTH_RATIO * min(lengths)):
-        return named
-    limbs = likely_limbs(tree, chain, chain[-1])
-    return limbs[0].joints if limbs else named
-
-
-def _continues_parent(tree: BoneTree, joint: int) -> bool:
-    """Whether the joint only splits a long bone: a twist bone, 'thigh.L.001' or 'upperleg02'."""
-    words, before = tree.words[joint], tree.words[tree.parents[joint]]
-    if words and words[:-1] == before and words[-1].startswith("0"):
-        return True
-    letters = [[word for word in name if not word.isdigit()] for name in (words, before)]
-    if letters[0] == letters[1] and _LONG_BONE.search("".join(words)):
-        return True
-    return bool(_MID_LIMB_WORDS & set(words))
+def _whole_leg(tree: BoneTree, chain: list[int], joints: Sequence[int]) -> Sequence[int]:
+    """A digitigrade leg has three long bones. The lower two make up our shin."""
+    hip, knee, ankle = joints
+    size = tree.distance(hip, knee) + tree.distance(knee, ankle)
+    heads = [joint for joint, child in pairwise(chain) if tree.apart(joint, child)]
+    above = [joint for joint in heads if joint in tree.line(hip)[:-1] and not tree.is_twist(joint)]
+    # A bone that leads from the pelvis to the hip is short, or runs sideways.
+    if above:
+        bone, down = (
+            tree.joints[hip] - tree.joints[above[-1]],
+            tree.joints[ankle] - tree.joints[hip],
+        )
+        if length(bone) > _THIRD_BONE * size and angle_between(bone, down) < np.radians(70):
+            hip = above[-1]
+    between = [joint for joint in heads if hip in tree.line(joint)[:-1]]
+    for first, second in combinations(between, 2):
+        thigh, shin, metatarsus = unit(np.diff(tree.joints[[hip, first, second, ankle]], axis=0))
+        if np.cross(thigh, shin) @ np.cross(shin, metatarsus) < -_ZIGZAG:
+            return hip, first, ankle
+    # Three bones that rest nearly in line are known by the first one's name alone.
+    return (hip, joints[0], ankle) if hip != joints[0] and is_thigh(tree, hip) else joints
 
 
 def _ball(tree: BoneTree, knee: int, ankle: int) -> int | None:
@@ -187,10 +190,14 @@ def _trunk(tree: BoneTree, limbs: dict[str, int]) -> dict[str, int]:
     chest = tree.fork(limbs["left_shoulder"], limbs["right_shoulder"])
     if pelvis is None or chest is None or tree.fork(pelvis, chest) is None:
         raise HumorError("has limbs that no spine joins. Parent them all under one root bone.")
-    found = {"pelvis": pelvis, "spine3": chest}
+    pelvis = _pelvis(tree, pelvis, chest, limbs)
     named = (j for j in tree.below(chest) if "head" in tree.words[j] and not tree.is_helper(j))
     head = next(named, None)
     head = find_head(tree, chest, limbs) if head is None else head
+    # Biped hangs the collars from the neck.
+    while "neck" in tree.words[chest] and tree.parents[chest] not in (-1, *tree.line(pelvis)):
+        chest = tree.parents[chest]
+    found = {"pelvis": pelvis, "spine3": chest}
     if head is not None:
         found["head"] = head
         if neck := tree.chain(chest, head)[:-1]:
@@ -201,3 +208,18 @@ def _trunk(tree: BoneTree, limbs: dict[str, int]) -> dict[str, int]:
     if len(spine) > 1:
         found["spine2"] = spine[len(spine) // 2]
     return found
+
+
+def _pelvis(tree: BoneTree, fork: int, chest: int, limbs: dict[str, int]) -> int:
+    """The bone that the legs hang from, unless that is the spine's first, as in Biped."""
+    above, words = tree.parents[fork], set(tree.words[fork])
+    if above < 0 or fork not in tree.line(chest) or _PELVIS_WORDS & words:
+        return fork
+    if "spine" in words and _PELVIS_WORDS & set(tree.words[above]):
+        return above
+    hips = tree.joints[[limbs[f"{side}_hip"] for side in SIDES]].mean(0)
+    near, far = length(tree.joints[[above, fork]] - hips)
+    between_hips = tree.apart(above, fork) and near < 0.3 * far
+    return (
+        above if between_hips and tree.deforms[above] and tree.children[above] == [fork] else fork
+    )

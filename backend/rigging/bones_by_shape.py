@@ -1,14 +1,18 @@
 """The bone mapper's search for limbs and a head whose names say nothing."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import combinations, pairwise, product
 
 import numpy as np
 
 from ..body.skeleton import SIDES
+from ..core.annotations import Float
 from ..core.rotations import angle_between, length, perpendicular_part, unit
 from .bone_tree import BoneTree
+
+Points = Float[np.ndarray, "*batch 3"]
 
 _LONGEST_CHAIN = 24  # joints; a longer one is a tail or a rope
 _MOST_PAIRS = 30  # the longest; a face or a skirt holds hundreds
@@ -43,9 +47,12 @@ class _Pair:
         return tree.joints[[limb.joints[joint] for limb in self.limbs]].mean(0)
 
 
-def find_limbs(tree: BoneTree) -> dict[tuple[str, str], FoundLimb]:
-    """By side and by "arm" or "leg". One pair alone is given so that the other can be missed."""
-    pairs = sorted(_symmetric_limbs(tree), key=lambda pair: pair.cost)[:_MOST_PAIRS]
+def find_limbs(tree: BoneTree, appendages: bool = True) -> dict[tuple[str, str], FoundLimb]:
+    """By side and by "arm" or "leg". One pair alone is given so that the other can be missed.
+
+    Without `appendages`, bones that are named as wings, hair and the like are passed over.
+    """
+    pairs = _symmetric_limbs(tree, appendages)
     bodies = [(legs, arms) for legs, arms in product(pairs, pairs) if _is_body(tree, legs, arms)]
     if not bodies:
         return _lone_pair(tree, pairs[0]) if pairs else {}
@@ -56,6 +63,29 @@ def find_limbs(tree: BoneTree) -> dict[tuple[str, str], FoundLimb]:
     if _span(tree, arms) @ _span(tree, legs) < 0:
         arms = _Pair(arms.fork, (arms.limbs[1], arms.limbs[0]))
     return _by_side(legs, "leg") | _by_side(arms, "arm")
+
+
+def has_four_legs(tree: BoneTree) -> bool:
+    """Whether two pairs of limbs of a like length carry a level trunk."""
+    return any(
+        abs(math.log(hind.length / fore.length)) < math.log(2)
+        and on_all_fours(*(pair.middle(tree, end) for pair in (hind, fore) for end in (0, 2)))
+        for hind, fore in combinations(_symmetric_limbs(tree, appendages=False), 2)
+        if hind.fork != fore.fork
+    )
+
+
+def on_all_fours(hips: Points, ankles: Points, shoulders: Points, wrists: Points) -> np.ndarray:
+    """Each is the middle between left and right. Legs and arms point one way, across the trunk."""
+    hind, fore = unit(hips - ankles), unit(shoulders - wrists)
+    stoop = angle_between(shoulders - hips, hind + fore)
+    return (angle_between(hind, fore) < np.radians(50)) & (abs(stoop - np.pi / 2) < np.radians(35))
+
+
+def spare_limbs(tree: BoneTree, taken: Collection[int]) -> list[FoundLimb]:
+    """One of each pair of limbs that has none of these joints, and no name that explains it."""
+    pairs = _symmetric_limbs(tree, appendages=False)
+    return [p.limbs[0] for p in pairs if not any({*limb.chain} & {*taken} for limb in p.limbs)]
 
 
 def likely_limbs(tree: BoneTree, chain: list[int], end: int | None = None) -> list[FoundLimb]:
@@ -135,17 +165,24 @@ def _end_bonus(tree: BoneTree, end: int, lower: np.ndarray) -> float:
     return 1.5 if any(angle_between(offset, lower) > np.radians(35) for offset in ahead) else 0.0
 
 
-def _symmetric_limbs(tree: BoneTree) -> list[_Pair]:
+def _symmetric_limbs(tree: BoneTree, appendages: bool) -> list[_Pair]:
+    """The likeliest first."""
+
+    def may_be_limb(first: int) -> bool:
+        if tree.is_helper(first) or (not appendages and tree.appendage(first)):
+            return False
+        return tree.deforms[first] or any(tree.deforms[joint] for joint in tree.below(first))
+
     pairs = []
     for fork, children in enumerate(tree.children):
-        branches = [child for child in children if not tree.is_helper(child)]
+        branches = list(filter(may_be_limb, children)) if len(children) > 1 else []
         if 1 < len(branches) <= _MOST_BRANCHES:
             candidates = [likely_limbs(tree, tree.longest_chain(first)) for first in branches]
             for firsts, seconds in combinations(filter(None, candidates), 2):
                 matches = [m for m in product(firsts, seconds) if _are_symmetric(tree, *m)]
                 if matches:
                     pairs.append(_Pair(fork, min(matches, key=lambda t: t[0].cost + t[1].cost)))
-    return pairs
+    return sorted(pairs, key=lambda pair: pair.cost)[:_MOST_PAIRS]
 
 
 def _are_symmetric(tree: BoneTree, first: FoundLimb, second: FoundLimb) -> bool:
@@ -171,7 +208,19 @@ def _body_cost(tree: BoneTree, legs: _Pair, arms: _Pair) -> float:
     """Plaits hang farther from the hips than arms do, and a skirt's chains are not side by side."""
     reach = tree.distance(legs.fork, arms.fork) / legs.length
     skew = 1 - abs(unit(_span(tree, legs)) @ unit(_span(tree, arms)))
-    return float(legs.cost + arms.cost + 6 * reach + 5 * skew)
+    return float(legs.cost + arms.cost + 6 * reach + 5 * skew + _wing_cost(tree, legs, arms))
+
+
+def _wing_cost(tree: BoneTree, legs: _Pair, arms: _Pair) -> float:
+    """Wings begin behind the back, rise from there, and are longer than arms."""
+    hips, shoulders = legs.middle(tree, 0), arms.middle(tree, 0)
+    up = unit(tree.joints[arms.fork] - legs.middle(tree, 2))
+    trunk = float(length(shoulders - hips))
+    behind = length(perpendicular_part(shoulders - tree.joints[arms.fork], up)) / trunk
+    rise = (arms.middle(tree, 2) - shoulders) @ up / arms.length
+    excess = math.log(arms.length / legs.length / 0.8)
+    deviations = np.maximum([(behind - 0.08) / 0.07, rise / 0.2, excess / 0.15], 0)
+    return float(np.minimum(deviations**2, 9).sum())
 
 
 def _span(tree: BoneTree, pair: _Pair) -> np.ndarray:
@@ -185,7 +234,9 @@ def _first_is_left(tree: BoneTree, legs: _Pair, arms: _Pair) -> bool:
     for pair, sign in ((legs, 1), (arms, -0.3)):
         for upper, middle, end in (limb.joints for limb in pair.limbs):
             line = unit(points[end] - points[upper])
-            forward = forward + sign * perpendicular_part(points[middle] - points[upper], line)
+            bulge = perpendicular_part(points[middle] - points[upper], line)
+            # A hock, which points back, may have been taken for the knee: the toes outweigh it.
+            forward = forward + sign * unit(bulge) * min(length(bulge), 0.06 * pair.length)
     for _, knee, ankle in (limb.joints for limb in legs.limbs):
         tip = tree.longest_chain(ankle)[-1]
         toes = tree.tails[ankle] if tip == ankle else points[tip]

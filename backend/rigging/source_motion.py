@@ -9,7 +9,9 @@ from ..body.skeleton import BODY_JOINTS, JOINT, SIDES
 from ..core.annotations import Float
 from ..core.errors import HumorError
 from ..core.rotations import Z, length, swing, unit
-from .bone_map import map_bones
+from .bone_map import QUADRUPED, map_bones
+from .bone_tree import BoneTree
+from .map_doubts import doubt_notes, is_quadruped, skeleton_doubts
 from .skeleton_motion import RestPose, SkeletonMotion
 from .t_pose import hand_rotations
 
@@ -50,17 +52,24 @@ def mapped_bones(motion: SkeletonMotion) -> dict[str, int]:
     frames = motion.positions[:: max(1, len(motion.times) // 200)]
     variance = np.square(frames - frames.mean(1, keepdims=True)).sum((1, 2))
     try:
-        return map_bones(motion.names, motion.parents, frames[variance.argmax()])
+        bones = map_bones(motion.names, motion.parents, frames[variance.argmax()])
+        # A person may crawl, and a zero pose may be anything: only both together tell.
+        if is_quadruped(motion.zero_pose, bones) and is_quadruped(frames, bones).mean() > 0.5:
+            raise HumorError(QUADRUPED)
     except HumorError as error:
         raise HumorError(f"{motion.source or 'The motion'}: {error}") from error
+    return bones
 
 
 def source_motion(motion: SkeletonMotion, bones: Mapping[str, int] | None = None) -> SourceMotion:
     """Maps the bones, finds the unit and the up axis, and drops a leading reference pose."""
     mapped = bones or mapped_bones(motion)
     bones = {name: j for name, j in mapped.items() if JOINT[name] < BODY_JOINTS}
-    notes = []
     leg = _leg_length(motion, bones)
+    tree = BoneTree(motion.names, motion.parents, motion.positions[-1])
+    notes = doubt_notes(skeleton_doubts(tree, bones), bones, motion.names)
+    if is_quadruped(motion.positions, bones).all():
+        notes.append("The body is on all fours throughout. If it is an animal's, the fit is wrong.")
     scale = float(_UNITS[np.abs(np.log(_UNITS * leg / _USUAL_LEG)).argmin()])
     if not _LEG_RANGE[0] < scale * leg < _LEG_RANGE[1]:
         scale = _USUAL_LEG / leg

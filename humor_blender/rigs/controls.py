@@ -15,7 +15,8 @@ from ...backend.rigging.limbs import ARMS, LEGS, Limb
 from ...backend.rigging.skeleton_motion import RestPose
 from .ik_lengths import Chain
 from .skeleton import Placement, is_rigify
-from .transforms import BoneTransform, rest_axes
+from .targets import hinge_axis, solvers
+from .transforms import BoneTransform
 
 _TRUNK = ("pelvis", "spine1", "spine2", "spine3")
 _SAME_POINT = 1e-4  # of the rig's size
@@ -25,17 +26,14 @@ def ik_hinges(
     armature: bpy.types.Object, placement: Placement, rest: RestPose, bones: Mapping[str, int]
 ) -> dict[str, np.ndarray]:
     """The one axis, in the world, that IK can bend each elbow and knee about."""
-    hinges = {}
-    if is_rigify(armature):
-        controls = Controls(armature, rest, bones)
-        for limb in (*LEGS, *ARMS):
-            if switch := controls.switch(limb.middle):
-                bone = _copied(switch)[1]
-                locks = [bone.lock_ik_x, bone.lock_ik_y, bone.lock_ik_z]
-                if sum(locks) == 2:
-                    hinges[limb.middle] = (
-                        placement.axes @ rest_axes(bone.bone)[:, locks.index(False)]
-                    )
+    solved = {bone.name for _, chain in solvers(armature) for bone in chain}
+    controls, hinges = Controls(armature, rest, bones) if is_rigify(armature) else None, {}
+    for limb in (*LEGS, *ARMS):
+        bone = armature.pose.bones[rest.names[bones[limb.middle]]]
+        copied = _copied((controls and controls.switch(limb.middle)) or bone)
+        for each in (each for each in (bone, *copied) if each.name in solved):
+            if (axis := hinge_axis(each)) is not None:
+                hinges[limb.middle] = placement.axes @ axis
     return hinges
 
 

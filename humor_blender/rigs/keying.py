@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import bpy
@@ -12,7 +12,7 @@ from mathutils import Euler, Quaternion
 from ...backend.core.rotations import continuous, length, matrix_to_quaternion
 from ..scene.actions import Channels
 from ..scene.changes import SceneChanges
-from .transforms import IDENTITY, RigPose
+from .transforms import IDENTITY, BoneTransform, RigPose
 
 if TYPE_CHECKING:
     from jaxtyping import Float, Int
@@ -57,6 +57,34 @@ def key_at_rest(
     for bone in bones:
         if np.abs(np.array(bone.matrix_basis) - np.eye(4)).max() > _AT_REST:
             _key(channels, bone, frames, IDENTITY.translation, IDENTITY.rotation, False)
+
+
+def key_empties(
+    changes: SceneChanges,
+    armature: bpy.types.Object,
+    transforms: Mapping[bpy.types.Object, BoneTransform],
+    frames: Int[np.ndarray, " T"],
+    name: str,
+) -> None:
+    """A new action for each. `transforms` take the origin to them, in the armature's space."""
+    worlds = {}
+    for empty, transform in transforms.items():
+        matrices = np.tile(np.eye(4), (len(frames), 1, 1))
+        matrices[:, :3, :3], matrices[:, :3, 3] = transform
+        worlds[empty] = world = np.array(armature.matrix_world) @ matrices
+        world[:, :3, :3] *= np.array(empty.matrix_world.to_scale()) / length(world[0, :3, :3].T)
+    for empty, world in worlds.items():
+        if parent := empty.parent:
+            above = worlds.get(parent, np.array(parent.matrix_world))
+            world = np.linalg.pinv(above @ np.array(empty.matrix_parent_inverse)) @ world
+        axes = world[:, :3, :3] / np.maximum(length(world[0, :3, :3].T), 1e-12)
+        axes *= np.sign(np.linalg.det(axes[0]))
+        channels = new_action(changes, empty, f"{name}, {empty.name}")
+        for path, values in (
+            ("location", world[:, :3, 3]),
+            _rotation_track(empty.rotation_mode, axes),
+        ):
+            channels.key(path, frames, values, "Object Transforms")
 
 
 def _key(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -15,14 +15,15 @@ from ...backend.core.rotations import Z, rotvec_to_matrix
 from ...backend.motion.foot_lock import clear_long_toes, lock_feet
 from ...backend.motion.rescale import copied
 from ...backend.rigging.binding import shape_on
-from ...backend.rigging.bone_tree import line_to
 from ...backend.rigging.hinges import with_hinged_limbs
 from ...backend.take import Take
 from ..scene.changes import all_or_nothing
 from ..scene.frames import on_scene_frames
 from .controls import Controls
 from .ik_lengths import key_ik_lengths
-from .keying import key_at_rest, key_bones, new_action
+from .keying import key_at_rest, key_bones, key_empties, new_action
+from .maps import doubt_notes_of
+from .plain_rig import PlainRig
 from .reading import Rig, read_rig
 from .record import has_foreign_animation, store_record
 from .skeleton import is_rigify
@@ -60,26 +61,33 @@ def key_rig(
         take = lock_feet(copied(take, shape_on(take.shape, joints), joints))
     take = clear_long_toes(take, rig.binding.toe_length / scale)
     rigify, bones, rest = is_rigify(target), target.pose.bones, rig.binding.rest
-    body, above = _transforms(rig, with_hinged_limbs(take) if rigify else take, scale, root_motion)
-    if rigify:
-        controls = Controls(target, rest, rig.binding.bones)
-        keyed, following = controls.transforms(body)
-        keyed, others = keyed | above, controls.others()
-        chains = controls.ik_chains(body, len(frames))
-    else:
-        keyed = {rest.names[bone]: body[rest.names[bone]] for bone in rig.binding.driven}
-        keyed, following = _with_movable_hips(rig, keyed | above), {}
-        others = [bones[rest.names[bone]] for bone in rig.binding.carriers]
-        chains = []
-    pose = RigPose(target, body | following | keyed)
-    notes = [*notes, *_obstacles(target, [] if rigify else others)]
+    take = with_hinged_limbs(take) if rigify or rig.binding.hinges else take
+    body, root = _transforms(rig, take, scale, root_motion)
+    notes, name = [*notes, *doubt_notes_of(target, rest, rig.binding.bones)], name or target.name
     every_channel = has_foreign_animation(target)
     with all_or_nothing() as changes:
-        channels = new_action(changes, target, name or target.name)
-        key_bones(channels, (bones[n] for n in keyed), pose, frames, every_channel=every_channel)
-        key_at_rest(channels, (bone for bone in others if bone.name not in keyed), frames)
-        if chains:
-            key_ik_lengths(target, scene, channels, frames, chains)
+        channels = new_action(changes, target, name)
+
+        def key(keyed: Collection[str], pose: RigPose, others: Iterable[Any]) -> None:
+            for curve in channels.curves:
+                channels.remove(curve)
+            key_bones(
+                channels, (bones[n] for n in keyed), pose, frames, every_channel=every_channel
+            )
+            key_at_rest(channels, (bone for bone in others if bone.name not in keyed), frames)
+
+        if rigify:
+            controls = Controls(target, rest, rig.binding.bones)
+            keyed, following = controls.transforms(body)
+            keyed |= {rest.names[rig.root or 0]: root} if root_motion == "ROOT" else {}
+            key(keyed, RigPose(target, body | following | keyed), controls.others())
+            if chains := controls.ik_chains(body, len(frames)):
+                key_ik_lengths(target, scene, channels, frames, chains)
+        else:
+            plain = PlainRig(rig, body, root, root_motion)
+            key_empties(changes, target, plain.empties, frames, name)
+            notes += plain.notes + plain.key(key, scene, frames)
+    notes = list(dict.fromkeys([*notes, *_obstacles(target)]))
     action: Any = target.animation_data.action
     store_record(action, notes, from_rest=rig.binding.ankle_ratio is None)
     return action
@@ -97,8 +105,8 @@ def check_root_motion(rig: Rig, root_motion: str) -> None:
 
 def _transforms(
     rig: Rig, take: Take, scale: float, root_motion: str
-) -> tuple[dict[str, BoneTransform], dict[str, BoneTransform]]:
-    """The transforms of the bones from the hips down, and the root bone's if it has root motion."""
+) -> tuple[dict[str, BoneTransform], BoneTransform]:
+    """The transforms of the bones from the hips down, and that of a root bone that goes along."""
     binding, placement, rest = rig.binding, rig.placement, rig.binding.rest
 
     def transform(point: np.ndarray, position: np.ndarray, rotation: np.ndarray) -> BoneTransform:
@@ -107,22 +115,19 @@ def _transforms(
             placement.from_world(point), placement.from_world(position), rotation
         )
 
-    motion, above, translation = binding.posed(take, scale, rig.floor), {}, 0
+    motion, translation = binding.posed(take, scale, rig.floor), 0
     trajectory = scale * _smooth(take.root, take.times) * [1, 1, 0]
     if root_motion == "IN_PLACE":
         translation = binding.ground * [1, 1, 0] - trajectory
-    elif root_motion == "ROOT" and rig.root is not None:
-        left = take.world_rotations[:, 0, :2, 0]
-        heading = _smooth(np.unwrap(np.arctan2(left[:, 1], left[:, 0]))[:, None], take.times)
-        rotation = rotvec_to_matrix(heading * Z) @ binding.upright
-        above[rest.names[rig.root]] = transform(
-            binding.ground, trajectory + rig.floor * Z, rotation
-        )
+    left = take.world_rotations[:, 0, :2, 0]
+    heading = _smooth(np.unwrap(np.arctan2(left[:, 1], left[:, 0]))[:, None], take.times)
+    rotation = rotvec_to_matrix(heading * Z) @ binding.upright
+    root = transform(binding.ground, trajectory + translation + rig.floor * Z, rotation)
     body = {
         rest.names[bone]: transform(rest.heads[bone], head + translation, motion.rotations[bone])
         for bone, head in motion.heads.items()
     }
-    return body, above
+    return body, root
 
 
 def _smooth(
@@ -135,25 +140,9 @@ def _smooth(
     return gaussian_smooth(padded, sigma)[margin:-margin]
 
 
-def _with_movable_hips(rig: Rig, transforms: dict[str, BoneTransform]) -> dict[str, BoneTransform]:
-    """Hips that are connected to their parent cannot leave it, so the bone above moves them."""
-    rest, bones = rig.binding.rest, rig.armature.pose.bones
-    line = [bones[rest.names[bone]].bone for bone in line_to(rig.binding.hips, rest.parents)]
-    hips, free = line[-1], [bone for bone in line if not bone.use_connect][-1]
-    if free == hips:
-        return transforms
-    rotation = RigPose(rig.armature, transforms).transform(free.name).rotation
-    position = transforms[hips.name].at(hips.head_local)
-    return transforms | {free.name: BoneTransform.mapping(hips.head_local, position, rotation)}
-
-
-def _obstacles(target: bpy.types.Object, bones: Sequence[bpy.types.PoseBone]) -> list[str]:
-    """What keeps the new action from playing as it was keyed."""
+def _obstacles(target: bpy.types.Object) -> list[str]:
+    """What keeps the new action from playing."""
     animation, data, notes = target.animation_data, target.data, []
-    held = [b.name for b in bones if any(c.influence and not c.mute for c in b.constraints)]
-    if held:
-        more = f" and {len(held) - 3} more" if len(held) > 3 else ""
-        notes.append(f"Constraints on {', '.join(held[:3])}{more} override the keys. Mute them.")
     if animation and any(track.is_solo for track in animation.nla_tracks):
         notes.append("An NLA track plays solo. Turn its star off to see the new action.")
     if data.pose_position == "REST":  # pyright: ignore

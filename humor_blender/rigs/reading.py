@@ -23,13 +23,12 @@ from ..scene.motion import CONTACTS, weights_of
 from ..scene.presence import present_frames
 from ..scene.stored_take import stored_layers, take_armature
 from .controls import ik_hinges
-from .maps import body_bones, bones_of
+from .maps import body_bones, bones_of, doubt_notes_of
 from .record import was_keyed_from_rest
 from .sampling import played_frames, sample
-from .skeleton import Placement, meshes_of, placement_of, rest_pose
+from .skeleton import WIDEST_STANCE, Placement, meshes_of, placement_of, rest_pose
 
 _HUMAN_SIZES = (0.6, 1.4)  # beside our default body; a character of another size is scaled to that
-_WIDEST_STANCE = np.radians(50)
 _FLOOR_TOLERANCE = 0.002  # metres
 _SUNK = 0.03  # metres; feet that are lower than the rest pose's floor by more stand on another
 
@@ -76,6 +75,8 @@ def read_source(armature: bpy.types.Object, scene: bpy.types.Scene) -> Source:
         if contacts.any():
             contacts *= np.isin(frames, present_frames(armature))[:, None]
             return Source(replace(take, contacts=contacts), scale, floor, binding)
+    else:
+        take = replace(take, notes=tuple(doubt_notes_of(armature, rest, bones)))
     balls = [JOINT["left_foot"], JOINT["right_foot"]]
     heights = (take.joints[:, balls] - take.rest_joints[balls])[..., 2].min(1)
     low = lowest_level(heights, 0.25, _FLOOR_TOLERANCE)
@@ -100,7 +101,7 @@ def read_rig(armature: bpy.types.Object, scene: bpy.types.Scene) -> Rig:
     if not _rest_is_trusted(armature, binding) and played_frames(armature):
         own = read_source(armature, scene)
         binding, floor = replace(own.binding, rest=rest), own.floor
-    elif not stands(rest, bones, _WIDEST_STANCE):
+    elif not stands(rest, bones, WIDEST_STANCE):
         raise HumorError(
             f"{armature.name}: does not stand in its rest pose. Check its bone map, or stand it "
             "up and use Pose > Apply > Apply Pose as Rest Pose."
@@ -128,7 +129,7 @@ def check_armature(armature: bpy.types.Object) -> None:
 def _rest_is_trusted(armature: bpy.types.Object, binding: Binding) -> bool:
     """A modelled character stands at rest. A captured skeleton's zero pose may be anything."""
     if take_armature(armature) or meshes_of(armature) or was_keyed_from_rest(armature):
-        return stands(binding.rest, binding.bones, _WIDEST_STANCE)
+        return stands(binding.rest, binding.bones, WIDEST_STANCE)
     return stands(binding.rest, binding.bones) and binding.is_on_origin
 
 

@@ -14,6 +14,8 @@ from ...backend.rigging.skeleton_motion import RestPose
 if TYPE_CHECKING:
     from jaxtyping import Float
 
+WIDEST_STANCE = np.radians(50)  # of a character's legs at rest
+
 
 @dataclass(frozen=True, eq=False)
 class Placement:
@@ -66,6 +68,10 @@ def rest_pose(armature: bpy.types.Object, placement: Placement) -> RestPose:
         tails=placement.to_world(np.array([bone.tail_local for bone in bones]).reshape(-1, 3)),
         origin=placement.origin,
     )
+
+
+def deforms(armature: bpy.types.Object, rest: RestPose) -> list[bool]:
+    return [armature.pose.bones[name].bone.use_deform for name in rest.names]
 
 
 def meshes_of(armature: bpy.types.Object) -> list[bpy.types.Object]:

@@ -30,6 +30,12 @@ class BoneTransform(NamedTuple):
     def at(self, point: Any) -> Positions:
         return rotate(self.rotation, np.asarray(point, float)) + self.translation
 
+    def inverted(self) -> BoneTransform:
+        return BoneTransform(back := inverse(self.rotation), -rotate(back, self.translation))
+
+    def after(self, first: BoneTransform) -> BoneTransform:
+        return BoneTransform(self.rotation @ first.rotation, self.at(first.translation))
+
 
 IDENTITY = BoneTransform(np.eye(3)[None], np.zeros((1, 3)))
 
@@ -46,6 +52,8 @@ class RigPose:
 
     def __init__(self, armature: bpy.types.Object, transforms: Mapping[str, BoneTransform]) -> None:
         self._armature, self._transforms = armature, dict(transforms)
+        # Of the bones that a Child Of or Armature constraint takes on to their transforms.
+        self.before_constraints: dict[str, BoneTransform] = {}
 
     def transform(self, name: str) -> BoneTransform:
         if name not in self._transforms:
@@ -66,7 +74,8 @@ class RigPose:
 
     def basis(self, bone: bpy.types.Bone) -> tuple[Positions, Rotations]:
         """The location and the rotation that give the bone its transform."""
-        transform, inherited = self.transform(bone.name), self.inherited(bone)
+        transform = self.before_constraints.get(bone.name) or self.transform(bone.name)
+        inherited = self.inherited(bone)
         axes = rest_axes(bone)
         parent = self.transform(bone.parent.name) if bone.parent else IDENTITY
         step = transform.at(bone.head_local) - inherited.at(bone.head_local)

@@ -14,7 +14,7 @@ from bpy.props import (
 )
 
 from ...backend.core.errors import HumorError
-from ..rigs.maps import is_edited, show_found_map
+from ..rigs.maps import is_edited, show_doubts, show_found_map
 
 _OVERRIDABLE: Any = {"LIBRARY_OVERRIDABLE"}
 
@@ -55,11 +55,16 @@ def _rig_chosen(settings: Any, _: bpy.types.Context) -> None:
             show_found_map(rig)
 
 
+def _row_changed(row: Any, _: bpy.types.Context) -> None:
+    show_doubts(row.id_data)
+
+
 class HumorBoneRow(bpy.types.PropertyGroup):
     """Its name is the joint's."""
 
-    bone: StringProperty(name="Bone", override=_OVERRIDABLE)
+    bone: StringProperty(name="Bone", override=_OVERRIDABLE, update=_row_changed)
     found: StringProperty(name="The mapper's bone", override=_OVERRIDABLE)
+    doubt: StringProperty(name="Why the bone may be the wrong one", override=_OVERRIDABLE)
 
 
 class HumorRigSettings(bpy.types.PropertyGroup):
