@@ -1,6 +1,6 @@
 """How well a take's `uncertainty` tells its true error, on renders of validation subjects.
 
-python benchmarks/uncertainty.py DATA [--count 18] [--calibrate]
+python benchmarks/uncertainty.py DATA [--count 15] [--calibrate]
 
 The error is each joint's distance after fitting a rotation, a shift and a scale to its frame.
 --calibrate prints the exponents that reconstruct/uncertainty.py should hold for today's networks.
@@ -56,7 +56,7 @@ def calibrated(cues: dict[str, np.ndarray], errors: np.ndarray) -> dict[str, flo
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--count", type=int, default=18)
+    parser.add_argument("--count", type=int, default=15)
     parser.add_argument("--calibrate", action="store_true")
     given, cues, find_cues = parser.parse_args(), [], uncertainty.uncertainty_cues
 
@@ -66,7 +66,7 @@ def main() -> None:
 
     with patch.object(uncertainty, "uncertainty_cues", recorded):
         pairs = [
-            (reconstruct(video, Options(camera="static", rotate="0")), truth)
+            (reconstruct(video, Options(camera="static", rotate=0)), truth)
             for video, truth in rendered(given.data, "validation", given.count)
         ]
     errors = np.concatenate([pose_errors(*pair) for pair in pairs])

@@ -18,15 +18,15 @@ from .terms import observation_terms, pose_terms
 
 # The exponent of each cue, after the logarithm of a factor. benchmarks/uncertainty.py fits them.
 CALIBRATION = {
-    "factor": 0.6,
-    "network": 0.5,
-    "covariance": 0.1,
-    "residual": 0.1,
-    "disagreement": 0.1,
-    "correction": 0.1,
-    "mean residual": 0.1,
-    "mean disagreement": 0.0,
-    "mean network": 0.0,
+    "factor": 1.782,
+    "network": 0.0,
+    "covariance": 0.655,
+    "residual": 0.126,
+    "disagreement": 0.044,
+    "correction": 0.307,
+    "mean residual": 0.036,
+    "mean disagreement": 0.024,
+    "mean network": 0.37,
 }
 _FLOOR = 0.01  # metres: a smaller cue tells nothing
 _SMOOTH_FRAMES = 2.0
