@@ -75,8 +75,8 @@ class View:
 
     times: Float[np.ndarray, " N"]  # on its own clock
     keypoints: Keypoints
-    # The pose of a further, still camera. Without markers, its translation is in metres for a
-    # person of 1.72 m. None for the first view, which defines the sensor's frame.
+    # The pose of a further, still camera. Its translation is in metres, so the person's
+    # height must be right. None for the first view, which defines the sensor's frame.
     sensor_from_camera: Float[np.ndarray, "4 4"] | None = None
     time_offset: float = 0.0  # added to its times, it gives the first view's
 

@@ -12,7 +12,7 @@ import numpy as np
 from .body.kinematics import contact_points, forward_kinematics
 from .body.mesh import load_mesh
 from .body.shape import Shape, rest_vertices, standing_height
-from .body.skeleton import BODY_JOINTS
+from .body.skeleton import BODY_CONTACT_NAMES, BODY_JOINTS
 from .body.smpl_body import BodyMesh, SmplBody
 from .core.annotations import Bool, Float, Int
 from .core.camera import Camera
@@ -25,7 +25,7 @@ UNOBSERVED_ERROR = 0.3
 # A step in a take's times that is longer than this, and than three usual ones, is an absence.
 ABSENCE_SECONDS = 0.5
 _SLACK = 0.02  # seconds, so that a segment keeps its end frames at any frame rate
-_PER_FRAME = ("times", "rotations", "root", "contacts", "observed", "uncertainty")
+_PER_FRAME = ("times", "rotations", "root", "contacts", "observed", "uncertainty", "body_contacts")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,8 @@ class Take:
     smpl: SmplBody | None = None  # counts only while shape and rest_joints are still its own
     uncertainty: Float[np.ndarray, "T 22"] | None = None  # each joint's expected error, in metres
     source_rotation: int = 0  # degrees clockwise, from the source as it plays to the camera's image
+    # 0 to 1, in the order of BODY_CONTACT_NAMES: what else bears weight, on the ground or above it.
+    body_contacts: Float[np.ndarray, "T 8"] | None = None
 
     @cached_property
     def _posed(self) -> tuple[Float[np.ndarray, "T 52 3"], Float[np.ndarray, "T 52 3 3"]]:
@@ -99,6 +101,8 @@ class Take:
         if uncertainty is not None:
             uncertainty = resample(self.times, uncertainty, held)
             uncertainty[~present] = UNOBSERVED_ERROR * body_scale(self)
+        others = self.body_contacts
+        others = None if others is None else resample(self.times, others, held) * present[:, None]
         return replace(
             self,
             times=times,
@@ -107,6 +111,7 @@ class Take:
             contacts=resample(self.times, self.contacts, held) * present[:, None],
             observed=None if observed is None else resample(self.times, observed, held) * present,
             uncertainty=uncertainty,
+            body_contacts=others,
         )
 
 
@@ -116,6 +121,8 @@ def concatenated(takes: Sequence[Take]) -> Take:
         takes = [replace(take, observed=observed_of(take)) for take in takes]
     if any(take.uncertainty is not None for take in takes):
         takes = [replace(take, uncertainty=uncertainty_of(take)) for take in takes]
+    if any(take.body_contacts is not None for take in takes):
+        takes = [replace(take, body_contacts=_body_contacts_of(take)) for take in takes]
     names = [name for name in _PER_FRAME if getattr(takes[0], name) is not None]
     frames = {name: np.concatenate([getattr(take, name) for take in takes]) for name in names}
     return replace(takes[0], **frames)
@@ -138,12 +145,20 @@ def uncertainty_of(take: Take) -> Float[np.ndarray, "T 22"]:
     return np.outer(1 - observed_of(take), [UNOBSERVED_ERROR * body_scale(take)] * BODY_JOINTS)
 
 
+def _body_contacts_of(take: Take) -> Float[np.ndarray, "T 8"]:
+    none = np.zeros((len(take.times), len(BODY_CONTACT_NAMES)))
+    return none if take.body_contacts is None else take.body_contacts.copy()
+
+
 def marked_generated(take: Take, frames: slice = slice(None)) -> Take:
     observed, uncertainty = observed_of(take).copy(), take.uncertainty
     observed[frames] = 0
     if uncertainty is not None:
         uncertainty = uncertainty.copy()
         uncertainty[frames] = UNOBSERVED_ERROR * body_scale(take)
+    if take.body_contacts is not None:
+        take = replace(take, body_contacts=(others := _body_contacts_of(take)))
+        others[frames] = 0
     return replace(take, observed=observed, uncertainty=uncertainty)
 
 

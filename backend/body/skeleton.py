@@ -46,6 +46,8 @@ BODY_JOINTS = len(_BODY)
 CONTACT_NAMES = tuple(
     f"{side}_{part}" for part in ("toe", "heel", "knee", "hand") for side in SIDES
 )
+BODY_CONTACT_NAMES = ("seat", "back", "chest", "head")
+BODY_CONTACT_NAMES += tuple(f"{side}_{part}" for part in ("elbow", "grip") for side in SIDES)
 CONTACT = {name: index for index, name in enumerate(CONTACT_NAMES)}
 
 # COCO-17, then COCO-WholeBody's six foot points. Every 2D source is read into this one set.

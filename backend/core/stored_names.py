@@ -10,6 +10,7 @@ BONE_MAP_TITLE, BONE_MAP_ROOT = "HuMoR bone map", "root"
 # A take's .npz
 TIMES, ROTATIONS, JOINTS, REST_JOINTS = "times", "rotations", "joints", "rest_joints"
 CONTACTS, OBSERVED, UNCERTAINTY, SHAPE = "contacts", "observed", "uncertainty", "shape"
+BODY_CONTACTS, BODY_CONTACT_NAMES = "body_contacts", "body_contact_names"
 JOINT_NAMES, CONTACT_NAMES, SHAPE_NAMES = "joint_names", "contact_names", "shape_names"
 SOURCE, METHOD, SOURCE_FPS = "source", "method", "source_fps"
 SOURCE_ROTATION = "source_rotation"

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ..body.shape import Shape, stored_shape
-from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT_NAMES, PARENTS
+from ..body.skeleton import BODY_CONTACT_NAMES, BODY_JOINTS, CONTACT_NAMES, JOINT_NAMES, PARENTS
 from ..core import stored_names as keys
 from ..core.atomic import atomic_write
 from ..core.camera import Camera, CameraPath
@@ -66,6 +66,9 @@ def take_to_arrays(take: Take) -> Arrays:
         arrays[keys.OBSERVED] = take.observed.astype(np.float32)
     if take.uncertainty is not None:
         arrays[keys.UNCERTAINTY] = take.uncertainty.astype(np.float32)
+    if take.body_contacts is not None:
+        arrays[keys.BODY_CONTACTS] = take.body_contacts.astype(np.float32)
+        arrays[keys.BODY_CONTACT_NAMES] = np.array(BODY_CONTACT_NAMES)
     if take.camera:
         arrays |= _camera_to_arrays(take.camera)
     if take.source_fps:
@@ -120,6 +123,7 @@ def arrays_to_take(arrays: Arrays) -> Take:
         smpl=arrays_to_smpl(arrays, rest_joints, shape),
         uncertainty=_uncertainty(arrays, frames) if keys.UNCERTAINTY in arrays else None,
         source_rotation=_source_rotation(arrays) if keys.SOURCE_ROTATION in arrays else 0,
+        body_contacts=_body_contacts(arrays, frames) if keys.BODY_CONTACTS in arrays else None,
     )
 
 
@@ -127,6 +131,10 @@ def _uncertainty(arrays: Arrays, frames: int) -> np.ndarray:
     if (errors := _entry(arrays, keys.UNCERTAINTY, frames, BODY_JOINTS)).min() < 0:
         raise _damaged(keys.UNCERTAINTY)
     return errors
+
+
+def _body_contacts(arrays: Arrays, frames: int) -> np.ndarray:
+    return _fractions(arrays, keys.BODY_CONTACTS, (frames, len(BODY_CONTACT_NAMES)))
 
 
 def _source_rotation(arrays: Arrays) -> int:

@@ -56,16 +56,26 @@ def terrain_levels(
 
 
 def support_heights(
-    heights: Float[np.ndarray, "T P"], contacts: Float[np.ndarray, "T 8"]
+    heights: Float[np.ndarray, "T P"],
+    contacts: Float[np.ndarray, "T 8"],
+    certain_height: float = STEP_HEIGHT,
 ) -> tuple[Float[np.ndarray, "T 8"], Float[np.ndarray, " T"]]:
-    """The height of what each contact point rests on, and of the ground under each frame."""
+    """The height of what each contact point rests on, and of the ground under each frame.
+
+    A support under `certain_height` must be earned: by one foot standing a step above the other.
+    """
     levels = np.full((len(heights), 2), np.inf)
     for side in range(2):
         points = [side, side + 2]
         touching = contacts[:, points] > 0.5
         for first, end in runs(touching.max(1)):
-            level = np.median(heights[first:end, points][touching[first:end]])
-            levels[first:end, side] = level if abs(level) > STEP_HEIGHT else 0
+            levels[first:end, side] = np.median(heights[first:end, points][touching[first:end]])
+    known = np.where(np.isfinite(levels), levels, np.nan)
+    raised, stepped = np.abs(known) > STEP_HEIGHT, np.abs(known[:, 0] - known[:, 1]) > STEP_HEIGHT
+    earned = stepped | (np.abs(known) > certain_height).any(1)
+    for first, end in runs(raised.any(1)):
+        raised[first:end] &= earned[first:end].any()
+    levels[np.isfinite(levels) & ~raised] = 0
     ground = levels.min(1)
     # Between two stances the lower one counts: a jump's flight is not underground.
     for first, end in runs(np.isinf(ground)):

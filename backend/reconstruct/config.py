@@ -31,6 +31,11 @@ class FitConfig:
     contact_height_cauchy_scale: float = 3.0
     penetration_sigma: float = 0.01
     penetration_cauchy_scale: float = 5.0
+    flight_acceleration_sigma: float = 0.0004
+    flight_cauchy_scale: float = 30.0
+    support_height_sigma: float = 0.02
+    support_cauchy_scale: float = 5.0
+    physics: bool = True  # false leaves flight and support out, to measure them against
 
     transition_weight: float = 0.3
     transition_cauchy_scale: float = 12.0

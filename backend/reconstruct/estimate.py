@@ -12,11 +12,14 @@ from ..body.shape import Shape, standing_height
 from ..core.options import HEIGHT_RANGE
 from ..models.blocks import nearest_rotation
 from ..models.motion_state import Pose
-from ..motion.support import support_heights, terrain_levels
+from ..motion.support import STEP_HEIGHT, support_heights, terrain_levels
 from ..take import Take
 from . import floor_costs
 from .step import Term
 from .variables import GlobalParams
+
+# An error of 15% in depth lifts a foot by as much of the camera's height, and so looks like a step.
+MONOCULAR_STEP_HEIGHT = 0.3
 
 
 class Estimate(NamedTuple):
@@ -32,11 +35,12 @@ class Estimate(NamedTuple):
         return as_array(heights)
 
     def supports(
-        self, feet_seen: Bool[Tensor, " T"]
+        self, feet_seen: Bool[Tensor, " T"], monocular: bool = False
     ) -> tuple[Float[Tensor, "T 8"], Float[Tensor, " T"]]:
         """Feet that nothing saw are taken to be on the floor."""
         heights = self.contact_heights() * as_array(feet_seen)[:, None]
-        supports, ground = support_heights(heights, as_array(self.contacts))
+        certain = MONOCULAR_STEP_HEIGHT if monocular else STEP_HEIGHT
+        supports, ground = support_heights(heights, as_array(self.contacts), certain)
         return self.contacts.new_tensor(supports), self.contacts.new_tensor(ground)
 
     def terrain(

@@ -24,6 +24,7 @@ from .estimate import Estimate, as_array
 from .initial_estimate import InitialEstimate, initial_estimate
 from .measurements import Measurements, gather_measurements
 from .meva_estimate import meva_estimate
+from .physics import body_support
 from .postprocess import postprocess_keypoint_fit, postprocess_marker_fit
 from .refinement import FitProblem, refine
 from .roll_compensation import with_roll_compensation
@@ -78,7 +79,7 @@ def fit_people(
             if part.camera:
                 cameras.setdefault(shot_number(shot), part.camera)
         take = stitched(parts).per_segment(lock_feet)
-        takes.append(replace(take, notes=take.notes + _notes_on_time(take, parts)))
+        takes.append(replace(take, notes=take.notes + _cut_notes(parts)))
         options = replace(options, height=None)  # it is the first person's
     return takes
 
@@ -107,21 +108,19 @@ def _is_placed(shot: Observations) -> bool:
     return shot.camera is not None and shot.camera.places is not None
 
 
-def _notes_on_time(take: Take, parts: list[Take]) -> tuple[str, ...]:
-    notes = ()
-    if len(parts) > 1:
-        cuts = ", ".join(f"{part.times[0]:.1f}" for part in parts[1:6]) + ", ..." * (len(parts) > 6)
-        notes += (f"The input cuts or jumps at {cuts} s. The body carries on from where it stood.",)
-    if len(take.segments) > 1:
-        notes += ("The take has no frames while the person is away.",)
-    return notes
+def _cut_notes(parts: list[Take]) -> tuple[str, ...]:
+    cuts = ", ".join(f"{part.times[0]:.1f}" for part in parts[1:6]) + ", ..." * (len(parts) > 6)
+    note = f"The input cuts or jumps at {cuts} s. The body carries on from where it stood."
+    return (note,) if cuts else ()
 
 
 def _fit_shot(
     shot: Observations, options: Options, progress: Progress, learned_prior: bool, config: FitConfig
 ) -> Take:
     observations = resampled_observations(shot)
-    gather = partial(gather_measurements, observations, options.focal_px, config=config)
+    gather = partial(
+        gather_measurements, observations, options.focal_px, config=config, height=options.height
+    )
 
     @torch.no_grad()
     def work(device: torch.device) -> Take:
@@ -167,6 +166,8 @@ def _estimate(
     steps = STEPS_WITH_CLOUDS if measurements.cloud else STEPS
     segment, config = measurements.segment, measurements.config
     problem = FitProblem(terms, free, segment, measurements.feet_seen, steps, learned, config)
+    if measurements.needs_physics:
+        problem = problem._replace(physics_scale=measurements.scale)
     return refine(estimate, problem, partial(progress, "Fitting the motion"))
 
 
@@ -178,10 +179,13 @@ def _take(
     options: Options,
 ) -> Take:
     scale, notes = _scale(estimate, measurements, options.height)
+    ground = estimate.supports(measurements.feet_seen, measurements.needs_physics)[1]
+    support = body_support(estimate, ground, measurements.feet_seen, scale)
     take = replace(
         estimate.to_take(observations.times, scale),
         observed=observed_fraction(observations),
         uncertainty=scale * uncertainty,
+        body_contacts=support.body_contacts.astype(float),
     )
     # Markers that were estimated from clouds are rougher than the fit.
     if (markers := measurements.markers) and not measurements.cloud:

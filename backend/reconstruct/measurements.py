@@ -9,6 +9,7 @@ import torch
 from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
+from ..body.shape import Shape
 from ..body.skeleton import BODY_JOINTS, JOINT, LONG_BONES, MARKER, SIDES
 from ..core.camera import USUAL_FOCAL
 from ..core.resampling import resample, resample_rotations
@@ -68,6 +69,11 @@ class Measurements:
     config: FitConfig = DEFAULT_CONFIG  # how the fit weighs them
 
     @property
+    def needs_physics(self) -> bool:
+        """Markers show flight and the height of a support themselves."""
+        return self.config.physics and not self.markers
+
+    @property
     def keypoints(self) -> KeypointWindow | None:
         """The first view's, from which the networks predict."""
         return self.views[0].keypoints if self.views else None
@@ -83,14 +89,17 @@ def gather_measurements(
     device: torch.device,
     skeleton: Float[np.ndarray, "52 3"] = DEFAULT_JOINTS,
     config: FitConfig = DEFAULT_CONFIG,
+    height: float | None = None,
 ) -> Measurements:
-    """Markers and clouds are scaled to the size of `skeleton`."""
+    """Markers and clouds are scaled to the size of `skeleton`. `height` is the person's."""
 
     def tensor(values: np.ndarray) -> Tensor:
         return torch.tensor(values, dtype=torch.float32, device=device)
 
     keypoints, markers, floor = observations.keypoints, observations.markers, observations.floor
-    scale = _body_scale(markers, skeleton) if markers else 1.0
+    scale = (
+        _body_scale(markers, skeleton) if markers else (height or Shape().height) / Shape().height
+    )
     views, tracked, cloud = [], None, None
     focal_px = (focal_px or keypoints.focal_px) if keypoints else None
     motion, focals = observations.camera, None

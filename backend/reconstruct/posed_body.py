@@ -59,7 +59,7 @@ class PosedBody:
 
     def attached(self, joints: Sequence[int], offsets_of: Callable[[Tensor], Tensor]) -> Residual:
         """Points at offsets from joints; the offsets are an affine function of the skeleton."""
-        offsets = offsets_of(self.rest_joints)
+        joints, offsets = list(joints), offsets_of(self.rest_joints)
         points = attached_points(self.positions, self.rotations, joints, offsets)
         result = self.skinned_to(points, torch.tensor([joints], device=points.device))
         growth = offsets_of(self.rest_joints + self.rest_jacobian) - offsets

@@ -13,6 +13,7 @@ from ..solver.gauss_newton import MAX_SPAN
 from . import prior_costs
 from .config import DEFAULT_CONFIG, FitConfig
 from .estimate import Estimate
+from .physics import body_support
 from .step import Term, gauss_newton_step
 from .variables import FreeVariables
 
@@ -28,6 +29,7 @@ class FitProblem(NamedTuple):
     steps: int
     learned: bool = True  # false puts plain smoothness in place of HuMoR, to measure it against
     config: FitConfig = DEFAULT_CONFIG
+    physics_scale: float | None = None  # the real size of the fit's metre, if physics is to apply
 
     def select(self, frames: slice, *, continued: bool) -> "FitProblem":
         """A continued section holds the global parameters and its first frames fixed."""
@@ -75,7 +77,7 @@ def _refine_section(
     starts = (problem.segment.diff(prepend=problem.segment[:1] - 1) != 0) & problem.free.frames
     terrain = start.terrain(problem.feet_seen, problem.segment)
     for step in range(problem.steps):
-        support_heights, ground = estimate.supports(problem.feet_seen)
+        support_heights, ground = estimate.supports(problem.feet_seen, bool(problem.physics_scale))
         ground = ground.where(terrain >= 0, ground.minimum(terrain))
         prior = [Term(prior_costs.smoothness_cost)]
         # HuMoR knows real motion, so a rough start is smoothed once before it is asked.
@@ -84,6 +86,8 @@ def _refine_section(
                 Term(prior_costs.transition_cost, [ground]),
                 Term(prior_costs.first_state_cost, [ground, starts]),
             ]
+        if scale := problem.physics_scale:
+            prior += body_support(estimate, ground, problem.feet_seen, scale).terms(ground, scale)
         pose, params = gauss_newton_step(
             estimate.pose,
             estimate.params,

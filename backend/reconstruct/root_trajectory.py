@@ -16,6 +16,7 @@ from . import floor_costs, prior_costs
 from .estimate import Estimate, as_array
 from .initial_estimate import InitialEstimate
 from .measurements import Measurements
+from .physics import body_support
 from .segments import FEWEST_POINTS
 from .step import Term, gauss_newton_step
 from .terms import observation_terms, trajectory_terms
@@ -40,12 +41,15 @@ def solve_root_trajectory(
             estimate = estimate.with_floor_at(floor_height(heights, contacts))
         floor = [Term(floor_costs.contact_velocity_cost, [estimate.contacts])]
         if step >= STEPS_WITHOUT_FLOOR:
-            supports, ground = estimate.supports(measurements.feet_seen)
+            supports, ground = estimate.supports(measurements.feet_seen, measurements.needs_physics)
             # At first a stance that seems raised is more likely misplaced.
             terrain = estimate.terrain(measurements.feet_seen, measurements.segment)
             trusted = (terrain != 0) | (step == steps - 1)
-            ground = (ground * trusted).minimum(terrain).clamp_max(0)
-            floor = estimate.floor_terms(supports * trusted[:, None], ground)
+            lowest = (ground * trusted).minimum(terrain).clamp_max(0)
+            floor = estimate.floor_terms(supports * trusted[:, None], lowest)
+            if measurements.needs_physics and step > STEPS_WITHOUT_FLOOR:
+                support = body_support(estimate, ground, measurements.feet_seen, measurements.scale)
+                floor += support.terms(ground, measurements.scale)
         pose, params = gauss_newton_step(
             estimate.pose,
             estimate.params,

@@ -108,6 +108,7 @@ def keyed_take(
         contacts=np.stack([weights_of(armature, track, frames) for track in CONTACTS.values()], -1),
         observed=weights_of(armature, OBSERVED, frames),
         uncertainty=None if uncertainty is None else uncertainty * body_scale(body),
+        body_contacts=None,  # they are not keyed
         notes=(),
     )
 

@@ -69,7 +69,6 @@ def test_a_further_view_on_its_own_clock_corrects_the_depth():
     other = seen_through_its_camera(replace(truth, camera=truth.camera.moved(beside)))
     first = truth.camera.world_from_camera
     pose = np.linalg.inv(first) @ beside @ first
-    pose[:3, 3] *= 1.72 / truth.shape.height
     view = View(other.times + 5, replace(other.keypoints, focal_px=920), pose, time_offset=-5)
     one, two = (
         error_in_view(fit_observations(each, replace(options, height=truth.shape.height)), truth)
