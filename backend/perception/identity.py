@@ -11,7 +11,7 @@ import numpy as np
 
 from .appearance import ALIKE, DIFFERENT, SAME, Appearance, median_appearance
 from .cuts import FrameDifferences, Spikes
-from .people import Detection
+from .people import Detection, is_known
 from .search import SPARSE_SEARCH_SECONDS
 from .tracking import MEMORY_SECONDS
 from .tracks import Track, within_reach
@@ -75,6 +75,14 @@ def identify(tracks: Sequence[Track], differences: FrameDifferences) -> list[Ide
             people.append(segment)
     first = min(people, key=_arrival, default=None)
     return sorted(people, key=lambda p: -p.prominence(times) * (RIVAL_MARGIN if p is first else 1))
+
+
+def is_somebody_else(other: Identity, kept: Sequence[Identity]) -> bool:
+    """Where fast motion breaks a track, a search finds the same person a second time."""
+    return not all(
+        is_known(found, [person.detections[at] for person in kept if at in person.detections])
+        for at, found in other.seen.items()
+    )
 
 
 def _arrival(person: Identity) -> tuple[int, bool, float]:

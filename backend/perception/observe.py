@@ -24,13 +24,13 @@ from .detections import VideoDetections
 from .detector import Detector
 from .detectors import DEFAULT_DETECTOR
 from .hypotheses import resolve_hypotheses
-from .identity import identify
+from .identity import Identity, identify, is_somebody_else
 from .people import Detection
 from .tracking import track_people
 from .tracks import Track
 from .upright import rotation_to_upright, shows_somebody_upright
 
-VERSION = 6  # raise it with every change to what decoding, detection or tracking gives
+VERSION = 7  # raise it with every change to what decoding, detection or tracking gives
 MAX_PEOPLE = 20
 MIN_SPARSE_DETECTIONS = 2  # with so many, the main person is worth a second pass
 OTHERS_NOTE = "The video shows several people. The most prominent one was tracked."
@@ -217,10 +217,10 @@ def _detect(footage: _Footage, everybody: bool) -> Arrays:
     people = identify(tracks, differences)
     if everybody:
         kept = [person for person in people if person.detections][:MAX_PEOPLE]
-        left_out = len(kept) < len(people)
+        others = [person for person in people if person not in kept]
     else:
         kept = people[:1]
-        left_out = len(people) > 1 or any(track.is_bystander for track in tracks)
+        others = people[1:] + [Identity({}, t.sparse) for t in tracks if t.is_bystander]
         if kept and len(kept[0].sparse) >= MIN_SPARSE_DETECTIONS:
             again = footage.track("Tracking a more prominent person", guide=kept[0].seen)
             kept = [max(kept + identify(again, differences), key=lambda p: len(p.detections))]
@@ -234,4 +234,5 @@ def _detect(footage: _Footage, everybody: bool) -> Arrays:
     kept = resolve_hypotheses(
         footage.detector, kept, differences.times, cuts, footage.frames, progress
     )
+    left_out = any(is_somebody_else(other, kept) for other in others)
     return vars(VideoDetections.of(kept, differences.times, cuts, left_out, tripod.is_still()))

@@ -12,7 +12,7 @@ from humor_backend.formats.video.picture import Picture, Region
 from humor_backend.perception.appearance import appearance_of
 from humor_backend.perception.detector import Landmarks
 from humor_backend.perception.hypotheses import resolve_hypotheses
-from humor_backend.perception.identity import Identity
+from humor_backend.perception.identity import Identity, is_somebody_else
 from humor_backend.perception.mirroring import mirrored_landmarks, with_sides_swapped
 from humor_backend.perception.people import Detection
 from humor_backend.perception.tracks import Track
@@ -123,3 +123,13 @@ def test_the_next_crop_rotates_with_the_body():
     for at in range(20):
         track.add(at, TIMES[at], detections[at], tracked=True)
     assert track.next_region(TIMES[21]).difference(detections[21].region) < 0.03
+
+
+def test_a_second_find_of_the_same_person_is_nobody_else():
+    found = landmarks(0)
+    beside = replace(found, pixels=found.pixels + 150, region=replace(found.region, x=350))
+    here, there = (
+        Identity({3: Detection(f, appearance_of(PICTURES[3], f))}, {}) for f in (found, beside)
+    )
+    assert not is_somebody_else(here, [here])
+    assert is_somebody_else(there, [here])
