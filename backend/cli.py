@@ -20,7 +20,7 @@ from .commands.retarget import retarget
 from .commands.setup import doctor, setup
 from .commands.terminal import escape_unprintable_output
 from .commands.train import train
-from .core.errors import HumorError
+from .core.errors import HumorError, is_out_of_memory
 from .environment.last_error import remember_error
 
 BAD_INPUT = 2
@@ -57,10 +57,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except HumorError as error:
         message = str(error)
         remember_error(message)
-    except MemoryError:
+    except Exception as error:
+        if not is_out_of_memory(error):
+            remember_error("The command failed.", traceback.format_exc())
+            raise
         message = "There is not enough memory. Choose a shorter range with --start and --end."
-    except Exception:
-        remember_error("The command failed.", traceback.format_exc())
-        raise
+        remember_error(message, traceback.format_exc())
     print("humor:", *message.splitlines(), file=sys.stderr)
     return BAD_INPUT

@@ -1,12 +1,11 @@
 """A clip of a batch, and what became of it. Both are sent as JSON."""
 
-import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import Cancelled, HumorError, explain
+from ..core.errors import Cancelled, HumorError, details_of, explain
 from ..motion.metrics import measure
 from ..take import Take
 
@@ -43,7 +42,7 @@ def outcome_of(work: Callable[..., list[Row]], *arguments: Any, **keywords: Any)
     except HumorError as error:
         return Outcome(error=str(error), details="".join(getattr(error, "__notes__", ())))
     except Exception as error:
-        return Outcome(error=explain(error), details=traceback.format_exc())
+        return Outcome(error=explain(error), details=details_of(error))
 
 
 def stored_metrics(take: Take) -> dict[str, float]:

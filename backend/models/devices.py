@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import torch
 
-from ..core.errors import HumorError
+from ..core.errors import HumorError, is_out_of_memory
 from ..take import Take
 
 FALLBACK_NOTE = "The graphics card ran out of memory, so the processor did the work."
@@ -32,8 +32,7 @@ def on_device(name: str | None, work: Callable[[torch.device], Take]) -> Take:
     try:
         return work(device)
     except RuntimeError as error:
-        # MPS has no error class of its own for this.
-        if device.type == "cpu" or "out of memory" not in str(error).lower():
+        if device.type == "cpu" or not is_out_of_memory(error):
             raise
     torch.cuda.empty_cache()
     take = work(torch.device("cpu"))

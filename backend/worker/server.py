@@ -7,11 +7,10 @@ import os
 import queue
 import threading
 import time
-import traceback
 from collections.abc import Callable, Mapping
 from typing import Any, BinaryIO
 
-from ..core.errors import Cancelled, HumorError, explain
+from ..core.errors import Cancelled, HumorError, details_of, explain
 from .jobs import JOBS
 from .messages import Advanced, Cancel, Ending, Failed, Finished, Start, Stopped, decode, encode
 
@@ -67,7 +66,7 @@ class Server:
         except HumorError as error:
             return Failed(request.job, str(error))
         except Exception as error:
-            return Failed(request.job, explain(error), traceback.format_exc())
+            return Failed(request.job, explain(error), details_of(error))
 
     def _send(self, message: Advanced | Ending) -> None:
         try:
