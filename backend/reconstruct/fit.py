@@ -35,6 +35,7 @@ from .step import Term
 from .stitching import aligned_shots, stitched
 from .terms import observation_terms, pose_terms, trajectory_terms
 from .uncertainty import joint_uncertainty
+from .unmarked_arms import with_hanging_arms
 from .world_alignment import PLAUSIBLE_HEIGHTS, known_motion, with_camera
 
 _READING = "Reading the poses"
@@ -133,6 +134,7 @@ def _fit_shot(
         tick = partial(progress, "Following the camera", 1.0)
         measurements, initial = compensate_translation(measurements, initial, tick)
         initial = with_roll_compensation(measurements, initial, partial(progress, _READING, 1.0))
+        initial = with_hanging_arms(measurements, initial)
         estimate = _estimate(measurements, initial, options.method, learned_prior, progress)
         uncertainty = joint_uncertainty(estimate, measurements, initial)
         if measurements.floor is None:

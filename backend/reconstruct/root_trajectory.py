@@ -15,6 +15,7 @@ from ..motion.floor import floor_height, lower_floor, segment_floors
 from . import floor_costs, prior_costs
 from .estimate import Estimate, as_array
 from .initial_estimate import InitialEstimate
+from .level_axis import level_axis
 from .measurements import Measurements
 from .physics import body_support
 from .segments import FEWEST_POINTS
@@ -23,7 +24,6 @@ from .terms import observation_terms, trajectory_terms
 from .variables import FreeVariables, GlobalParams
 
 STEPS_WITHOUT_FLOOR, STEPS_WITH_FLOOR = 2, 4
-CALIBRATED_WITHIN = np.radians(5)
 DEPTH_RANGE = (0.4, 200.0)
 
 
@@ -96,9 +96,9 @@ def _known_up(
         return as_array(measurements.floor[:3])
     if measurements.camera and measurements.camera.height is not None:
         return np.eye(3)[2]
-    up = as_array(initial.up)
-    alone = measurements.keypoints is None and measurements.cloud is None
-    return np.round(up) if alone and np.abs(up).max() > np.cos(CALIBRATED_WITHIN) else None
+    if not (markers := measurements.markers) or measurements.views or measurements.cloud:
+        return None
+    return level_axis(*map(as_array, (markers.positions, markers.confidence, initial.up)))
 
 
 def _first_estimate(measurements: Measurements, initial: InitialEstimate) -> Estimate:

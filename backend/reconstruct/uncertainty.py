@@ -115,5 +115,5 @@ def _from_markers(
     gaps = (joints - params.sensor) @ params.world_from_sensor - markers.positions[:, :BODY_JOINTS]
     seen = as_array(markers.confidence[:, :BODY_JOINTS]) > 0
     lasting = length(gaussian_smooth(as_array(gaps) * seen[..., None], _SMOOTH_FRAMES))
-    tracked = np.hypot(lasting, _FLOOR)
+    tracked = np.hypot(lasting, _FLOOR / as_array(markers.confidence[:, :BODY_JOINTS]).clip(0.05))
     return np.where(seen, tracked, as_array(initial.sigmas.norm(dim=-1)))
