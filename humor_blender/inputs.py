@@ -8,7 +8,8 @@ from ..backend.formats.video.sequence import PICTURE_SUFFIXES
 
 _ONE_FILE_A_FRAME = (".ply", *PICTURE_SUFFIXES)
 _KEYPOINTS = (".json", ".jsonl", ".csv", ".tsv", ".txt", ".npy", ".npz", ".trc", ".c3d")
-OTHER_SUFFIXES = (*_ONE_FILE_A_FRAME, *_KEYPOINTS, ".zip", ".gz")  # than those of videos
+_PICKLES = (".pkl", ".pt", ".pth")
+OTHER_SUFFIXES = (*_ONE_FILE_A_FRAME, *_KEYPOINTS, *_PICKLES, ".zip", ".gz")  # than those of videos
 # A JSON file is a whole clip unless its name ends as a frame's does.
 _FRAME_OF_KEYPOINTS = re.compile(r"(^\d+|\d{4}|\d_keypoints)\.json$", re.IGNORECASE)
 

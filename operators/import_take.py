@@ -7,7 +7,7 @@ from .base import Status, attempt
 
 
 class HUMOR_OT_import_take(bpy.types.Operator):
-    """Add a take's .npz file, or an AMASS-style one of SMPL poses"""
+    """Add a take's .npz file, or SMPL poses from AMASS, GVHMR or WHAM"""
 
     bl_idname = "humor.import_take"
     bl_label = "Import take"
@@ -15,7 +15,7 @@ class HUMOR_OT_import_take(bpy.types.Operator):
 
     filepath: StringProperty(subtype="FILE_PATH", options={"SKIP_SAVE", *PATH_OPTIONS})
     fit_scene: fit_scene_property()
-    filter_glob: StringProperty(default="*.npz", options={"HIDDEN"})
+    filter_glob: StringProperty(default="*.npz;*.pkl;*.pt;*.pth", options={"HIDDEN"})
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> Status:
         if self.filepath:

@@ -4,13 +4,16 @@ import math
 import tokenize
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from ..core.errors import HumorError
-from .zips import ZIP_ERRORS, open_zip
+from .file_kinds import unread_kind
+from .text import peek
+from .zips import ZIP_ERRORS, is_zip, open_zip
 
 MAX_UNPACKED_BYTES = 2**30
 MAX_VALUE = 1e10
@@ -31,6 +34,8 @@ def npz_keys(path: Path) -> set[str]:
 
 def read_npz(file: Path | IO[bytes], keys: Collection[str] | None = None) -> Arrays:
     """Those of `keys` that the file holds, but for Python objects. Errors do not name the file."""
+    if isinstance(file, Path) and peek(file) and (not is_zip(file) or unread_kind(file)):
+        raise HumorError(unread_kind(file) or "is no NumPy archive. Choose an .npz file.")
     with _explained(), open_zip(file) as archive:
         entries = {e.filename[:-4]: e for e in archive.infolist() if e.filename.endswith(".npy")}
         entries = {key: entry for key, entry in entries.items() if keys is None or key in keys}
@@ -41,6 +46,14 @@ def read_npz(file: Path | IO[bytes], keys: Collection[str] | None = None) -> Arr
                 if (array := _read_array(stream, entry.file_size)) is not None:
                     arrays[key] = array
         return arrays
+
+
+def npy_shape(path: Path) -> tuple[int, ...]:
+    """Empty for a file that is no .npy."""
+    try:
+        return _read_header(BytesIO(peek(path) or b""))[0]
+    except _DAMAGE:
+        return ()
 
 
 def read_npy(path: Path) -> np.ndarray:
@@ -69,17 +82,22 @@ def numbers(arrays: Arrays, key: str, *shape: int | None) -> np.ndarray:
     return values
 
 
-def _read_array(stream: IO[bytes], size: int) -> np.ndarray | None:
+def _read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
     npy = np.lib.format
     is_old = npy.read_magic(stream) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(stream)
+    return shape, dtype
+
+
+def _read_array(stream: IO[bytes], size: int) -> np.ndarray | None:
+    shape, dtype = _read_header(stream)
     if dtype.hasobject:
         return None
     # An empty array may claim any length along its other axes.
     if math.prod(shape) * dtype.itemsize > size or max(shape, default=0) > MAX_UNPACKED_BYTES:
         raise EOFError
     stream.seek(0)
-    return npy.read_array(stream, allow_pickle=False)
+    return np.lib.format.read_array(stream, allow_pickle=False)
 
 
 def _check_size(size: int) -> None:

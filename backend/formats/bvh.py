@@ -24,8 +24,9 @@ _MOTION = re.compile(
     r"\bMOTION\s+Frames\s*:?\s*(\d{1,12})\s+Frame\s*Time\s*:?\s*(\S+)", re.IGNORECASE
 )
 _ROOT = re.compile(r"(?:^[ \t]*|\bHIERARCHY\s+)(?=ROOT\s[^{]{0,300}\{)", re.I | re.MULTILINE)
-# A name runs to the brace or the line's end, so it may hold spaces.
-_TOKEN = re.compile(r"(ROOT|JOINT|End[ \t]*Site)\b([^\n{]*)|[{}]|[^\s{}]+", re.IGNORECASE)
+# A name may hold spaces. If a brace opens the next line, it may hold braces too.
+_NAME = r"(?:(?!\{\s*(?:OFFSET|CHANNELS)\s+[-+.,\d])[^\n]){0,300}(?=\n\s*\{)|[^\n{]*"
+_TOKEN = re.compile(rf"(ROOT|JOINT|End[ \t]*Site)\b({_NAME})|[{{}}]|[^\s{{}}]+", re.IGNORECASE)
 
 
 @dataclass

@@ -10,22 +10,25 @@ from ..core.errors import HumorError, naming
 from ..core.options import Options
 from ..core.progress import Progress, silent
 from ..formats.arrays import npz_keys
+from ..formats.file_kinds import unread_kind
 from ..formats.keypoints.layouts import parse_layout
 from ..formats.keypoints.reading import is_text, reader_for
-from ..formats.keypoints.series import NoClip, open_clip
+from ..formats.keypoints.series import JSON_FRAMES, NoClip, open_clip
 from ..formats.npz import read_take
-from ..formats.smpl.amass import is_amass, read_amass
+from ..formats.smpl.amass import track_to_take
+from ..formats.smpl.tracks import is_amass, smpl_tracks
 from ..formats.span import frames_in_range
 from ..formats.text import peek
 from ..formats.video.sequence import is_sequence
 from ..observations import Markers, Observations
+from ..take import Take
 from .clouds.observe import cloud_folder, read_clouds
 from .detectors import detector_for
 from .observe import observe_people, observe_video
 
 _INPUTS = (
-    "a video, keypoints as JSON, CSV or .npy, markers as TRC or C3D, "
-    "or a folder of numbered JSON files, pictures or scans"
+    "a video, keypoints as JSON, CSV or .npy, markers as TRC or C3D, SMPL poses, "
+    "or a folder of numbered JSON files, YOLO labels, pictures or scans"
 )
 _OTHERS_NOTE = "The input shows several people. The most prominent one was tracked."
 
@@ -36,8 +39,13 @@ def read_people(path: Path, options: Options, progress: Progress = silent) -> li
         return _read_footage(path, options, progress, everybody=True)
     if folder := cloud_folder(path):
         return [read_clouds(folder, options, progress)]
-    if is_amass(path) or "format_version" in npz_keys(path):
-        return [_read_joints(path, options)]
+    if is_amass(path):
+        return _read_smpl(path, options)
+    if "format_version" in npz_keys(path):
+        take = read_take(path)
+        return [_joints_of(replace(take, times=take.times - take.times[0]), path, options)]
+    if kind := unread_kind(path):
+        raise HumorError(f"{path}: {kind}")
     parse_layout(options.layout)  # a wrong name should not cost the reading first
     read = reader_for(path, peek(path) or b"")
     if not read:
@@ -71,7 +79,7 @@ def is_footage(path: Path) -> bool:
     start = peek(path)
     if start is None:
         return True
-    if cloud_folder(path):
+    if cloud_folder(path) or is_amass(path):
         return False
     if path.is_dir():
         return is_sequence(path) and not _holds_keypoints(path)
@@ -81,7 +89,7 @@ def is_footage(path: Path) -> bool:
 
 def _holds_keypoints(folder: Path) -> bool:
     try:
-        with open_clip(folder):
+        with open_clip(folder, (JSON_FRAMES,)):  # pictures count for more than their YOLO labels
             return True
     except NoClip:
         return False
@@ -99,10 +107,24 @@ def _read_footage(
     return [replace(person, notes=person.notes + notes) for person in people]
 
 
-def _read_joints(path: Path, options: Options) -> Observations:
+def _read_smpl(path: Path, options: Options) -> list[Observations]:
+    with naming(path):
+        tracks = smpl_tracks(path)
+    people, errors = [], []
+    for track in tracks:
+        try:
+            person = _joints_of(track_to_take(track, path, fps=options.fps), path, options)
+            people.append(replace(person, floor=None) if track.in_camera else person)
+        except HumorError as error:  # somebody who is not seen in the range
+            errors.append(error)
+    if not people:
+        raise errors[0]
+    return people
+
+
+def _joints_of(take: Take, path: Path, options: Options) -> Observations:
     """A finished motion's joints, to be fitted afresh."""
-    take = read_amass(path, fps=options.fps) if is_amass(path) else read_take(path)
-    times = take.times - take.times[0]
+    times = take.times
     wanted = frames_in_range(path, times, options)
     positions = np.zeros((len(times[wanted]), len(MARKER_NAMES), 3))
     confidence = np.zeros(positions.shape[:2])

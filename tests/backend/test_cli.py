@@ -85,7 +85,7 @@ def run_for_real(*arguments):
         ("reconstruct clip.mp4 -o a.npz --preview folder.npz/../clip.mp4", "is an input"),
         ("generate -o take.npz --from take.npz", "take.npz: is an input"),
         ("generate -o a.npz --from take.npz --preview clip.mp4", "clip.mp4: is an input"),
-        ("generate -o a.npz --from clip.mp4", "clip.mp4: is damaged, or is no NumPy file"),
+        ("generate -o a.npz --from clip.mp4", "clip.mp4: is no NumPy archive"),
         ("generate -o a.npz --seed -1", "--seed"),
         ("train resnet --data .", "no model 'resnet'"),
         ("train motionet --data gone", "gone: does not exist"),

@@ -208,7 +208,7 @@ def test_rows_that_were_removed_are_noted(read):
         (text(frames=0), "cut off"),
         (text(frames=1), "single frame"),
         (text()[:100], "no line of 'Frame#'"),
-        (with_cells(text(), 1, 5, "1,234.5"), "line 8 holds '1,234.5'"),
+        (with_cells(text(), 1, 5, "1,23.5"), "line 8 holds '1,23.5'"),
         (with_cells(text(), 3, 0, "1", "2.0"), "out of order"),
         (with_cells(text(), 3, 68, "7"), "line 10 has 69 values"),
         (with_cells(text(), 3, 5, "", "", "").replace("\t", " "), "line 10 has 65 values"),

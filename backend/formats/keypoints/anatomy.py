@@ -157,8 +157,9 @@ def looks_3d(people: People, is_bare: bool, is_mediapipe: bool) -> bool:
     seen = flat[np.isfinite(flat)]
     in_square = (np.abs(seen - 0.5) < 0.75).mean() > 0.9
     in_pixels = size > _PIXELS_FROM and (seen > 0).mean() > 0.9
-    if is_mediapipe and (in_square or in_pixels) and abs(median(people[..., 2])) < 2 * size:
-        # Its z counts from the hips.
+    # MediaPipe's z counts from the hips, and a triangulated one from a camera or the floor.
+    from_hips = in_square or (in_pixels and not median(hips[:, 2]) > 0.25 * size)
+    if is_mediapipe and from_hips and abs(median(people[..., 2])) < 2 * size:
         return not (upright > 0.5 or (in_square and median(hips[:, 2]) < 0.1 * size))
     if is_bare and is_normalised(flat) and may_be_confidence(people[..., 2], 1.5):
         return upright < -0.5 or distortion(people) < 0.7 * distortion(flat)

@@ -21,7 +21,8 @@ from ...observations import Observations
 from ..arrays import Arrays, read_npz
 from ..text import read_bytes
 from .detections import MAX_FILE_BYTES, check_count
-from .points_3d import NamedPoints, subjects_3d
+from .marker_files import people_with_markers
+from .points_3d import NamedPoints
 from .timestamps import ASSUMED_RATE
 
 _BLOCK = 512
@@ -37,7 +38,7 @@ def is_c3d(start: bytes) -> bool:
 def read_c3d(path: Path, options: Options, progress: Progress) -> list[Observations]:
     data = read_bytes(path, MAX_FILE_BYTES)
     if not (order := _byte_order(data)):
-        raise HumorError(_DAMAGED)
+        raise HumorError(_DAMAGED if data[1:2] == b"P" else "is no C3D file. Export it again.")
     markers, _, first, last = struct.unpack_from(f"{order}4H", data, 2)
     if not markers:
         raise HumorError("holds no markers. Export it again with labelled markers.")
@@ -52,7 +53,8 @@ def read_c3d(path: Path, options: Options, progress: Progress) -> list[Observati
     if not FPS_RANGE[0] <= rate <= FPS_RANGE[1]:
         rate, notes = options.fps or RATE, [] if options.fps else [ASSUMED_RATE]
     times, names = np.arange(len(points)) / rate, names[: points.shape[1]]
-    return subjects_3d(NamedPoints(path, times, names, points, str(arrays["unit"]), notes), options)
+    file = NamedPoints(path, times, names, points, str(arrays["unit"]), notes)
+    return people_with_markers(file, options, progress)
 
 
 def _byte_order(data: bytes) -> str | None:

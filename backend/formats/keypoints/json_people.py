@@ -61,12 +61,14 @@ def is_openpose_frame(document: Any) -> bool:
     return isinstance(document, dict) and first_key(document, PEOPLE_KEYS[:2]) is not None
 
 
-def compact(pairs: list[tuple[str, Any]]) -> dict[str, Any] | _Point:
+def compact(pairs: list[tuple[str, Any]]) -> dict[str, Any] | _Point | PointSet | None:
     """Each object as soon as it is parsed, since a whole file's lists would fill the memory."""
     table = {_plain_key(key): value for key, value in pairs}
     if isinstance(position := table.get("position"), _Point):
         table |= {"x": position.x, "y": position.y}
     if "x" in table and "y" in table and not first_key(table, (*words.FRAME_WORDS, *_NUMERIC)):
+        if isinstance(table["x"], list):
+            return _from_columns(table)
         name = table.get("name", table.get("part"))
         confidence = table.get(first_key(table, words.CONFIDENCE_WORDS) or "")
         numbers = map(as_float, (table["x"], table["y"], table.get("z"), confidence))
@@ -76,6 +78,18 @@ def compact(pairs: list[tuple[str, Any]]) -> dict[str, Any] | _Point:
     for key in table.keys() & _NUMERIC:
         table[key] = _packed(table[key])
     return table
+
+
+def _from_columns(table: dict[str, Any]) -> PointSet | None:
+    """YOLO lists all the x, then all the y, then how visible each point is."""
+    scores = table.get(first_key(table, ("visible", *words.CONFIDENCE_WORDS, *_SCORES)) or "")
+    values = np.full((len(table["x"]), 4), np.nan)
+    for channel, column in enumerate((table["x"], table["y"], table.get("z"), scores)):
+        if isinstance(column, list):
+            if len(column) != len(values):
+                raise HumorError("holds keypoints that are cut off. Save it again.")
+            values[:, channel] = [as_float(number) for number in column]
+    return PointSet(values) if len(values) else None
 
 
 @lru_cache(4096)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ...body.skeleton import BODY_JOINTS, JOINT_NAMES, KEYPOINT_NAMES, SIDES
 from ...core.errors import HumorError
-from .names import HAND_NAMES, plain
+from .names import HAND_NAMES, HAND_POINTS, plain
 
 
 class Layout(NamedTuple):
@@ -30,6 +30,7 @@ _MEDIAPIPE = (
     *(*_paired("shoulder", "elbow", "wrist"), *("",) * 6),
     *_paired("hip", "knee", "ankle", "heel", "foot_index"),
 )
+_RIGHT_HAND_FIRST = (*HAND_NAMES[HAND_POINTS:], *HAND_NAMES[:HAND_POINTS])
 _MPII = (*_LEGS[2::-1], *_LEGS[3:], "", "", "", "", *_ARMS[2::-1], *_ARMS[3:])
 
 # Blender stores a choice by its position, so new layouts go at the end.
@@ -48,6 +49,7 @@ LAYOUTS = {
     "mpi15": Layout("MPI-15", ("", "", *_ARMS, *_LEGS, ""), "openpose"),
     "smpl22": Layout("SMPL's 22 joints", _SMPL),
     "smpl24": Layout("SMPL's 24 joints", (*_SMPL, "", "")),
+    "freemocap": Layout("FreeMoCap", (*_MEDIAPIPE, *_RIGHT_HAND_FIRST, *("",) * 478)),
 }
 POINT_COUNTS = sorted({len(layout.names) for layout in LAYOUTS.values()})
 

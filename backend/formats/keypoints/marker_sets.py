@@ -35,26 +35,30 @@ _CENTRES = {
 # The outer and the inner marker of a joint.
 _PAIRS = {
     "knee": (
-        "kneestudy kne kneelat kneelateral lknee fle lek kneeout knee",
-        "mkneestudy knm kneemed kneemedial mknee fme kni kneein",
+        "kneestudy kne kneelat kneelateral lknee fle lek lfc lkn kneeout knee",
+        "mkneestudy knm kneemed kneemedial mknee fme mfc mkn mkne kni kneein",
     ),
     "ankle": (
-        "anklestudy ank anklelat anklelateral lankle fal lm ankleout ankle",
-        "manklestudy med anklemed anklemedial mankle tam mm anklein",
+        "anklestudy ank anklelat anklelateral lankle fal lm lmal ankleout ankle",
+        "manklestudy med anklemed anklemedial mankle tam mm mmal mma mank ankm anklein",
     ),
     "elbow": (
-        "lelbowstudy elb elbowlat elbowlateral lelbow hle lee elbowout elbow",
-        "melbowstudy elbowmed elbowmedial melbow hme mee iel elbowin",
+        "lelbowstudy elb elbowlat elbowlateral lelbow hle lee lel elbowout elbow",
+        "melbowstudy elbowmed elbowmedial melbow hme mee mel melb elbm iel elbowin",
     ),
     "wrist": (
-        "lwriststudy wra wristradius wristlat wristlateral lwrist rsp lw iwr wristin wrist",
-        "mwriststudy wrb wristulna wristmed wristmedial mwrist usp mw owr wristout",
+        "lwriststudy wra wrr wristradius wristlat wristlateral lwrist rsp lw iwr wristin "
+        "wri wrs wrist",
+        "mwriststudy wrb wru wristulna wristmed wristmedial mwrist usp mw owr wristout",
     ),
 }
 _ASIS, _PSIS = "asisstudy asis asi ias fwt waist*front", "psisstudy psis psi ips bwt waist*back"
-_SACRUM = "sacr sacrum sacral vsacral"
+_SACRUM = "sacr sacrum sacral sac vsacral vsacrum vsacr vsac midpsis"
 _ACROMION = "shoulderstudy sho acromion acromium acr cae tsh shouldertop shoulder"
-_HEEL, _TOE = "calcstudy hee calc fcc hel heelback heel", "toestudy toe fm2 toein forefootin"
+_HEEL, _TOE = (
+    "calcstudy hee calc cal fcc hel heelback heel",
+    "toestudy toe fm2 mt2 toein forefootin",
+)
 _SURFACE = ("eye", "ear", "small_toe", "big_toe")
 
 # From a marker's centre to the joint, in an adult.

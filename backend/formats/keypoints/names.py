@@ -30,7 +30,7 @@ class NameIndex:
     def __init__(self, names: Iterable[str]) -> None:
         self._columns: dict[str, int] = {}
         for column, name in enumerate(names):
-            key = re.sub("^pose(landmarks?)?", "", plain(name))
+            key = re.sub("^(pose(landmarks?)?|body)", "", plain(name))
             if numbered := _NUMBERED_SIDE.fullmatch(key):
                 key = SIDES[numbered[2] == "1"] + numbered[1]
             self._columns.setdefault(key, column)

@@ -18,6 +18,7 @@ from .anatomy import hand_confidence, sample, select_columns
 from .detections import CONFIDENCE, Detections, Z
 from .layouts import LAYOUTS, LayoutOptions, parse_layout
 from .names import HAND_NAMES, HAND_POINTS, NameIndex
+from .planar import flat_axis, to_image_plane
 from .points_2d import quarter_rotations, rotate_quarters, to_pixels
 from .points_3d import NamedPoints, observations_3d
 from .timestamps import frame_times
@@ -28,6 +29,7 @@ MIN_CONFIDENCE = 0.3
 _MIN_POINTS = 3
 _MAX_VALUE = 1e8
 _MAX_ESTIMATE_METRES = 10
+_HAND_FROM_WRIST = 0.1  # of the body's size
 
 
 def people_in(
@@ -39,7 +41,9 @@ def people_in(
     numbers, times = numbers[wanted], times[wanted]
     _mark_missing(detections.values)
     found = _rows(detections, np.isin(detections.frames, numbers))
-    names, is_3d = _interpret(found, parse_layout(options.layout))
+    names, is_3d = _interpret(found, choice := parse_layout(options.layout))
+    if is_3d and flat_axis(space := found.values[..., :3]) is not None:
+        found.values[..., :2], is_3d = to_image_plane(space, names, choice, found.metadata), False
     metadata, lookup = found.metadata, NameIndex(names)
 
     body = lookup.keypoints()
@@ -118,6 +122,8 @@ def _interpret(found: Detections, choice: LayoutOptions) -> tuple[list[str], boo
             wanted = (metadata.layout,)
         layout = anatomy.find_layout(confident[:, :unnamed], wanted)
         names = [*LAYOUTS[layout].names, *names]
+        if layout == "freemocap":
+            names = _with_hands_at_wrists(names, confident, metadata.notes)
         if not choice.layouts and layout != "body25":
             metadata.notes.append(f"The points were read in the order of {LAYOUTS[layout].title}.")
     lookup, is_3d = NameIndex(names), choice.is_3d
@@ -144,6 +150,23 @@ def _interpret(found: Detections, choice: LayoutOptions) -> tuple[list[str], boo
     if found.estimate_3d is not None and not (metadata.is_own or lookup.find("footindex", "left")):
         found.estimate_3d = None  # the networks know the errors of BlazePose's 3D estimate alone
     return names, is_3d
+
+
+def _with_hands_at_wrists(
+    names: list[str], points: Float[np.ndarray, "N K 3"], notes: list[str]
+) -> list[str]:
+    """Other tools join MediaPipe's body, hands and face in orders of their own."""
+    parts = [[names.index(f"{side}_{part}") for side in SIDES] for part in ("hand_0", "wrist")]
+    hands, wrists = (points[:, columns, :2] for columns in parts)
+    size = anatomy.median(anatomy.extent(points[:, : parts[0][1], :2]))
+    own, other = (
+        anatomy.median(np.linalg.norm(hands - ends, axis=-1)) for ends in (wrists, wrists[:, ::-1])
+    )
+    if min(own, other) > _HAND_FROM_WRIST * size:
+        notes.append("The hands' points are not at the wrists, and were left out.")
+        return ["" if name in HAND_NAMES else name for name in names]
+    twins = dict(zip(HAND_NAMES, np.roll(HAND_NAMES, HAND_POINTS).tolist(), strict=True))
+    return [twins.get(name, name) for name in names] if other < own / 2 else names
 
 
 def _use_third_as_confidence(values: Float[np.ndarray, "N K 4"]) -> None:

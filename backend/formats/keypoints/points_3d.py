@@ -18,6 +18,7 @@ from ..span import frames_in_range
 from .anatomy import hand_confidence, select_columns
 from .marker_sets import MIN_POINTS, body_scale, to_markers
 from .names import NameIndex
+from .plausibility import with_misfits_unsure
 from .root_trajectory import is_hip_centred, known_points, trajectory_from_feet, up_direction
 from .tracks import MAX_PEOPLE
 
@@ -48,11 +49,10 @@ class NamedPoints(NamedTuple):
 def subjects_3d(file: NamedPoints, options: Options) -> list[Observations]:
     """Everybody whose markers are named like "Ann:LASI", first who has most; or the one person."""
     wanted = frames_in_range(file.path, file.times, options)
-    times, points = file.times[wanted], file.points[wanted]
-    # Some systems write a lost marker at the origin.
-    points[~((np.abs(points) < _MAX_VALUE).all(-1) & points.any(-1))] = np.nan
+    times, points = file.times[wanted], without_gaps(file.points[wanted])
+    points[np.isnan(points).any(-1)] = np.nan
     people, errors = [], []
-    for prefix in _subjects(file.names):
+    for prefix in subjects(file.names):
         names = [name.removeprefix(prefix) for name in file.names]
         person = file._replace(times=times, names=names, points=points)
         try:
@@ -62,6 +62,12 @@ def subjects_3d(file: NamedPoints, options: Options) -> list[Observations]:
     if not people:
         raise errors[0]
     return people[:MAX_PEOPLE]
+
+
+def without_gaps(points: Float[np.ndarray, "T N 3"]) -> Float[np.ndarray, "T N 3"]:
+    """NaN for a lost marker, which some systems write at the origin."""
+    is_lost = (np.abs(points) >= _MAX_VALUE).any(-1) | ~np.nan_to_num(points).any(-1)
+    return np.where(is_lost[..., None], np.nan, points)
 
 
 def observations_3d(person: NamedPoints, options: Options) -> Observations:
@@ -78,15 +84,17 @@ def observations_3d(person: NamedPoints, options: Options) -> Observations:
         points += trajectory_from_feet(markers, times)[:, None]
         markers = to_markers(names, points)[0]
         notes.append("The points are centred on the hips, so the root motion comes from the feet.")
+    markers, misfits = with_misfits_unsure(markers, times)
+    notes += assumed + misfits
     fingers = select_columns(points, NameIndex(names).hands()).reshape(
         len(times), len(SIDES), -1, 3
     )
     confidence = hand_confidence(np.isfinite(fingers).all(-1).astype(float))
     hands = None if confidence is None else Hands(None, confidence, np.nan_to_num(fingers))
-    return Observations(times, None, str(path.absolute()), (*notes, *assumed), markers, hands=hands)
+    return Observations(times, None, str(path.absolute()), tuple(notes), markers, hands=hands)
 
 
-def _subjects(names: list[str]) -> list[str]:
+def subjects(names: list[str]) -> list[str]:
     """What stands before the markers' own names: "Ann:", as Vicon has it, or "Ann_"."""
     counts = Counter(name[: name.rfind(":") + 1] for name in names if ":" in name)
     if not counts or counts.most_common(1)[0][1] < MIN_POINTS:

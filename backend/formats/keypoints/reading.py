@@ -22,6 +22,7 @@ from .series import has_siblings, read_series
 from .table_people import table_detections
 from .tables import is_table, read_table
 from .trc import is_trc, read_trc
+from .yolo import is_labels
 
 Reader = Callable[[Path, Options, Progress], list[Observations]]
 _JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]]|null))')
@@ -30,7 +31,7 @@ _JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]]|null))')
 def reader_for(path: Path, start: bytes) -> Reader | None:
     """`start` is how the file begins. The reader's errors may not name the file."""
     if start.startswith(NPY_MAGIC) or (is_zip(path) and npz_keys(path)):
-        return _with_people(lambda path, *_: read_array_points(path))
+        return _with_people(_read_array)
     if path.is_dir() or is_zip(path):
         return read_clip
     if is_c3d(start) or path.suffix.lower() == ".c3d":
@@ -42,6 +43,8 @@ def reader_for(path: Path, start: bytes) -> Reader | None:
         return _with_people(_read_json)
     if is_trc(text):
         return read_trc
+    if is_labels(text) and (has_siblings(path) or not is_table(text)):
+        return read_clip
     return _with_people(_read_csv) if is_table(text) else None
 
 
@@ -58,6 +61,10 @@ def _with_people(read: Callable[[Path, Options, Progress], Detections]) -> Reade
 
 
 read_clip = _with_people(read_series)
+
+
+def _read_array(path: Path, options: Options, progress: Progress) -> Detections:
+    return read_array_points(path, parse_layout(options.layout).camera)
 
 
 def _read_json(path: Path, options: Options, progress: Progress) -> Detections:

@@ -12,7 +12,7 @@ from jaxtyping import Float
 
 from ...core.errors import HumorError
 from ...core.progress import Progress
-from ..cells import SEPARATORS, splitter, to_number, to_numbers
+from ..cells import PLAIN, SEPARATORS, NumberStyle, number_style, splitter, to_number, to_numbers
 from .columns import Columns, headerless_columns, parse_header
 from .detections import CONFIDENCE_WORDS, last_number
 from .names import plain
@@ -30,14 +30,14 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 class Table:
     """The columns that have a role, and the points' numbers."""
 
-    def __init__(self, columns: Columns, rows: Iterator[Row]) -> None:
-        self.columns = columns
+    def __init__(self, columns: Columns, rows: Iterator[Row], style: NumberStyle = PLAIN) -> None:
+        self.columns, self._style = columns, style
         used = sorted({at for point in columns.points.values() for at in point if at is not None})
         self._index = {column: index for index, column in enumerate(used)}
         self.texts: dict[str, dict[str, int]] = {r: {} for r in _TEXT_ROLES if r in columns.roles}
         numbers, roles = array("d"), {role: array("d") for role in columns.roles}
         for line, cells in rows:
-            numbers.extend(to_numbers([cells[column] for column in used], line))
+            numbers.extend(to_numbers([cells[column] for column in used], line, style))
             for role, column in columns.roles.items():
                 roles[role].append(self._value(role, cells[column], line))
         self._numbers = np.frombuffer(numbers).reshape(-1, len(used))
@@ -61,7 +61,9 @@ class Table:
     def _value(self, role: str, cell: str, line: int) -> float:
         if role in self.texts:
             return self.texts[role].setdefault(cell, len(self.texts[role]))
-        number = to_number(cell)
+        number = to_number(cell, self._style)
+        if math.isnan(number) and not math.isnan(to_number(cell)):
+            to_numbers([cell], line, self._style)  # which says what is unclear
         if role == "frame" and math.isnan(number):
             number = last_number(cell)
             if math.isnan(number):
@@ -88,7 +90,8 @@ def read_table(text: str, progress: Progress) -> Table:
         raise HumorError(
             f"is over the limit of {MAX_LINES:,} lines or {MAX_CELLS:,} cells. Split the clip."
         )
-    return Table(columns, _rows(text, columns, separator, skipped, progress))
+    style = number_style(text, 0, separator)
+    return Table(columns, _rows(text, columns, separator, skipped, progress), style)
 
 
 def _lines(text: str) -> Iterator[tuple[int, str, int]]:

@@ -1,4 +1,4 @@
-"""Reading TRC files of 3D markers."""
+"""Reading TRC files of markers."""
 
 import re
 from pathlib import Path
@@ -11,10 +11,11 @@ from ...core.options import FPS_RANGE, Options
 from ...core.progress import Progress
 from ...core.resampling import RATE
 from ...observations import Observations
-from ..cells import SEPARATORS, Split, splitter, to_number, to_numbers
+from ..cells import SEPARATORS, Split, number_style, splitter, to_number, to_numbers
 from ..text import read_text
 from .detections import MAX_FILE_BYTES, check_count
-from .points_3d import NamedPoints, subjects_3d
+from .marker_files import people_with_markers
+from .points_3d import NamedPoints
 from .timestamps import ASSUMED_RATE
 
 _Rows = Float[np.ndarray, "T columns"]  # Frame#, Time, then X, Y and Z of each marker
@@ -34,7 +35,7 @@ def read_trc(path: Path, options: Options, progress: Progress) -> list[Observati
     times = _times(table, header, options.fps, notes)
     points = table[:, 2:].reshape(len(table), -1, 3)
     file = NamedPoints(path, times, names, points, header.get("units", ""), notes)
-    return subjects_3d(file, options)
+    return people_with_markers(file, options, progress)
 
 
 def _parse(text: str, progress: Progress) -> tuple[dict[str, str], list[str], _Rows, list[str]]:
@@ -50,7 +51,7 @@ def _parse(text: str, progress: Progress) -> tuple[dict[str, str], list[str], _R
     check_count(text.count("\n"), len(names))
     lines = text[names_line.end() :].split("\n")
     table, count, short = np.full((len(lines), 2 + 3 * len(names)), np.nan), 0, False
-    width = table.shape[1]
+    width, style = table.shape[1], number_style(text, names_line.end(), separator)
     for index, line in enumerate(lines):
         progress("Reading the markers", index / len(lines))
         cells = split(line)
@@ -64,7 +65,7 @@ def _parse(text: str, progress: Progress) -> tuple[dict[str, str], list[str], _R
                 f"line {first_line + index} has {len(cells)} values, but its {len(names)} markers "
                 f"need {width}. Export it again, with tabs between the values."
             )
-        table[count, : len(cells)] = to_numbers(cells[:width], first_line + index)
+        table[count, : len(cells)] = to_numbers(cells[:width], first_line + index, style)
         count += 1
     stated = to_number(header.get("numframes", ""))
     if not count or (count < stated and (short or lines[-1].strip())):
@@ -77,6 +78,8 @@ def _parse(text: str, progress: Progress) -> tuple[dict[str, str], list[str], _R
 def _check_columns(table: _Rows) -> None:
     """A column that was added, removed or moved would silently mix up the axes."""
     axes = np.reshape(np.isfinite(table[:, 2:]).any(0), (-1, 3))
+    if not axes[:, 2].any():  # points in an image
+        axes = axes[:, :2]
     if (axes.any(1) != axes.all(1)).any() or (table[np.isfinite(table[:, 0]), 0] % 1).any():
         raise HumorError(
             "its columns are not Frame#, Time, then X, Y and Z of each marker. Export it again."

@@ -1,4 +1,4 @@
-"""AMASS-style .npz files of SMPL poses, in and out. Needs only numpy, and no model file."""
+"""SMPL poses as a take, and a take as an AMASS-style .npz. Needs only numpy, and no model file."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -14,16 +14,19 @@ from ...core.errors import HumorError, naming
 from ...core.filters import frame_rate
 from ...core.options import FPS_RANGE
 from ...core.resampling import RATE, even_times
+from ...core.rotations import matrix_to_rotvec
 from ...core.stored_names import SHAPE_FIELDS
 from ...motion.contacts import label_contacts
 from ...motion.floor import on_floor
 from ...take import Take, smpl_of
-from ..arrays import Arrays, npz_keys, numbers, read_npz
+from ..arrays import Arrays, numbers
 from ..keypoints.names import first_key
 from ..span import MAX_SECONDS
 from . import conventions
 from .conventions import GENDERS, KINDS, OURS_FROM_SMPL, kind_with
 from .proxy_body import origin_of, pivot_of, proxy_body
+from .tracks import BODY, FRAMES, HANDS, OWN, POSES, RATES, ROOT, TRANS, SmplTrack, smpl_tracks
+from .tracks import is_amass as is_amass
 
 MAX_FRAMES = 250_000  # over half an hour at 120 frames a second
 AMASS_SUFFIXES = (".amass.npz", *(f".{kind}.npz" for kind in KINDS))
@@ -31,37 +34,42 @@ WORLD_FROM_FILE = {"z": np.eye(3), "y": OURS_FROM_SMPL, "-y": OURS_FROM_SMPL.T} 
 _NEAR_FLOOR = 0.03  # metres; a capture whose feet are this near Z = 0 stays where it is
 _LYING_PELVIS, _STANDING_PELVIS = (0.04, 0.35), (0.8, 1.5)
 
-# AMASS's names first, then those of smplx's arguments.
-_POSES, _ROOT = ("poses", "pose"), ("root_orient", "global_orient")
-_BODY, _TRANS = ("pose_body", "body_pose"), ("trans", "transl")
-_HANDS = ("pose_hand", "left_hand_pose", "right_hand_pose")
-_RATES = ("mocap_framerate", "mocap_frame_rate", "fps", "frame_rate", "framerate")
-_OWN = ("humor_shape", "humor_rest_joints", "humor_pivot", "humor_origin")
-_KEYS = (*_POSES, *_ROOT, *_BODY, *_TRANS, *_HANDS, *_RATES, *_OWN)
-_KEYS += ("betas", "gender", "surface_model_type")
-
-
-def is_amass(path: Path) -> bool:
-    keys = npz_keys(path)
-    return "format_version" not in keys and bool(keys & {*_POSES, *_BODY, "betas"})
+_ORTHONORMAL_WITHIN = 0.05
+_CAMERA_NOTE = "The poses are in the camera's frame, and move and tilt with it."
 
 
 def read_amass(path: Path, *, fps: float | None = None, up: str | None = None) -> Take:
     """`fps` counts if the file states no rate. `up` is one of WORLD_FROM_FILE."""
     with naming(path):
-        arrays, notes = read_npz(path, _KEYS), []
+        first, *others = smpl_tracks(path)
+    take = track_to_take(first, path, fps=fps, up=up)
+    note = (
+        f"The file holds {len(others) + 1} people, and the one who is seen longest was read. "
+        "Reconstruct can choose another."
+    )
+    return replace(take, notes=(*take.notes, note)) if others else take
+
+
+def track_to_take(
+    track: SmplTrack, path: Path, *, fps: float | None = None, up: str | None = None
+) -> Take:
+    with naming(path):
+        arrays, notes = track.arrays, [_CAMERA_NOTE] * track.in_camera
         poses, kind = _poses(arrays, notes)
-        times = np.arange(len(poses)) / _rate(arrays, fps, notes)
-        if times[-1] > MAX_SECONDS:
+        times = _frame_numbers(arrays, len(poses)) / _rate(arrays, fps, notes)
+        if times[-1] - times[0] > MAX_SECONDS:
             raise HumorError(f"lasts over {MAX_SECONDS // 60} minutes, the limit. Split it.")
-        if key := first_key(arrays, _TRANS):
+        if key := first_key(arrays, TRANS):
             trans = numbers(arrays, key, len(poses), 3)
         else:
             trans = np.zeros((len(poses), 3))
             notes.append("The file holds no translation, so the body stays in place.")
+        is_own = all(key in arrays for key in OWN)
+        if not is_own and conventions.rests_with_z_up(poses):
+            poses, track = conventions.from_z_up_rest(poses), track._replace(up=None)
+            notes.append("The poses were taken to be of a body that rests with Z up, unlike SMPL.")
         rotations = conventions.poses_to_rotations(poses, kind)
-        is_own = all(key in arrays for key in _OWN)
-        up = up or ("z" if is_own else _up_axis(rotations, trans))
+        up = up or track.up or ("z" if is_own else _up_axis(rotations, trans))
         if up != "z":
             notes.append(f"The file's {up.upper()} axis was taken to point up.")
         rotations[:, 0] = WORLD_FROM_FILE[up] @ rotations[:, 0]
@@ -106,7 +114,7 @@ def write_amass(take: Take, path: Path) -> None:
         arrays["dmpls"] = np.zeros((len(poses), 8))
     own = (list(stored_shape(take.shape).values()), take.rest_joints, body.pivot, body.origin)
     with atomic_write(path) as temporary, temporary.open("wb") as file:
-        np.savez(file, **arrays, **dict(zip(_OWN, own, strict=True)))  # pyright: ignore[reportArgumentType]
+        np.savez(file, **arrays, **dict(zip(OWN, own, strict=True)))  # pyright: ignore[reportArgumentType]
 
 
 def translation(take: Take, body: SmplBody) -> Float[np.ndarray, "T 3"]:
@@ -136,29 +144,53 @@ def _word(arrays: Arrays, key: str, words: tuple[str, ...]) -> str | None:
 
 
 def _rotation_vectors(arrays: Arrays, key: str) -> Float[np.ndarray, "T J 3"]:
+    """From axis-angle values or matrices, flat or with an axis for the joints."""
     shape = arrays[key].shape
-    if len(shape) not in (2, 3) or shape[-1] % 3 or shape[2:] not in ((), (3,)) or not all(shape):
-        raise HumorError(
-            f"its '{key}' has the shape {shape}. Save three axis-angle values a joint and frame."
-        )
-    if shape[0] > MAX_FRAMES:
-        raise HumorError(f"holds over {MAX_FRAMES:,} frames, the limit. Split it.")
-    return numbers(arrays, key, *shape).reshape(shape[0], -1, 3)
+    if len(shape) > 1 and all(shape) and shape[-1] % 3 == 0:
+        if shape[0] > MAX_FRAMES:
+            raise HumorError(f"holds over {MAX_FRAMES:,} frames, the limit. Split it.")
+        values = numbers(arrays, key, *shape).reshape(shape[0], -1)
+        if values.shape[1] % 9 == 0 and _are_rotations(matrices := values.reshape(-1, 3, 3)):
+            return matrix_to_rotvec(matrices).reshape(shape[0], -1, 3)
+        if shape[2:] in ((), (3,)):
+            return values.reshape(shape[0], -1, 3)
+    raise HumorError(
+        f"its '{key}' has the shape {shape}, and holds no rotations of a known kind. "
+        "Save three axis-angle values or a 3x3 rotation matrix for each joint and frame."
+    )
+
+
+def _are_rotations(matrices: Float[np.ndarray, "N 3 3"]) -> bool:
+    def fit(some: np.ndarray) -> bool:
+        errors = np.abs(some @ some.swapaxes(1, 2) - np.eye(3))
+        return bool(errors.max() < _ORTHONORMAL_WITHIN and (np.linalg.det(some) > 0).all())
+
+    return fit(matrices[:10]) and fit(matrices)  # the first few rule out most files
+
+
+def _frame_numbers(arrays: Arrays, count: int) -> Float[np.ndarray, " T"]:
+    """An estimator leaves out the frames in which it lost the person."""
+    if not (key := first_key(arrays, FRAMES)):
+        return np.arange(count, dtype=float)
+    frames = numbers({key: arrays[key].ravel()}, key, count)
+    if (np.diff(frames) <= 0).any():
+        raise HumorError(f"its '{key}' repeats frames or is out of order. Save one person a track.")
+    return frames
 
 
 def _poses(arrays: Arrays, notes: list[str]) -> tuple[Float[np.ndarray, "T J 3"], str]:
     stated = _word(arrays, "surface_model_type", tuple(KINDS))
-    if key := first_key(arrays, _POSES):
+    if key := first_key(arrays, POSES):
         poses = _rotation_vectors(arrays, key)
     else:
-        keys = [first_key(arrays, _ROOT), first_key(arrays, _BODY)]
+        keys = [first_key(arrays, ROOT), first_key(arrays, BODY)]
         if not all(keys):
             raise HumorError("holds no 'poses'. Choose a motion, such as ..._poses.npz.")
         parts = [_rotation_vectors(arrays, key) for key in keys if key]
-        hands = [key for key in _HANDS if key in arrays]
-        hands = hands[:1] if _HANDS[0] in hands else hands
+        hands = [key for key in HANDS if key in arrays]
+        hands = hands[:1] if HANDS[0] in hands else hands
         finger_values = sum(np.prod(arrays[key].shape[1:]) for key in hands)
-        if finger_values == 3 * (len(JOINT) - BODY_JOINTS):
+        if finger_values / (len(JOINT) - BODY_JOINTS) in (3, 9):
             face = np.zeros((len(parts[0]), 3 * (stated == "smplx"), 3))
             parts += [face, *(_rotation_vectors(arrays, key) for key in hands)]
         elif hands:
@@ -170,7 +202,7 @@ def _poses(arrays: Arrays, notes: list[str]) -> tuple[Float[np.ndarray, "T J 3"]
     if not kind:
         raise HumorError(
             f"has {3 * poses.shape[1]} pose values a frame. "
-            "Save SMPL's 72, SMPL-H's 156, SMPL-X's 165, or the body's 66."
+            "Save SMPL's 72, SMPL-H's 156, SMPL-X's 165, or the body's 66, or 3x3 matrices."
         )
     if np.abs(poses).max() > 4 * np.pi:
         raise HumorError("its poses are too large for radians. Save axis-angle values in radians.")
@@ -178,7 +210,7 @@ def _poses(arrays: Arrays, notes: list[str]) -> tuple[Float[np.ndarray, "T J 3"]
 
 
 def _rate(arrays: Arrays, fps: float | None, notes: list[str]) -> float:
-    if not (key := first_key(arrays, _RATES)):
+    if not (key := first_key(arrays, RATES)):
         if not fps:
             notes.append(f"The file states no frame rate. {RATE} frames a second were assumed.")
         return fps or RATE
@@ -198,7 +230,7 @@ def _betas(arrays: Arrays) -> Float[np.ndarray, " B"]:
 def _own_body(arrays: Arrays) -> tuple[Shape, np.ndarray, np.ndarray, np.ndarray]:
     shapes = ((len(SHAPE_FIELDS),), (len(JOINT), 3), (3,), (3,))
     shape, joints, pivot, origin = (
-        numbers(arrays, key, *size) for key, size in zip(_OWN, shapes, strict=True)
+        numbers(arrays, key, *size) for key, size in zip(OWN, shapes, strict=True)
     )
     if np.linalg.norm(joints[1:] - joints[list(PARENTS[1:])], axis=-1).min() < 1e-6:
         raise HumorError("has a damaged 'humor_rest_joints' entry. Export it again.")

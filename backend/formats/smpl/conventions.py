@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...body.mesh import with_relaxed_hands
-from ...body.skeleton import BODY_JOINTS, JOINT
+from ...body.skeleton import BODY_JOINTS, JOINT, SIDES
 from ...core.annotations import Float
 from ...core.rotations import matrix_to_rotvec, rotvec_to_matrix
 
 # SMPL's resting body has Y up and faces +Z.
 OURS_FROM_SMPL = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
 GENDERS = {"neutral": 0.5, "male": 0.0, "female": 1.0}
+_MOST_BACKWARDS = 1.0  # radians that a level arm swings behind the shoulders
 
 
 class ModelType(NamedTuple):
@@ -37,6 +38,24 @@ KINDS = {
 
 def kind_with(joints: int) -> str | None:
     return next((name for name, kind in KINDS.items() if len(kind.carriers) == joints), None)
+
+
+def rests_with_z_up(poses: Float[np.ndarray, "T J 3"]) -> bool:
+    """Whether the poses are for a skeleton with Blender's axes, as some converters write them.
+
+    Its arms hang by a rotation about Y, which would hold both of SMPL's straight behind the back.
+    """
+    left, right = (
+        np.median(poses[:, [JOINT[f"{side}_collar"], JOINT[f"{side}_shoulder"]]].sum(1), 0)
+        for side in SIDES
+    )
+    return all(back > max(_MOST_BACKWARDS, 2 * abs(down)) for back, down in (left[1:], -right[1:]))
+
+
+def from_z_up_rest(poses: Float[np.ndarray, "T J 3"]) -> Float[np.ndarray, "T J 3"]:
+    converted = poses @ OURS_FROM_SMPL
+    converted[:, 0] = matrix_to_rotvec(rotvec_to_matrix(poses[:, 0]) @ OURS_FROM_SMPL)
+    return converted
 
 
 def poses_to_rotations(

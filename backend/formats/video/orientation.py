@@ -9,6 +9,7 @@ from av.video.reformatter import VideoReformatter
 from jaxtyping import Float
 
 from ...core.errors import HumorError
+from .colour import to_pixels
 from .picture import Picture
 
 MAX_SIDE = 8192
@@ -35,15 +36,7 @@ class Orientation:
         shrink = math.ceil(max(frame.width, frame.height) / longest_side)
         stored = np.maximum([frame.width // shrink, frame.height // shrink], 1)
         width, height = stored.tolist()
-        rgb = self._reformatter.reformat(
-            frame,
-            width,
-            height,
-            "gray" if grey else "rgb24",
-            interpolation="AREA" if shrink > 1 else None,
-            src_color_range=frame.color_range,
-            threads=1,
-        ).to_ndarray()
+        rgb = to_pixels(self._reformatter, frame, (width, height), grey)
         matrix = np.eye(3)
         matrix[:2, :2] = stored[:, None] * self._upright_from_stored.T / self.size
         matrix[:2, 2] = (stored - matrix[:2, :2] @ self.size) / 2

@@ -15,6 +15,7 @@ from av.stream import Disposition
 
 from ...core.errors import HumorError
 from ...core.resampling import RATE
+from ..file_kinds import unread_kind
 from .lens import stated_focal_mm, track_tags
 from .orientation import DECODER_OPTIONS, Orientation, check_size
 
@@ -81,6 +82,8 @@ class Video:
         self._stream = stream = max(
             streams, key=lambda s: bool(s.disposition & Disposition.default)
         )
+        if stream.codec_context is None:
+            raise HumorError(f"{path}: has a codec that cannot be decoded. Export it as H.264.")
         self._check_header(file_size)
         stream.codec_context.options = dict(DECODER_OPTIONS)
         # FFmpeg's own threads decode ahead while the caller works. Each holds a frame: few will do.
@@ -198,6 +201,8 @@ def _stated_size(head: bytes) -> int:
 
 
 def _no_video(path: Path) -> HumorError:
+    if kind := unread_kind(path):
+        return HumorError(f"{path}: {kind}")
     return HumorError(
         f"{path}: is not a video. Choose an MP4, MOV, MKV, WebM, AVI or GIF file, "
         "or one of a series of numbered pictures."
