@@ -1,4 +1,6 @@
+import pickle
 import subprocess
+import zlib
 
 import bpy
 import numpy as np
@@ -48,3 +50,13 @@ def test_a_model_file_gives_the_take_its_mesh(module, backend_python, snapshot, 
     bpy.ops.humor.export_smpl(filepath=str(tmp_path / "out.npz"))
     with np.load(tmp_path / "out.npz") as file:
         np.testing.assert_allclose(file["betas"], betas)
+
+
+def test_an_estimators_pickle_is_imported_without_the_backend(tmp_path):
+    trans = np.outer(np.arange(31), [0.01, 0, 0])
+    person = {"pose_world": np.zeros((31, 72)), "trans_world": trans}
+    (path := tmp_path / "wham_output.pkl").write_bytes(zlib.compress(pickle.dumps({0: person})))
+    assert bpy.ops.humor.import_take(filepath=str(path)) == {"FINISHED"}
+    first, last = (played_joints(bpy.context.active_object, n, ["head"])[0] for n in (1, 31))
+    assert 1.3 < first[2] < 1.8
+    np.testing.assert_allclose(last - first, [0.3, 0, 0], atol=1e-3)
