@@ -19,6 +19,7 @@ from humor_backend.body.kinematics import attached_points
 from humor_backend.body.skeleton import MARKER
 from humor_backend.core.errors import HumorError
 from humor_backend.core.options import Options
+from humor_backend.formats.keypoints.layouts import LAYOUTS
 from humor_backend.formats.motions import read_motion
 from humor_backend.formats.smpl import pickle_files
 from humor_backend.formats.smpl.amass import read_amass
@@ -336,6 +337,16 @@ def test_freemocap_gives_the_body_and_each_hand_on_its_side(tmp_path, order, in_
         assert found.hands is None and any("not at the wrists" in note for note in found.notes)
     else:
         np.testing.assert_allclose(found.hands.points[:, :, 0], body[:, 15:17])
+
+
+def test_freemocaps_table_of_the_body(tmp_path):
+    body = body_in_space()
+    names = [name or f"unused{n}" for n, name in enumerate(LAYOUTS["mediapipe"].names)]
+    header = ",".join(f"body_{name}_{axis}" for name in names for axis in "xyz")
+    rows = 1000 * body.reshape(FRAMES, -1)
+    np.savetxt(tmp_path / "a.csv", rows, delimiter=",", header=header, comments="")
+    found = read_observations(tmp_path / "a.csv", Options())
+    np.testing.assert_allclose(found.markers.positions[:, MARKER["left_knee"]], body[:, 25])
 
 
 def test_freemocaps_cameras_are_not_people(tmp_path):

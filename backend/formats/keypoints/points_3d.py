@@ -67,7 +67,7 @@ def subjects_3d(file: NamedPoints, options: Options) -> list[Observations]:
 def without_gaps(points: Float[np.ndarray, "T N 3"]) -> Float[np.ndarray, "T N 3"]:
     """NaN for a lost marker, which some systems write at the origin."""
     is_lost = (np.abs(points) >= _MAX_VALUE).any(-1) | ~np.nan_to_num(points).any(-1)
-    return np.where(is_lost[..., None], np.nan, points)
+    return np.where(np.expand_dims(is_lost, -1), np.nan, points)
 
 
 def observations_3d(person: NamedPoints, options: Options) -> Observations:

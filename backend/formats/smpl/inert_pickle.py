@@ -92,7 +92,7 @@ class _Unpickler(pickle._Unpickler):
 
     def _build(self) -> None:
         """joblib leaves the pickle's format after each array's record, and writes its bytes."""
-        pickle._Unpickler.dispatch[pickle.BUILD[0]](self)
+        pickle._Unpickler.dispatch[pickle.BUILD[0]](self)  # pyright: ignore[reportArgumentType]
         record = self.stack[-1]  # pyright: ignore[reportAttributeAccessIssue]
         if not isinstance(record, _Record) or record.name != "NumpyArrayWrapper":
             return

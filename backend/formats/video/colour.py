@@ -35,5 +35,5 @@ def to_pixels(
         frame.colorspace = matrix  # the frame may be converted again
     if not is_ycgco:
         return pixels
-    planes = np.moveaxis(pixels, 0, -1) - np.float32([0, 128, 128])
+    planes = np.moveaxis(pixels, 0, -1) - np.array([0, 128, 128], np.float32)
     return (planes @ _RGB_FROM_YCGCO.T + 0.5).clip(0, 255).astype(np.uint8)
