@@ -38,6 +38,41 @@ class TemporalBlock(nn.Module):
         return features + self.mix(neighbours)
 
 
+class GatedBlock(nn.Module):
+    """A residual SwiGLU layer on each frame. It starts as the identity."""
+
+    def __init__(self, width: int, hidden: int) -> None:
+        super().__init__()
+        self.norm = nn.LayerNorm(width)
+        self.values, self.gates = nn.Linear(width, hidden), nn.Linear(width, hidden)
+        self.output = zero_initialised(mlp(hidden, width))
+
+    def forward(self, features: Float[Tensor, "B T W"]) -> Float[Tensor, "B T W"]:
+        normed = self.norm(features).to(features.dtype)
+        return features + self.output(self.values(normed) * functional.silu(self.gates(normed)))
+
+
+class AttentionBlock(nn.Module):
+    """Residual self-attention over time, biased to near frames. It starts as the identity."""
+
+    HEADS = 4
+
+    def __init__(self, width: int, hidden: int) -> None:
+        super().__init__()
+        self.norm = nn.LayerNorm(width)
+        self.inputs = nn.Linear(width, 3 * hidden)
+        self.output = zero_initialised(mlp(hidden, width))
+
+    def forward(self, features: Float[Tensor, "B T W"]) -> Float[Tensor, "B T W"]:
+        parts = self.inputs(self.norm(features)).unflatten(-1, (3, self.HEADS, -1))
+        queries, keys, values = parts.permute(2, 0, 3, 1, 4)
+        time = torch.arange(features.shape[1], device=features.device)
+        slopes = 0.4 ** torch.arange(self.HEADS, device=features.device)
+        bias = -slopes[:, None, None] * (time[:, None] - time).abs()
+        weights = (queries @ keys.mT * keys.shape[-1] ** -0.5 + bias).softmax(-1)
+        return features + self.output((weights @ values).transpose(1, 2).flatten(2))
+
+
 def previous_frames(values: Float[Tensor, "B T *rest"]) -> Float[Tensor, "B T *rest"]:
     return torch.cat([values[:, :1], values[:, :-1]], 1)
 

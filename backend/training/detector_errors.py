@@ -23,8 +23,8 @@ from ..models.store import starting_network
 from ..perception.blazepose import region_around
 from ..perception.detector import MIN_PRESENCE, Detector
 from ..perception.detectors import DETECTORS
+from .banks import load_bank
 from .loop import Recipe
-from .mocap import load_clips
 from .motion_bank import MotionBank
 from .scenes import Shot, random_scene
 
@@ -47,9 +47,9 @@ class DetectorErrorsRecipe(Recipe):
 
     def __init__(self, data: Path, device: torch.device, fine_tune: bool = False) -> None:
         detector = DETECTORS[self.detector_name]
-        bank = MotionBank(load_clips(data, "train"))
+        bank = load_bank(data, "train")
         shards = [measured_shard(bank, seed, LAGS[:1], detector) for seed in range(SHARDS)]
-        validation = MotionBank(load_clips(data, "validation"))
+        validation = load_bank(data, "validation")
         sequences = measured_shard(validation, SHARDS, LAGS, detector)
         self.prepare(torch.cat(shards)[:, 0].to(device), sequences.to(device), fine_tune)
 

@@ -17,8 +17,8 @@ from ..retarget.costs import deviation_cost, physical_costs, support_polygon
 from ..retarget.features import error_features, pose_features
 from ..retarget.proxy_body import BoneMotion, ProxyBody, proxy_body
 from ..retarget.targets import Targets, targets_of
+from .banks import load_bank
 from .loop import Recipe
-from .mocap import Split, load_clips
 from .motion_bank import SEGMENT_SIGMA, MotionBank
 
 BATCH, VALIDATION_BATCH = 12, 48
@@ -31,7 +31,9 @@ class HumosRecipe(Recipe):
 
     def __init__(self, data: Path, device: torch.device, fine_tune: bool = False) -> None:
         self.device = device
-        self.bank, self.validation = _bank(data, "train"), _bank(data, "validation")
+        self.bank, self.validation = (
+            load_bank(data, split, level_only=True) for split in ("train", "validation")
+        )
         rng = np.random.default_rng(0)
         self.bodies = proxy_body([_random_body(rng, n) for n in range(BODIES)], device)
         self.network = self.trained = self.humos = starting_network(Humos, fine_tune).to(device)
@@ -90,7 +92,7 @@ class HumosRecipe(Recipe):
     def _windows(self, bank: MotionBank, body: ProxyBody) -> tuple[BoneMotion, Tensor]:
         """Whole windows, without the ends of short clips, and their contacts."""
         count = len(body.size)
-        motions = bank.sample(2 * count, WINDOW, slow_fraction=0.03)
+        motions = bank.sample(2 * count, WINDOW, slow_fraction=0.03, smooth_only=True)
         whole = motions.valid.sum(1).argsort(descending=True, stable=True)[:count]
         root = motions.root / motions.rest_joints[:, :, 0, 2:]
         root = root - root[:, :1] * torch.tensor([1, 1, 0])
@@ -99,10 +101,6 @@ class HumosRecipe(Recipe):
         )
         root = root * ADULT_HIPS * body.size[..., None]
         return BoneMotion(rotations.movedim(2, -1).contiguous(), root), contacts
-
-
-def _bank(data: Path, split: Split) -> MotionBank:
-    return MotionBank([clip for clip in load_clips(data, split) if clip.on_level_floor])
 
 
 def _random_body(rng: np.random.Generator, number: int) -> RestBody:

@@ -4,6 +4,7 @@ import time
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 
 import torch
@@ -26,6 +27,7 @@ class Recipe(ABC):
     steps: int
     learning_rate = 2e-3
     weight_decay = 0.05
+    low_precision_steps = False  # for the optimiser, where the gradients are no better anyway
     stages: tuple[float, ...] = ()  # fractions of the training at which the schedule restarts
 
     @abstractmethod
@@ -55,7 +57,7 @@ def train(
         torch.manual_seed(step)
         losses = recipe.losses(step / steps)
         rate = _rate(step, steps, recipe.stages)
-        _descend(recipe, optimisers, sum(losses.values(), torch.zeros(())), rate)
+        _descend(recipe, optimisers, torch.stack([*losses.values()]).sum(), rate)
         for name, loss in losses.items():
             recent[name].append(loss.item())
         if time.monotonic() - last_saved > SECONDS_BETWEEN_CHECKPOINTS or step == steps - 1:
@@ -90,7 +92,10 @@ def _optimisers(recipe: Recipe) -> list[torch.optim.Optimizer]:
     for parameter in recipe.trained.parameters():
         is_matrix = parameter.ndim == 2 and min(parameter.shape) >= 16
         (matrices if is_matrix else others).append(parameter)
-    return [Soap(matrices, recipe.weight_decay), torch.optim.AdamW(others, weight_decay=0)]
+    return [
+        Soap(matrices, recipe.weight_decay),
+        torch.optim.AdamW(others, weight_decay=0, fused=True),
+    ]
 
 
 def _descend(
@@ -102,7 +107,8 @@ def _descend(
         return
     for optimiser in optimisers:
         optimiser.param_groups[0]["lr"] = rate * recipe.learning_rate
-        optimiser.step()
+        with low_precision(loss.device) if recipe.low_precision_steps else nullcontext():
+            optimiser.step()
 
 
 def _resume(checkpoint: Path, parts: list[nn.Module | torch.optim.Optimizer]) -> int:

@@ -13,8 +13,9 @@ from torch import Tensor
 MOMENTUM = 0.9
 SQUARE_DECAY = 0.99  # of the squared gradients
 BASIS_DECAY = 0.95
-STEPS_BETWEEN_SAMPLES = 3
-STEPS_BETWEEN_BASES = 30
+STEPS_BETWEEN_SAMPLES = 5
+STEPS_BETWEEN_BASES = 60
+EARLY_STEPS = 30  # in which every gradient is sampled
 
 
 class Soap(torch.optim.Optimizer):
@@ -34,24 +35,32 @@ class Soap(torch.optim.Optimizer):
 
 
 def _direction(state: dict[str, Any], gradient: Float[Tensor, "O I"]) -> Float[Tensor, "O I"]:
+    """Under autocast the products of each step are of low precision; the bases never are."""
     if not state:
         state.update(count=0, mean=torch.zeros_like(gradient), square=torch.zeros_like(gradient))
-        state.update(rows=gradient @ gradient.T, columns=gradient.T @ gradient)
+        with torch.autocast(gradient.device.type, enabled=False):
+            state.update(rows=gradient @ gradient.T, columns=gradient.T @ gradient)
         state.update(left=_eigenvectors(state["rows"]), right=_eigenvectors(state["columns"]))
         return torch.zeros_like(gradient)
     state["count"] += 1
     count = state["count"]
-    rotated = state["left"].T @ gradient @ state["right"]
+    device = gradient.device.type
+    dtype = torch.get_autocast_dtype(device) if torch.is_autocast_enabled(device) else torch.float32
+    left, right = state["left"].to(dtype), state["right"].to(dtype)
+    rotated = (left.T @ gradient @ right).float()
     state["mean"].lerp_(rotated, 1 - MOMENTUM)
-    state["square"].lerp_(rotated.square(), 1 - SQUARE_DECAY)
-    rms = (state["square"] / (1 - SQUARE_DECAY**count)).sqrt() + 1e-8
-    direction = state["left"] @ (state["mean"] / (1 - MOMENTUM**count) / rms) @ state["right"].T
-    early = count < STEPS_BETWEEN_BASES
-    if early or count % STEPS_BETWEEN_SAMPLES == 0:
-        state["rows"].lerp_(gradient @ gradient.T, 1 - BASIS_DECAY)
-        state["columns"].lerp_(gradient.T @ gradient, 1 - BASIS_DECAY)
-    if count % (5 if early else STEPS_BETWEEN_BASES) == 0:
-        _renew_bases(state)
+    state["square"].mul_(SQUARE_DECAY).addcmul_(rotated, rotated, value=1 - SQUARE_DECAY)
+    unbias = (1 - SQUARE_DECAY**count) ** 0.5 / (1 - MOMENTUM**count)
+    step = (state["square"] + 1e-18).rsqrt_().mul_(state["mean"]).mul_(unbias)
+    direction = left @ step @ right.T
+    with torch.autocast(device, enabled=False):
+        if count < EARLY_STEPS or count % STEPS_BETWEEN_SAMPLES == 0:
+            state["rows"].addmm_(gradient, gradient.T, beta=BASIS_DECAY, alpha=1 - BASIS_DECAY)
+            state["columns"].addmm_(gradient.T, gradient, beta=BASIS_DECAY, alpha=1 - BASIS_DECAY)
+        # The bases change fastest at first.
+        if count >= state.get("renewal", STEPS_BETWEEN_SAMPLES):
+            _renew_bases(state)
+            state["renewal"] = count + min(STEPS_BETWEEN_SAMPLES + count // 4, STEPS_BETWEEN_BASES)
     return direction
 
 
