@@ -2,14 +2,16 @@
 
 python benchmarks/accuracy.py DATA EXPERIMENT... [--split validation] [--count N]
 
-Errors are mean distances with no alignment. `keypoints` measures the joints from the pelvis in the
-camera's frame, the others in the sensor's. A contact counts from 0.5.
+Errors are mean distances with no alignment. From 2D keypoints the joints are measured from the
+pelvis in the camera's frame, and otherwise in the sensor's. A contact counts from 0.5. To set other
+weights beside the shipped ones, run it again with HUMOR_WEIGHTS.
 """
 
 import argparse
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +20,7 @@ from humor_backend.core.errors import HumorError
 from humor_backend.core.options import Options
 from humor_backend.core.rotations import swing
 from humor_backend.observations import Observations
+from humor_backend.perception.detectors import HEAVY_DETECTOR
 from humor_backend.reconstruct.fit import fit_observations
 from humor_backend.take import Take
 from scans import scan_with_truth
@@ -25,6 +28,7 @@ from tables import print_table
 from windows import projected, tracked, windows
 
 LEGS = [JOINT[f"{side}_{part}"] for side in SIDES for part in ("knee", "ankle", "foot")]
+ACROBATS = ("87", "128")  # the test subjects who flip, dive and roll
 FITS = {"motionet": ("motionet", False), "smoothness": ("humor", False), "humor": ("humor", True)}
 
 
@@ -43,13 +47,17 @@ def scanned(take: Take, seed: int) -> tuple[Observations, Take]:
 
 
 EXPERIMENTS: dict[str, Callable[[Take, int], tuple[Observations, Take]]] = {
-    "keypoints": projected,
+    "keypoints": partial(projected, detector=HEAVY_DETECTOR.name),
+    "fast": projected,
+    "failures": partial(projected, detector=HEAVY_DETECTOR.name, failures=True),
     "noise": lambda take, seed: (tracked(take, seed, noise=0.04), take),
     "hidden": lambda take, seed: (tracked(take, seed, hidden_below=0.9), take),
     "clouds": scanned,
 }
 TITLES = {
-    "keypoints": "2D keypoints; error from the pelvis",
+    "keypoints": "2D keypoints of BlazePose heavy",
+    "fast": "2D keypoints of BlazePose full",
+    "failures": "heavy's, with blur, lost limbs, swaps and wrong frames",
     "noise": "3D joints with 4 cm of noise on each axis",
     "hidden": "3D joints hidden under 0.9 m; error of the legs",
     "clouds": "point clouds of our body from one side",
@@ -75,8 +83,9 @@ def metrics(take: Take, truth: Take) -> dict[str, float]:
     }
 
 
-def run(experiment: str, takes: list[Take]) -> list[object]:
+def run(experiment: str, takes: list[Take]) -> Iterator[list[object]]:
     rows: list[list[dict[str, float]]] = []
+    acrobats = []
     for seed, take in enumerate(takes):
         observations, truth = EXPERIMENTS[experiment](take, seed)
         try:
@@ -88,12 +97,20 @@ def run(experiment: str, takes: list[Take]) -> list[object]:
             print(f"{experiment}: window {seed} is left out. {error}", file=sys.stderr)
         else:
             rows.append([metrics(each, truth) for each in fitted])
+            acrobats += rows[-1:] * (take.source in ACROBATS)
+    key = "legs_mm" if experiment == "hidden" else "joints_mm"
+    yield summary(TITLES[experiment], rows, key)
+    if acrobats:
+        yield summary(f"of these, subjects {' and '.join(ACROBATS)}", acrobats, key)
+
+
+def summary(title: str, rows: list[list[dict[str, float]]], error: str) -> list[object]:
     means = {key: np.mean([[fit[key] for fit in row] for row in rows], 0) for key in rows[0][0]}
     contacts = (
-        f"{means['contact_all_8'][fit]:.2f} ({means['contact_feet'][fit]:.2f})" for fit in (0, -1)
+        f"{means['contact_all_8'][fit]:.2f} ({means['contact_feet'][fit]:.3f})" for fit in (0, -1)
     )
-    errors = means["legs_mm" if experiment == "hidden" else "joints_mm"]
-    return [TITLES[experiment], len(rows), *errors, *contacts]
+    _, smoothness, humor = means[error]
+    return [title, len(rows), *means[error], f"{1 - humor / smoothness:.0%}", *contacts]
 
 
 def main() -> None:
@@ -104,8 +121,15 @@ def main() -> None:
     parser.add_argument("--count", type=int, help="of windows; all by default")
     arguments = parser.parse_args()
     takes = windows(arguments.data, arguments.split, arguments.count)
-    titles = ["observations", "windows", *FITS, "motionet's contacts", "humor's contacts"]
-    print_table(titles, [run(experiment, takes) for experiment in arguments.experiments])
+    titles = [
+        "observations",
+        "windows",
+        *FITS,
+        "HuMoR's gain",
+        "motionet's contacts",
+        "humor's contacts",
+    ]
+    print_table(titles, [row for name in arguments.experiments for row in run(name, takes)])
 
 
 if __name__ == "__main__":

@@ -5,27 +5,32 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from humor_backend.body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
+from humor_backend.body.kinematics import attached_points
 from humor_backend.body.shape import Shape, standing_height
 from humor_backend.body.skeleton import BODY_JOINTS, MARKER_NAMES
 from humor_backend.core.camera import Camera
 from humor_backend.core.resampling import RATE
-from humor_backend.models.detector_errors import DetectorErrors
-from humor_backend.models.store import load_network
 from humor_backend.models.virtual_camera import DepthSource
 from humor_backend.observations import Keypoints, Markers, Observations
+from humor_backend.perception.detectors import DEFAULT_DETECTOR, DETECTORS
 from humor_backend.take import Take
 from humor_backend.training.mocap import Split, load_clips
 from humor_backend.training.synthetic_keypoints import random_cameras, simulate_detections
+from humor_backend.training.tracking_failures import with_tracking_failures
 
 IMAGE_SIZE = (1920, 1080)
 FLOOR = np.array([0.0, 0, 1, 0])
 
 
 def windows(data: Path, split: Split, count: int | None, seconds: float = 3) -> list[Take]:
-    """Up to `count`, spread evenly over all that lie end to end in the clips on a level floor."""
+    """Up to `count`, spread evenly over all that lie end to end in the clips on a level floor.
+
+    A window's `source` is its subject.
+    """
     frames = round(seconds * RATE)
     found = [
-        (clip.take, first)
+        (replace(clip.take, source=clip.subject), first)
         for clip in load_clips(data, split)
         if clip.on_level_floor
         for first in range(0, len(clip.take.times) - frames + 1, frames)
@@ -38,17 +43,22 @@ def windows(data: Path, split: Split, count: int | None, seconds: float = 3) -> 
 
 
 def projected(
-    take: Take, seed: int, depth_source: DepthSource = DepthSource.ESTIMATED
+    take: Take,
+    seed: int,
+    depth_source: DepthSource = DepthSource.ESTIMATED,
+    detector: str = DEFAULT_DETECTOR.name,
+    failures: bool = False,
 ) -> tuple[Observations, Take]:
     """Keypoints with a detector's errors through a random camera and lens, and the truth.
 
     The performer is brought to the default height, which is what a reconstruction assumes.
+    `failures` adds blur, and the lost limbs, swaps and wrong frames of hard footage.
     """
     scale = Shape().height / standing_height(take.shape, take.rest_joints)
     take = replace(
         take, root=scale * take.root, rest_joints=scale * take.rest_joints, shape=Shape()
     )
-    error_model = load_network(DetectorErrors)  # before the seed: making it draws numbers
+    error_model = DETECTORS[detector].error_model("cpu")
     torch.manual_seed(seed)
     positions, rotations = (
         torch.tensor(part[None, :, :BODY_JOINTS]).float()
@@ -57,8 +67,11 @@ def projected(
     camera = random_cameras(positions[:, :, 0])
     rest = torch.tensor(take.rest_joints[None, None]).float()
     detections = simulate_detections(
-        positions, rotations, rest, camera, torch.tensor([depth_source]), error_model
+        positions, rotations, rest, camera, torch.tensor([depth_source]), error_model, failures
     )
+    if failures:
+        points = attached_points(positions, rotations, KEYPOINT_JOINTS, keypoint_offsets(rest))
+        detections = with_tracking_failures(detections, camera.to_camera(points), 1)
     focal_px = max(IMAGE_SIZE) * float(0.8 * torch.exp(0.15 * torch.randn(())))
     pixels = focal_px * detections.rays[0].double().numpy() + np.divide(IMAGE_SIZE, 2)
     estimate_3d = detections.depths[0, ..., None].double().numpy() * [0, 0, 1]
@@ -67,6 +80,7 @@ def projected(
         detections.confidence[0].double().numpy(),
         IMAGE_SIZE,
         estimate_3d if depth_source else None,
+        detector=detector,
     )
     pose = np.eye(4)
     pose[:3, :3], pose[:3, 3] = camera.camera_from_world[0].T.numpy(), camera.position[0].numpy()

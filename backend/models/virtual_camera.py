@@ -11,7 +11,7 @@ from jaxtyping import Float, Int
 from torch import Tensor
 from torch.nn import functional
 
-from ..body.skeleton import KEYPOINT_NAMES
+from ..body.skeleton import KEYPOINT_NAMES, mirror_order
 from .blocks import previous_frames
 
 PAN_FRAMES = 4.0
@@ -92,6 +92,15 @@ def virtual_camera_features(
         keypoints.source_one_hot(),
     ]
     return torch.cat([torch.cat(per_keypoint, -1).flatten(2), *per_frame], -1), centre
+
+
+def mirrored_features(features: Float[Tensor, "B T F"]) -> Float[Tensor, "B T F"]:
+    """Those of the mirrored picture."""
+    count = 6 * len(KEYPOINT_NAMES)
+    order, signs = torch.arange(FEATURES), features.new_ones(FEATURES)
+    order[:count] = order[:count].view(-1, 6)[mirror_order(KEYPOINT_NAMES)].flatten()
+    signs[0 : count + 1 : 6] = signs[2:count:6] = -1
+    return features[..., order] * signs
 
 
 def project_to_view(

@@ -11,26 +11,26 @@ from torch.nn import functional
 from ..body.keypoints import KEYPOINT_JOINTS, KEYPOINT_MARKERS, keypoint_offsets
 from ..body.kinematics import attached_points, forward_kinematics
 from ..body.proportions import stretched_joints
-from ..body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT_NAMES, KEYPOINT_NAMES, mirror_order
 from ..core.rotations import rotate
 from ..models.blocks import nearest_rotation
 from ..models.motion_state import Pose
-from ..models.motionet import WINDOW, MotioNet
+from ..models.motionet import FEATURE_LIMIT, WINDOW, MotioNet, Prediction
 from ..models.store import load_network
 from ..models.virtual_camera import (
     DepthSource,
     KeypointWindow,
     homogeneous,
     look_along,
+    mirrored_features,
     virtual_camera_features,
 )
 from ..models.windows import WindowMeans, overlapping_windows
+from ..perception.detectors import DETECTORS
 from .measurements import CameraMeasurements, MarkerMeasurements, Measurements
 from .variables import DEFAULT_JOINTS
 
 STRIDE = 16
 VIRTUAL_DISTANCE = 4.0  # metres between markers and the camera that is placed before them
-_BODY_MIRROR = mirror_order(JOINT_NAMES[:BODY_JOINTS])
 
 
 class InitialEstimate(NamedTuple):
@@ -68,13 +68,13 @@ class _Prediction(NamedTuple):
 
 
 def initial_estimate(measurements: Measurements, tick: Callable[[], None]) -> InitialEstimate:
-    blend = WindowMeans(len(measurements.segment))
+    blend, detector = WindowMeans(len(measurements.segment)), _detector_code(measurements)
     for index, inside in overlapping_windows(measurements.segment, WINDOW, STRIDE):
         tick()
         window, sensor_from_camera = window_keypoints(measurements, index, inside)
         # A window knows nothing if it shows nobody.
         weights = inside * (window.confidence.mean((1, 2))[:, None] + 1e-4)
-        blend.add(index, weights, _predict_with_mirror(window, sensor_from_camera))
+        blend.add(index, weights, _predict(window, sensor_from_camera, detector))
     mean = _Prediction(*blend.means())
     errors = mean.log_errors.exp()
     precision = errors.mean((1, 2)) ** -2
@@ -142,41 +142,32 @@ def _project_markers(
     return KeypointWindow(rays, seen.float(), (points * sight).sum(-1), source), sensor_from_camera
 
 
-def _predict_with_mirror(
-    window: KeypointWindow, sensor_from_camera: Float[Tensor, "*#batch 3 3"]
+def _detector_code(measurements: Measurements) -> float:
+    if measurements.markers or measurements.views[0].detector not in DETECTORS:
+        return 0.0
+    view = measurements.views[0]
+    return DETECTORS[view.detector].error_model(view.keypoints.rays.device).CODE
+
+
+def _predict(
+    window: KeypointWindow, sensor_from_camera: Float[Tensor, "*#batch 3 3"], detector: float
 ) -> _Prediction:
     """The mean of the predictions for the windows and for their mirror images."""
-    flip, twins = window.rays.new_tensor([-1, 1, 1]), mirror_order(KEYPOINT_NAMES)
-    rays, confidence, depths = (part[:, :, twins] for part in window[:3])
-    plain, other = (
-        _predict(window),
-        _predict(KeypointWindow(rays * flip[:2], confidence, depths, window.depth_source)),
-    )
-    unmirrored = _Prediction(
-        rotations=other.rotations[:, :, _BODY_MIRROR] * flip * flip[:, None],
-        log_scales=other.log_scales,
-        up=other.up * flip,
-        velocity=other.velocity * flip,
-        contact_logits=other.contact_logits[..., mirror_order(CONTACT_NAMES)],
-        view=plain.view,
-        log_errors=other.log_errors[:, :, _BODY_MIRROR],
-    )
-    mean = _Prediction(*((a + b) / 2 for a, b in zip(plain, unmirrored, strict=True)))
-    view = sensor_from_camera @ mean.view
-    mean.rotations[:, :, 0] = view @ mean.rotations[:, :, 0]
-    return mean._replace(up=rotate(view, mean.up), velocity=rotate(view, mean.velocity), view=view)
-
-
-def _predict(window: KeypointWindow) -> _Prediction:
     features, centre = virtual_camera_features(window)
-    # Keypoints that are no body must not throw the network, and the fit after it, out of range.
-    found = load_network(MotioNet, features.device)(features.clamp(-10, 10))
+    features = features.clamp(-FEATURE_LIMIT, FEATURE_LIMIT)
+    view = sensor_from_camera @ look_along(centre)
+    code = detector * (window.depth_source == DepthSource.ESTIMATED)
+    network = load_network(MotioNet, features.device)
+    plain, other = network(features, code), network(mirrored_features(features), code).mirrored()
+    mean = Prediction(*((a + b) / 2 for a, b in zip(plain, other, strict=True)))
+    mean.rotations[:, :, 0] = view @ mean.rotations[:, :, 0]
+    # Keypoints that are no body must not throw the fit out of range.
     return _Prediction(
-        rotations=found.rotations,
-        log_scales=found.log_scales.clamp(-0.6, 0.6)[:, None].expand(-1, WINDOW, -1),
-        up=found.up,
-        velocity=found.velocity.clamp(-15, 15),
-        contact_logits=found.contact_logits,
-        view=look_along(centre),
-        log_errors=found.log_errors.clamp(-5.3, 0),
+        rotations=mean.rotations,
+        log_scales=mean.log_scales.clamp(-0.6, 0.6)[:, None].expand(-1, WINDOW, -1),
+        up=rotate(view, mean.up),
+        velocity=rotate(view, mean.velocity.clamp(-15, 15)),
+        contact_logits=mean.contact_logits,
+        view=view,
+        log_errors=mean.log_errors.clamp(-5.3, 0),
     )

@@ -13,19 +13,26 @@ from ..body.proportions import stretched_joints
 from ..body.shape import Shape, rest_joints
 from ..core.resampling import RATE
 from ..core.rotations import rotate
-from ..models.detector_errors import DetectorErrors
 from ..models.keypoint_residuals import BoneWindow
 from ..models.meva import FrameEstimates, Meva, MevaInput, MevaOutput, to_bone_window
 from ..models.motion_vae import COMPONENTS, DECODER_SIGMA, WINDOW, MotionVae, MotionWindow, channels
 from ..models.motionet import MotioNet, Prediction
 from ..models.store import load_network, starting_network
 from ..models.virtual_camera import KeypointWindow, centre_ray, look_along
+from .banks import load_bank
 from .loop import Recipe
-from .mocap import load_clips
 from .motion_bank import MotionBank
-from .motionet import FEET, JOINT_WEIGHTS, contact_loss, frame_mean, smooth_norm, synthetic_batch
+from .motionet import (
+    FEET,
+    HARD_FRACTION,
+    JOINT_WEIGHTS,
+    contact_loss,
+    frame_mean,
+    random_error_model,
+    smooth_norm,
+    synthetic_batch,
+)
 from .sampling import bernoulli
-from .stances import with_varied_stances
 
 VAE_FRACTION = 0.2
 VAE_BATCH, BATCH = 256, 16
@@ -50,10 +57,7 @@ class MevaRecipe(Recipe):
 
     def __init__(self, data: Path, device: torch.device, fine_tune: bool = False) -> None:
         self.device = device
-        clips = load_clips(data, "train")
-        self.bank = MotionBank(clips + with_varied_stances(clips))
-        self.validation = MotionBank(load_clips(data, "validation"))
-        self.error_model = load_network(DetectorErrors)
+        self.bank, self.validation = load_bank(data, "train"), load_bank(data, "validation")
         self.motionet = load_network(MotioNet, device)
         self.network = self.trained = self.meva = starting_network(Meva, fine_tune)
         if fine_tune:
@@ -94,8 +98,10 @@ class MevaRecipe(Recipe):
 
     @torch.no_grad()
     def _example(self, bank: MotionBank, count: int) -> Example:
-        batch = synthetic_batch(bank, self.error_model, count, _PROJECTED_FRAMES, self.device)
-        output = self.motionet(batch.features.clamp(-10, 10))
+        batch = synthetic_batch(
+            bank, random_error_model(), count, _PROJECTED_FRAMES, self.device, HARD_FRACTION
+        )
+        output = self.motionet(batch.features, batch.detector)
         view = look_along(centre_ray(batch.keypoints))
         # Past the end of a short clip, the last frame is held.
         last = batch.weights.sum(1, keepdim=True).long().clamp_min(1) - 1

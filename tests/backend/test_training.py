@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 import roma
 import torch
+from humor_backend.body.keypoints import KEYPOINT_JOINTS
+from humor_backend.body.skeleton import KEYPOINT_NAMES, mirror_order
 from humor_backend.core.errors import HumorError
 from humor_backend.core.filters import speeds
 from humor_backend.formats.bvh_writer import write_bvh
-from humor_backend.models.detector_errors import HeavyDetectorErrors
+from humor_backend.models.detector_errors import DetectorErrors, HeavyDetectorErrors
 from humor_backend.models.humor import Gaussian, Humor
 from humor_backend.models.mixture import GaussianMixture
 from humor_backend.models.motion_state import (
@@ -21,12 +23,26 @@ from humor_backend.models.motion_state import (
     rotate_about_z,
 )
 from humor_backend.models.motionet import MotioNet
-from humor_backend.models.store import load_network
+from humor_backend.models.store import load_network, weights_name
+from humor_backend.models.virtual_camera import (
+    FEATURES,
+    KeypointWindow,
+    mirrored_features,
+    virtual_camera_features,
+)
 from humor_backend.perception.detectors import DETECTORS
 from humor_backend.training import humor, loop, motionet
+from humor_backend.training.batch_kinematics import pelvis_relative_kinematics
+from humor_backend.training.mocap import MocapClip
+from humor_backend.training.motion_bank import MotionBank
 from humor_backend.training.recipes import train_model
+from humor_backend.training.replay import Replay
 from humor_backend.training.soap import Soap
 from humor_backend.training.stances import vary_stance
+from humor_backend.training.synthetic_keypoints import random_cameras
+from humor_backend.training.tracking_failures import with_tracking_failures
+from humor_backend.training.tumbling import with_tumbles
+from safetensors.torch import save_file
 from walk_seen import true_walk
 
 
@@ -34,7 +50,10 @@ from walk_seen import true_walk
 def data(tmp_path, monkeypatch):
     monkeypatch.setenv("HUMOR_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(motionet, "BATCH", 8)
+    monkeypatch.setattr(motionet, "POOL_BATCHES", 4)
+    monkeypatch.setattr(motionet, "VALIDATION_BATCH", 16)
     monkeypatch.setattr(humor, "BATCH", 16)
+    monkeypatch.setattr(humor, "WINDOWS", 8)
     monkeypatch.setattr(humor, "MIXTURE_BATCHES", 1)
     monkeypatch.setattr(loop, "WARM_UP_STEPS", 2)
     for name, seconds in (("a", 3.0), ("b", 2.0)):
@@ -103,6 +122,92 @@ def test_an_inverted_person_has_an_upright_ones_detector_errors():
     assert torch.allclose(rolled.bias, upright.bias @ roll.T, atol=1e-5)
     assert torch.allclose(rolled.sigma, upright.sigma, atol=1e-5)
     assert model(keypoints, torch.full((5, 23), 0.2)).sigma.mean() > upright.sigma.mean()
+
+
+@pytest.mark.parametrize("network", [MotioNet, Humor, DetectorErrors])
+def test_weights_of_the_released_architecture_load_and_the_added_parts_do_nothing(
+    network, tmp_path, monkeypatch
+):
+    shipped = load_network(network).state_dict()
+    older = {name: t for name, t in shipped.items() if not name.startswith(network.ADDED)}
+    assert len(older) < len(shipped)
+    torch.manual_seed(0)
+    inputs = {MotioNet: (2, 64, FEATURES), Humor: (2, 258), DetectorErrors: (2, 23, 3)}[network]
+    inputs, outputs = torch.randn(inputs), []
+    for folder in (tmp_path / "a", tmp_path / "b"):
+        folder.mkdir()
+        save_file(older, folder / weights_name(network))
+        monkeypatch.setenv("HUMOR_WEIGHTS", str(folder))
+        torch.randn(1)  # so that the added parts are drawn differently
+        outputs.append(load_network(network)(inputs)[1])
+    assert torch.equal(*outputs)
+    older.popitem()
+    save_file(older, tmp_path / weights_name(network))
+    monkeypatch.setenv("HUMOR_WEIGHTS", str(tmp_path))
+    with pytest.raises(HumorError, match="damaged"):
+        load_network(network)
+
+
+def test_fine_tuning_starts_from_the_weights_in_use(data):
+    network = motionet.MotioNetRecipe(data, torch.device("cpu"), fine_tune=True).network
+    assert torch.equal(network.detail.weight, load_network(MotioNet).detail.weight)
+    assert network.detail.weight.requires_grad
+
+
+def walks(count):
+    torch.manual_seed(0)
+    return MotionBank([MocapClip("a", "a", "", "", true_walk(3.0), True)]).sample(count, 64)
+
+
+def test_the_fast_kinematics_agree_with_the_plain_ones():
+    motions = walks(3)
+    positions, world = pelvis_relative_kinematics(motions.rotations, motions.rest_joints)
+    expected = motions.posed()
+    assert torch.allclose(positions + motions.root[:, :, None], expected[0], atol=1e-5)
+    assert torch.allclose(torch.stack(world).permute(3, 4, 0, 1, 2), expected[1], atol=1e-5)
+
+
+def test_mirrored_features_are_those_of_the_mirrored_keypoints():
+    torch.manual_seed(0)
+    rays, source = 0.1 * torch.randn(3, 8, 23, 2) + 0.2, torch.arange(3)
+    window = KeypointWindow(rays, torch.rand(3, 8, 23), torch.randn(3, 8, 23), source)
+    rays, confidence, depths = (part[:, :, mirror_order(KEYPOINT_NAMES)] for part in window[:3])
+    other = KeypointWindow(rays * torch.tensor([-1, 1]), confidence, depths, source)
+    features, expected = (virtual_camera_features(each)[0] for each in (window, other))
+    assert torch.allclose(mirrored_features(features), expected, atol=1e-3)
+
+
+def test_a_tumble_turns_the_body_over_off_its_feet():
+    motions = walks(16)
+    tumbled = with_tumbles(motions, 1)
+    inverted = tumbled.rotations[:, :, 0, 2, 2] < 0
+    assert inverted.any(1).all()
+    assert not tumbled.contacts[inverted].any()
+    assert torch.allclose(torch.linalg.det(tumbled.rotations), torch.ones(()), atol=1e-4)
+    assert with_tumbles(motions, 0) is motions
+
+
+def test_tracking_failures_hit_some_frames_and_spare_measured_points():
+    motions = walks(32)
+    joints = motions.posed()[0]
+    points = random_cameras(motions.root).to_camera(joints[:, :, KEYPOINT_JOINTS])
+    source = 1 + torch.arange(32) % 2
+    clean = KeypointWindow(
+        points[..., :2] / points[..., 2:], 1 + 0 * points[..., 2], points[..., 2], source
+    )
+    failed = with_tracking_failures(clean, points, 1)
+    moved = (failed.rays - clean.rays).norm(dim=-1).amax(2) * points[:, :, 0, 2] > 0.1
+    assert 0.03 < moved[source == 1].float().mean() < 0.5
+    assert not moved[source == 2].any()
+    assert ((failed.confidence >= 0) & (failed.confidence <= 1)).all()
+
+
+def test_a_replay_pool_keeps_examples_whole_and_drops_the_oldest():
+    numbers = iter(torch.arange(100).split(4))
+    replay = Replay(lambda: [Gaussian(n := next(numbers), -n)], capacity=8, every=2)
+    drawn = [replay.draw(8) for _ in range(6)]
+    assert all(torch.equal(each.mean, -each.sigma) for each in drawn)
+    assert sorted(drawn[-1].mean.tolist()) == list(range(8, 16))
 
 
 def test_each_detector_has_its_own_error_model():
