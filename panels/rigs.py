@@ -96,8 +96,9 @@ class HUMOR_UL_bones(bpy.types.UIList):
     ) -> None:
         split = layout.split(factor=0.42)
         split.alert = bool(row.doubt)
-        split.label(text=_label(row.name), icon="ERROR" if row.doubt else "NONE")
-        split.prop_search(row, "bone", armature.data, "bones", text="")
+        split.label(text=_label(row.name))
+        mark = "ERROR" if row.doubt else "NONE"
+        split.prop_search(row, "bone", armature.data, "bones", text="", icon=mark)
 
 
 class HUMOR_MT_bone_maps(bpy.types.Menu):

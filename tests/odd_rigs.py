@@ -146,7 +146,10 @@ QUADRUPED = """
 Hips - 0,.45,.85 0,0,.87
 Spine Hips 0,0,.87 0,-.45,.87
 Chest Spine 0,-.45,.87 0,-.6,.95
-Head Chest 0,-.7,1.05 0,-.95,1.05
+Head Chest 0,-.55,1.1 0,-.8,1.1
+A.* Head .05,-.55,1.2 .2,-.55,1.35
+B.* A.* .2,-.55,1.35 .35,-.53,1.5
+C.* B.* .35,-.53,1.5 .4,-.53,1.55
 Thigh.* Hips .13,.45,.8 .13,.36,.48
 Shin.* Thigh.* .13,.36,.48 .13,.55,.15
 Foot.* Shin.* .13,.55,.15 .13,.48,0
@@ -203,12 +206,11 @@ RIGS = {
         [("Hock.*", "IK", {"subtarget": "Goal.*", "chain_count": 3})],
     ),
     "loose feet": parsed(_LOOSE, [("Shin.*", "IK", {"subtarget": "Foot.*"})]),
-    "loose hands, feet and skirt": parsed(
-        _LOOSE.replace("Hand.* Forearm.*", "Hand.* -") + "Skirt Root 0,-.1,.95 0,-.15,.7"
-    ),
+    "loose hands and feet": parsed(_LOOSE.replace("Hand.* Forearm.*", "Hand.* -")),
     "controls": parsed(_HUMAN + _CONTROLS, _CONTROL_CONSTRAINTS),
     "three chains": parsed(_HUMAN + _CHAINS, _CHAIN_CONSTRAINTS),
 }
+SKIRTED = parsed(_HUMAN + "Skirt Root 0,-.1,.95 0,-.15,.7")[0]
 HARPY = parsed(_TRUNK + _LEGS + _WINGS)[0]
 FOUR_ARMS = parsed(_HUMAN + _LOWER_ARMS)[0]
 

@@ -16,7 +16,14 @@ from ..core.annotations import Float
 from ..core.errors import HumorError
 from ..core.rotations import angle_between, length, perpendicular_part, unit
 from .bone_tree import BoneTree, line_to
-from .bones_by_name import Limbs, is_long_bone, is_thigh, named_limbs, with_named_ends_attached
+from .bones_by_name import (
+    Limbs,
+    is_hand,
+    is_long_bone,
+    is_thigh,
+    named_limbs,
+    with_named_ends_attached,
+)
 from .bones_by_shape import find_head, find_limbs, has_four_legs
 from .finger_map import find_fingers
 from .loose_bones import TRUNK, joint_above, links_by_tail
@@ -57,7 +64,9 @@ def map_bones(
         ends = {bone for joint, bone in joined.items() if joint.endswith(("wrist", "ankle"))}
         if ends & links.keys() and not _missing_limbs(joined):
             tree, found = linked, joined
-    if (missing := _missing_limbs(found)) and has_four_legs(tree):
+    # By shape alone, an animal's forelegs and antlers would pass for legs and arms.
+    missing = _missing_limbs(found)
+    if (missing or not is_hand(tree, found["left_wrist"])) and has_four_legs(tree):
         raise HumorError(QUADRUPED)
     if missing:
         raise HumorError(

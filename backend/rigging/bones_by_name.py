@@ -43,10 +43,12 @@ def limb_ends(tree: BoneTree, side: str, kind: str, appendages: bool = False) ->
         and (appendages or not tree.appendage(joint))
     ]
 
-    def rank(joint: int) -> tuple[bool, bool, int, int]:
+    def rank(joint: int) -> tuple[int, ...]:
         line = tree.line(joint)
         on_limb = sum(side in tree.sides(above) for above in line) > 2
-        return tree.deforms[joint], on_limb, -len(tree.words[joint]), len(line)
+        # An exported control rig has lost its flags, but not its names.
+        words = tree.words[joint]
+        return tree.deforms[joint], on_limb, "def" in words, -len(words), len(line)
 
     def proper(end: int) -> int:
         """The hand may follow a "wrist" that is a twist joint halfway down the forearm."""
@@ -60,6 +62,10 @@ def limb_ends(tree: BoneTree, side: str, kind: str, appendages: bool = False) ->
 def with_named_ends_attached(tree: BoneTree) -> BoneTree:
     """Hangs the hands and feet that are parented elsewhere, as for IK, from their limbs."""
     return tree.relinked(_links_by_name(tree))
+
+
+def is_hand(tree: BoneTree, joint: int) -> bool:
+    return bool(END_WORDS["arm"] & set(tree.words[joint]))
 
 
 def is_long_bone(tree: BoneTree, joint: int) -> bool:

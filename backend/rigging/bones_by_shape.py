@@ -17,6 +17,7 @@ Points = Float[np.ndarray, "*batch 3"]
 _LONGEST_CHAIN = 24  # joints; a longer one is a tail or a rope
 _MOST_PAIRS = 30  # the longest; a face or a skirt holds hundreds
 _MOST_BRANCHES = 64
+_SHORTEST_LEG = 0.12  # of the skeleton's size
 _WORST_COST = 16.0
 _SYMMETRY_TOLERANCE = 0.2  # between the lengths of a left bone and a right one
 _STOOP_LIMIT = np.radians(65)  # between legs and trunk; past it the skeleton walks on all fours
@@ -66,13 +67,18 @@ def find_limbs(tree: BoneTree, appendages: bool = True) -> dict[tuple[str, str],
 
 
 def has_four_legs(tree: BoneTree) -> bool:
-    """Whether two pairs of limbs of a like length carry a level trunk."""
-    return any(
-        abs(math.log(hind.length / fore.length)) < math.log(2)
-        and on_all_fours(*(pair.middle(tree, end) for pair in (hind, fore) for end in (0, 2)))
-        for hind, fore in combinations(_symmetric_limbs(tree, appendages=False), 2)
-        if hind.fork != fore.fork
-    )
+    """Whether two pairs of limbs of a like length, one behind the other, carry a level trunk."""
+
+    def carry(hind: _Pair, fore: _Pair) -> bool:
+        points = [pair.middle(tree, end) for pair in (hind, fore) for end in (0, 2)]
+        alike = abs(math.log(hind.length / fore.length)) < math.log(2)
+        apart = length(points[2] - points[0]) > 0.6 * hind.length
+        return bool(hind.fork != fore.fork and alike and apart and on_all_fours(*points))
+
+    pairs = _symmetric_limbs(tree, appendages=False)
+    # The fingers of two hanging hands are such pairs too, but small ones.
+    legs = [pair for pair in pairs if pair.length > _SHORTEST_LEG * tree.size]
+    return any(carry(*two) for two in combinations(legs, 2))
 
 
 def on_all_fours(hips: Points, ankles: Points, shoulders: Points, wrists: Points) -> np.ndarray:

@@ -8,13 +8,12 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from ..body.skeleton import JOINT, JOINT_NAMES, PARENTS, SIDES
+from ..body.skeleton import JOINT, JOINT_NAMES, PARENTS
 from ..core.annotations import Float
 from ..core.rotations import angle_between, dot, length
 from .bone_tree import BoneTree, line_to
 
 TRUNK = ("pelvis", "spine1", "spine2", "spine3", "neck", "head")
-_LIMB_JOINTS = ("shoulder", "elbow", "wrist", "hip", "knee", "ankle", "foot")
 _SHORTEST_BONE, _JOINED = 0.04, 0.01  # of the skeleton's size
 _PARALLEL = np.radians(10)
 
@@ -107,9 +106,9 @@ def _end(tree: BoneTree, bones: Mapping[str, int], joint: str) -> Float[np.ndarr
 def _twin(
     tree: BoneTree, bones: Mapping[str, int], bone: int, leaders: Mapping[int, int]
 ) -> int | None:
-    """The limb's bone that this one runs beside: as a twist bone, or in a second chain."""
-    for joint in (f"{side}_{part}" for side in SIDES for part in _LIMB_JOINTS):
-        if joint not in bones or tree.apart(bone, leader := bones[joint]):
+    """The mapped bone that this one runs beside: as a twist bone, or in a second chain."""
+    for joint, leader in bones.items():
+        if tree.apart(bone, leader):
             continue
         if any(leaders.get(above, above) == leader for above in tree.line(bone)):
             continue

@@ -87,7 +87,8 @@ class PlainRig:
         tree = BoneTree(rest.names, rest.parents, rest.heads, rest.tails)
         low, above_hips = self._heights < _ON_FLOOR * self._hip_height, tree.line(binding.hips)[:-1]
         # Importers mark every bone as deforming, so without a mesh a bone's place and name tell.
-        deforming = set(skin_of(armature, rest)) or {
+        skinned = set(skin_of(armature, rest))
+        deforming = skinned or {
             bone
             for bone, flag in enumerate(deforms(armature, rest))
             if flag and not (low[bone] or tree.is_helper(bone))
@@ -97,6 +98,12 @@ class PlainRig:
         leaders = followers(tree, binding.bones, deforming - {*roots}, held)
         if travelling := [rest.names[bone] for bone in roots if rest.names[bone] not in moved]:
             self.notes.append(f"The mesh is skinned to {_listed(travelling)}, so it goes along.")
+        strays = [b for b in leaders if b not in above_hips and tree.apart(b, leaders[b])]
+        if skinned and strays:
+            self.notes.append(
+                "These bones hang from nothing that moves, so they follow the nearest part of the "
+                f"body: {_listed([rest.names[bone] for bone in strays])}."
+            )
         carried = {rest.names[bone]: body[rest.names[leader]] for bone, leader in leaders.items()}
         return carried | dict.fromkeys(travelling, root)
 

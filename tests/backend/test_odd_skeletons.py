@@ -54,6 +54,29 @@ def test_made_up_tails_and_a_characters_name_do_not_matter(kind):
 
 
 @pytest.mark.parametrize(
+    ("kind", "words"),
+    [
+        ("mmd", "左=L_ 右=R_ 手捩=wrist_twist 腕捩=arm_twist 手首=wrist 足首=ankle 腕=arm 足=leg"),
+        ("human", "Thigh=太もも Shin=すね Foot=足 UpperArm=上腕 Forearm=前腕 Hand=手"),
+        ("digitigrade", "Shin=Calf Hock=HorseLink"),
+        ("digitigrade", "Thigh=Leg1 Shin=Leg2 Hock=Leg3"),
+        ("digitigrade", "Shin=Thigh2 Hock=Shin"),
+        ("digitigrade", "Foot=Paw"),
+        ("loose feet", "Thigh=UpLeg Shin=Leg"),
+        ("wings", "Wing=翼"),
+        ("wings", "WingBase=Wings Wing=Back"),
+    ],
+)
+def test_other_names_for_the_same_bones_give_the_same_limbs(kind, words):
+    bones, truth = RIGS[kind]
+    names = [bone["name"] for bone in bones]
+    for old, new in (pair.split("=") for pair in words.split()):
+        names = [name if name.startswith("Wings") else name.replace(old, new) for name in names]
+    found, doubts = mapped(bones, names)
+    assert (limbs(found), doubts) == (limbs(truth), {})
+
+
+@pytest.mark.parametrize(
     ("name", "words"),
     [
         ("左ひざ", "left knee"),

@@ -112,7 +112,7 @@ def test_empties_as_target_and_pole_are_keyed_but_a_camera_is_not(apply, source,
 
 def test_a_map_made_by_hand_may_have_loose_feet_and_a_pelvis_left_out(apply, module, source, take):
     api = module("humor_blender.api.rigs")
-    rig, _, truth = character("loose hands, feet and skirt")
+    rig, _, truth = character("loose hands and feet")
     truth = scramble(rig, truth)
     rig.scale = (1, 1, 1)
     api.set_bone_map(rig, truth)
@@ -121,6 +121,12 @@ def test_a_map_made_by_hand_may_have_loose_feet_and_a_pelvis_left_out(apply, mod
     rig, mesh, truth = character("biped")
     api.set_bone_map(rig, truth | {"pelvis": "Bip01_Spine", "spine1": ""})
     apply(rig)
+    assert stretch(mesh, FEW) < 0.05
+
+
+def test_a_skirt_that_hangs_from_the_root_follows_the_hips(apply):
+    mesh = skinned_proxy(rig := built_rig(odd_rigs.SKIRTED), odd_rigs.SKIRTED)
+    assert apply(rig)[0].endswith("nearest part of the body: Skirt.")
     assert stretch(mesh, FEW) < 0.05
 
 
