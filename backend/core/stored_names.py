@@ -27,7 +27,9 @@ CONTACT_EDITS, CONTACT_EDIT = "contacts", ("side", "start", "end", "planted")
 PINS, PIN = "pins", ("time", "joints", "rotations", "root")
 SOURCE_STAGE, COARSE_STAGE, FITTED_STAGE = "source", "coarse", "fitted"
 SOLVED_STAGE, SOLVED_RESHAPED_STAGE = "solved", "solved_reshaped"
-STAGES = (SOURCE_STAGE, COARSE_STAGE, FITTED_STAGE, SOLVED_STAGE, SOLVED_RESHAPED_STAGE)
+REVISED_SUFFIX = "_revised"  # of a stage that holds a fill, an extension or kept keys
+_LAYER_STAGES = (COARSE_STAGE, FITTED_STAGE, SOLVED_STAGE, SOLVED_RESHAPED_STAGE)
+STAGES = (SOURCE_STAGE, *_LAYER_STAGES, *(name + REVISED_SUFFIX for name in _LAYER_STAGES))
 DELTA = ("times", "turns", "shifts", "contacts", "observed")
 STACK_FILE = ("json", "original")  # beside the stages, in the file that the worker gets
 
@@ -37,6 +39,9 @@ CAMERA, GROUND, EXTENDED_FROM = "camera", "ground", "extended_from"
 REVISION_NOTES, REFIT_NOTES = "revision_notes", "refit_notes"
 KEY_FRAMES, KEY_FINGERPRINTS, ROOT_FINGERPRINT = "key_frames", "key_prints", "path_print"
 CONTACT_PREFIX, ABSENT = "contact_", "absent"
+SPACE, MARKERS, UNIT = "armature_from_take", "markers", "humor_unit"
+ACTION_RECORD, KEYED_SCALE = "humor_keys", "scale"
+KEYED_CLOCK = ("rate", "origin", "first", "last")
 RIG_RECORD, FROM_REST = "humor_rig", "from_rest"
 
 

@@ -13,11 +13,13 @@ from ..body.skeleton import BODY_JOINTS, JOINT
 from ..cleanup.edits import Edits, Pin, edited_contacts
 from ..core.annotations import Float
 from ..core.stored_names import NOTES, SOLVED_RESHAPED_STAGE, SOLVED_STAGE
-from ..motion.delta import corrected, difference
+from ..motion.delta import corrected, difference, resampled_delta
 from ..motion.rescale import leg_length
 from ..take import Take
-from .layer import Change, Layer, Solvers, Stage, times_above
+from .layer import Change, Layer, Solvers, Stage, times_above, with_revised
 from .packing import pack_delta, unpack, unpack_delta
+
+_DELTAS = (SOLVED_RESHAPED_STAGE, SOLVED_STAGE)
 
 
 class ConstraintLayer(Layer):
@@ -45,6 +47,10 @@ class ConstraintLayer(Layer):
         """The delta on the performer's own body is kept apart, so that Reset finds it."""
         return SOLVED_STAGE if self.settings.shape == self.source.shape else SOLVED_RESHAPED_STAGE
 
+    @property
+    def stage_names(self) -> tuple[str, ...]:
+        return with_revised(*_DELTAS)
+
     def needs_stage(self) -> bool:
         return bool(self.settings.edits)
 
@@ -52,9 +58,10 @@ class ConstraintLayer(Layer):
         return " ".join([self.stamp_of(*self.below), *self.stamp()])
 
     def solve(self, solvers: Solvers) -> bytes:
-        start, old, edits = self.input, self.stages.get(self.stage_name), self._placed_edits()
+        start, edits, wanted = self.input, self._placed_edits(), set(self.stage_stamp().split())
         # If edits have only been added, the earlier ones need not be solved again.
-        if old and set(old.stamp.split()) < set(self.stage_stamp().split()):
+        earlier = (s for s in self.stored_stages(self.stage_name) if set(s.stamp.split()) < wanted)
+        if old := next(earlier, None):
             start = corrected(start, unpack_delta(old.data))
         solved = solvers.resolve(start, edits) if edits else start
         notes = [note for note in solved.notes if note not in start.notes]
@@ -66,10 +73,14 @@ class ConstraintLayer(Layer):
         stamp = new.stage_stamp() if self.fresh_stage and not unsolves else stage.stamp
         return Stage(stamp, pack_delta(difference(new.input, change(self.output)), []))
 
+    def resampled(self, data: bytes, old: Layer) -> bytes:
+        delta = resampled_delta(unpack_delta(data), old.input.times, self.input.times)
+        return pack_delta(delta, list(map(str, unpack(data).get(NOTES, ()))))
+
     @property
     def best_stage(self) -> Stage | None:
         """The fresh delta, or else the one that meets the most of the present edits."""
-        found = filter(None, map(self.stages.get, (SOLVED_RESHAPED_STAGE, SOLVED_STAGE)))
+        found = self.stored_stages(*_DELTAS)
         wanted = set(self.stage_stamp().split())
         best = max(found, key=lambda stage: len(wanted & set(stage.stamp.split())), default=None)
         return self.fresh_stage or best

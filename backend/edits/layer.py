@@ -13,10 +13,11 @@ import numpy as np
 from ..body.shape import Shape
 from ..cleanup.edits import Edits
 from ..core.annotations import Float
+from ..core.stored_names import REVISED_SUFFIX
 from ..take import Take
-from .packing import digest
+from .packing import cached_take, digest, pack_motion
 from .settings import Settings
-from .source import StackSource, Stage
+from .source import StackSource, Stage, extrapolated
 
 Times = Float[np.ndarray, " N"]
 
@@ -72,14 +73,26 @@ class Layer:
         """Its stage for `new`, which is this layer over a source that got the same change."""
         return None
 
+    def resampled(self, data: bytes, old: Layer) -> bytes:
+        """A stage of `old`, which is this layer at another frame rate."""
+        return pack_motion(extrapolated(cached_take(data), self.input.times))
+
+    @property
+    def stage_names(self) -> tuple[str, ...]:
+        """All that it may have stored, for these settings or for others."""
+        return with_revised(self.stage_name)
+
     def stamp_of(self, *layers: Layer) -> str:
         values = [self.source.stage.stamp, *(value for layer in layers for value in layer.stamp())]
         return digest(json.dumps(values).encode())
 
     @cached_property
     def fresh_stage(self) -> Stage | None:
-        stage = self.stages.get(self.stage_name)
-        return stage if stage and stage.stamp == self.stage_stamp() else None
+        stages = self.stored_stages(self.stage_name)
+        return next((stage for stage in stages if stage.stamp == self.stage_stamp()), None)
+
+    def stored_stages(self, *names: str) -> list[Stage]:
+        return [self.stages[name] for name in with_revised(*names) if name in self.stages]
 
     @property
     def pending(self) -> list[Layer]:
@@ -94,6 +107,11 @@ class Layer:
     @cached_property
     def output(self) -> Take:
         return self.apply(self.input)
+
+
+def with_revised(*names: str) -> tuple[str, ...]:
+    """No solver gives a revised stage again, so it has a name that no solver's result replaces."""
+    return (*names, *(name + REVISED_SUFFIX for name in names))
 
 
 def times_above(layers: Sequence[Layer], times: Times) -> Times:

@@ -1,14 +1,17 @@
 """The motion under all layers: the original, with its fills, extensions and kept keyframes."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..body.shape import Shape
+from ..core.annotations import Float
+from ..core.rotations import inverse
 from ..motion.rescale import rescaled
-from ..take import Take
+from ..take import Take, concatenated
 from .packing import cached_take
 
 _TOLERANCE = 0.05  # of a frame, for rounded timestamps
@@ -42,6 +45,26 @@ def on_frames(take: Take, rate: float) -> Take:
     times = np.arange(first, max(first, math.floor(take.times[-1] * rate + _TOLERANCE)) + 1) / rate
     present = take.present(times)
     return take.resampled(times[present] if present.any() else times[:1])
+
+
+def extrapolated(take: Take, times: Float[np.ndarray, " N"]) -> Take:
+    """`resampled`, but each segment moves on for a frame past its ends, where that would hold."""
+    starts = [take.times[span.start - 1 : span.start + 1].mean() for span in take.segments[1:]]
+    spans = zip(take.segments, np.split(times, np.searchsorted(times, starts)), strict=True)
+    return concatenated([_padded(take.select(span)).resampled(at) for span, at in spans if len(at)])
+
+
+def _padded(take: Take) -> Take:
+    if len(take.times) < 2:
+        return take
+    ends, inner = take.select(np.array([0, -1])), take.select(np.array([1, -2]))
+    beyond = replace(
+        ends,
+        times=2 * ends.times - inner.times,
+        root=2 * ends.root - inner.root,
+        rotations=ends.rotations @ inverse(inner.rotations) @ ends.rotations,
+    )
+    return concatenated([beyond.select(slice(1)), take, beyond.select(slice(1, None))])
 
 
 @lru_cache(6)

@@ -80,9 +80,20 @@ class EditStack:
     def with_edits(self, edits: Edits) -> EditStack:
         if edits:
             return self.changed(edits_json=edits.to_json())
-        deltas = (keys.SOLVED_STAGE, keys.SOLVED_RESHAPED_STAGE)
+        deltas = self._layer(ConstraintLayer).stage_names
         kept = {name: stage for name, stage in self.stages.items() if name not in deltas}
         return replace(self.changed(edits_json=""), stages=kept)
+
+    def at_rate(self, rate: float) -> EditStack:
+        """The same motion on other frames. The stages are resampled, so nothing is solved again."""
+        if rate == self.rate:
+            return self
+        new = replace(self, rate=rate)
+        for index, old in enumerate(self.layers):
+            for name in self.stages.keys() & old.stage_names:
+                stamp, data = self.stages[name]
+                new = new._with(name, Stage(stamp, new.layers[index].resampled(data, old)))
+        return new
 
     def stored_pin(self, pin: Pin) -> Pin:
         return self._layer(ConstraintLayer).stored(pin)
@@ -166,6 +177,8 @@ class EditStack:
 
     def helped_by(self, other: EditStack) -> EditStack:
         """With those of the other's stages that are fresh for these settings."""
+        if other.rate != self.rate:
+            return self
         wanted = {layer.stage_name: layer.stage_stamp() for layer in self.layers}
         fresh = {k: stage for k, stage in other.stages.items() if stage.stamp == wanted.get(k)}
         return replace(self, stages={**self.stages, **fresh})
@@ -183,7 +196,7 @@ class EditStack:
         for index, layer in enumerate(self.layers):
             own_change = partial(self._changed_below, self.layers[index + 1 :], change)
             if stage := layer.revised(own_change, new.layers[index], unsolves):
-                new = new._with(layer.stage_name, stage)
+                new = new._with(layer.stage_name + keys.REVISED_SUFFIX, stage)
         return new
 
     def _changed_below(self, above: tuple[Layer, ...], change: Change, take: Take) -> Take:

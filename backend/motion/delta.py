@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.annotations import Float, Int
 from ..core.filters import smoothstep
+from ..core.resampling import resample
 from ..core.rotations import inverse, matrix_to_rotvec, rotvec_to_matrix, scale_rotation
 from ..take import Take, body_scale, concatenated, observed_of
 from .foot_lock import lock_feet
@@ -62,11 +63,31 @@ def difference(old: Take, new: Take, exclude: Float[np.ndarray, " K"] | None = N
     ]
     if old.uncertainty is not None and new.uncertainty is not None:
         parts.append((new.uncertainty - old.uncertainty) / body_scale(old))
+    return _where_changed(old.times, parts, exclude)
+
+
+def _where_changed(
+    times: Float[np.ndarray, " T"],
+    parts: list[np.ndarray],
+    exclude: Float[np.ndarray, " K"] | None = None,
+) -> MotionDelta:
     sizes = [np.abs(part).reshape(len(part), -1).max(1) for part in parts]
     changed = np.max(sizes, 0) > _UNCHANGED
     if exclude is not None:
-        changed &= ~np.isin(old.times, exclude)
-    return MotionDelta(old.times[changed], *(part[changed] for part in parts))
+        changed &= ~np.isin(times, exclude)
+    return MotionDelta(times[changed], *(part[changed] for part in parts))
+
+
+def resampled_delta(
+    delta: MotionDelta, old_times: Float[np.ndarray, " T"], times: Float[np.ndarray, " N"]
+) -> MotionDelta:
+    """For a take on other frames. `old_times` are all the frames that the delta was made for."""
+    at, parts = np.searchsorted(old_times, delta.times - SAME_TIME), []
+    for part in (delta.rotvecs, delta.translations, delta.contacts, delta.observed):
+        dense = np.zeros((len(old_times) + 1, *part.shape[1:]))
+        dense[at] = part
+        parts.append(resample(old_times, dense[:-1], times))
+    return _where_changed(times, parts)
 
 
 def corrected(take: Take, delta: MotionDelta) -> Take:

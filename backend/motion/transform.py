@@ -1,4 +1,4 @@
-"""Rigid transforms of a take."""
+"""Rigid transforms of a take, and similarity transforms of points."""
 
 from dataclasses import replace
 
@@ -29,6 +29,23 @@ def planar_transform(angle: float, start: Vector, end: Vector) -> Transform:
 def floor_from_plane(normal: Vector, point: Vector) -> Transform:
     """The smallest transform that lays the plane through `point` into Z = 0."""
     return _transform(swing(normal, Z), point, point * [1, 1, 0])
+
+
+def transform_points(
+    transform: Transform, points: Float[np.ndarray, "*batch 3"]
+) -> Float[np.ndarray, "*batch 3"]:
+    return points @ transform[:3, :3].T + transform[:3, 3]
+
+
+def scale_of(transform: Transform) -> float:
+    return float(np.cbrt(abs(np.linalg.det(transform[:3, :3]))))
+
+
+def similarity(points: Float[np.ndarray, "N 3"], targets: Float[np.ndarray, "N 3"]) -> Transform:
+    """The least-squares uniform scale, rotation or reflection, and translation onto `targets`."""
+    start, end = points.mean(0), targets.mean(0)
+    left, spreads, right = np.linalg.svd((targets - end).T @ (points - start))
+    return _transform(left @ right * spreads.sum() / np.square(points - start).sum(), start, end)
 
 
 def _transform(rotation: Float[np.ndarray, "3 3"], start: Vector, end: Vector) -> Transform:

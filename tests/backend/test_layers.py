@@ -19,7 +19,7 @@ from humor_backend.edits.source import on_frames
 from humor_backend.edits.stack import LAYERS, EditStack, read_layers, write_layers
 from humor_backend.motion.delta import corrected, difference, pasted
 from humor_backend.motion.rescale import copied
-from humor_backend.motion.transform import transformed
+from humor_backend.motion.transform import similarity, transform_points, transformed
 from made_takes import swaying_take
 
 CHILD = Shape(height=1.2, age=0.33)
@@ -133,6 +133,40 @@ def test_points_that_span_no_plane_are_refused(points):
 def test_damaged_settings_are_reported(text):
     with pytest.raises(HumorError, match="damaged settings"):
         EditStack.from_json(text, b"", {}.__getitem__)
+
+
+@pytest.mark.parametrize("rate", [12, 24, 29.97, 50])
+def test_another_rate_plays_the_same_and_needs_no_solver(rate):
+    pin = Pin(0.5, ("left_elbow",), sway(1).rotations[0, :22], np.zeros(3))
+    slow = EditStack.over(pack_take(sway().select(slice(30))), 20, 1)
+    done = slow.changed(shape=CHILD, detail=0.5).with_edits(Edits((), (pin,))).completed(SOLVERS)
+    new = done.at_rate(rate)
+    assert new.is_complete
+    within = new.played.times <= done.played.times[-1]
+    expected = done.played.resampled(new.played.times)
+    assert np.abs(new.played.joints - expected.joints)[within].max() < 0.02
+    # A last frame that the old rate did not reach moves on too.
+    assert np.linalg.norm(np.diff(new.played.root[-2:], axis=0)) > 0.1 / rate
+    assert not slow.at_rate(rate).changed(shape=CHILD, detail=0.5).helped_by(done).is_complete
+
+
+@pytest.mark.parametrize(
+    "away", [{"shape": Shape()}, {"detail": 0.2}, {"floor": Floor((*tilt(0).flat,))}]
+)
+def test_a_revision_comes_back_with_its_settings(layers, away):
+    patch = copied(sway(9), CHILD).select(slice(10, 21))
+    done = layers.changed(shape=CHILD, detail=0.5).completed(SOLVERS)
+    filled = done.revised(lambda take: pasted(take, patch, rejoin=True))
+    back = replace(filled.changed(**away).completed(SOLVERS), settings=filled.settings)
+    assert back.is_complete
+    assert np.array_equal(back.played.joints, filled.played.joints)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_similarity_is_found_with_its_reflection(seed):
+    wanted = tilt(seed) @ np.diag([*(seed + 0.5) * np.array([(-1) ** seed, 1, 1]), 1])
+    points = sway().rest_joints
+    assert np.allclose(similarity(points, transform_points(wanted, points)), wanted)
 
 
 class SpeedLayer(Layer):
