@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import bpy
 import gpu
 import numpy as np
 from gpu_extras.batch import batch_for_shader
+from mathutils import Matrix
 
+from ..backend.core.errors import HumorError
 from ..backend.motion.balance import Balance, unit_directions
 from .readings import readings_of
+from .scene.space import world_from_take
 from .scene.stored_take import take_armature
 
 if TYPE_CHECKING:
@@ -51,15 +55,16 @@ def _draw() -> None:
     found = armature and readings_of(armature, with_balance=True)
     if armature and found and found.balance and found.frames is not None:
         for frame in np.flatnonzero(found.frames == context.scene.frame_current).tolist():
-            _paint(outlines(found.balance, frame), armature.matrix_world)
+            with suppress(HumorError):  # Measure says why
+                _paint(outlines(found.balance, frame), Matrix(world_from_take(armature).tolist()))
 
 
-def _paint(shapes: list[Outline], world_from_take: Any) -> None:
+def _paint(shapes: list[Outline], matrix: Any) -> None:
     lines = gpu.shader.from_builtin("POLYLINE_UNIFORM_COLOR")
     fill = gpu.shader.from_builtin("UNIFORM_COLOR")
     gpu.state.blend_set("ALPHA")
     with gpu.matrix.push_pop():  # pyright: ignore
-        gpu.matrix.multiply_matrix(world_from_take)
+        gpu.matrix.multiply_matrix(matrix)
         for corners, colour in shapes:
             points = corners.tolist()
             if fan := [(0, n - 1, n) for n in range(2, len(points))]:

@@ -61,3 +61,5 @@ class HUMOR_OT_export(bpy.types.Operator):
         if not Path(self.filepath).suffix:
             self.check(context)
         self.report({"INFO"}, f"Saved {api.export(chosen, self.filepath, meshes=self.meshes)}")
+        for note in api.made_up_for(chosen):
+            self.report({"WARNING"}, note)

@@ -6,7 +6,7 @@ import bpy
 from bpy.props import EnumProperty, FloatProperty, StringProperty
 
 from ..humor_blender.api import HumorError
-from ..humor_blender.api.layers import discard_edits, keep_edits, start_refit
+from ..humor_blender.api.layers import discard_edits, keep_edits, rekey, start_refit
 from ..humor_blender.api.shape import PRESETS, duplicate_take, reshape
 from ..humor_blender.job import Job
 from ..humor_blender.settings.sliders import SHAPE_FIELDS
@@ -103,3 +103,13 @@ class HUMOR_OT_discard_edits(NamedTake, InstantOperator):
 
     def act(self, chosen: bpy.types.Object | None) -> None:
         discard_edits(self.named())
+
+
+class HUMOR_OT_rekey(NamedTake, InstantOperator):
+    """Give the take its true speed and size again, with its camera and markers. Edits are kept"""
+
+    bl_idname = "humor.rekey"
+    bl_label = "Rekey"
+
+    def act(self, chosen: bpy.types.Object | None) -> None:
+        rekey(self.named())

@@ -1,7 +1,7 @@
 import bpy
 
 from ..humor_blender import api
-from ..humor_blender.scene.revision import extended_from
+from ..humor_blender.scene.revision import has_extension
 from ..humor_blender.settings.sidebar import settings_of
 from .widgets import TakePanel, draw_button, draw_error, draw_progress, idle_column
 
@@ -40,7 +40,7 @@ class HUMOR_PT_extend_motion(RevisePanel):
         row.prop(settings, "extend_seed")
         if not draw_progress(self.layout, "extend"):
             column.operator("humor.extend_motion", icon="FORWARD")
-            if extended_from(armature) is not None:
+            if has_extension(armature):
                 draw_button(
                     column,
                     "humor.extend_motion",

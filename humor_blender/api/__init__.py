@@ -8,11 +8,12 @@ from ...backend.core.errors import Cancelled, HumorError
 from ..scene.confidence import doubtful_stretches
 from ..scene.edits import EditedKeys
 from ..scene.played import played_take
+from ..scene.rekeying import mismatches
 from ..scene.stored_take import stored_take
 from .cleanup import set_detail, start_clean_up
 from .constraints import list_edits, mark_contact, pin_pose, remove_edit, start_resolve
 from .floor import level_floor
-from .layers import discard_edits, keep_edits, needs_refit, start_refit
+from .layers import discard_edits, keep_edits, needs_refit, rekey, start_refit
 from .quality import measure_quality
 from .reconstruct import found_people, import_take, start_find_people, start_reconstruct
 from .revise import start_extend_motion, start_fill_range
@@ -50,9 +51,11 @@ __all__ = [
     "load_bone_map",
     "mark_contact",
     "measure_quality",
+    "mismatches",
     "needs_refit",
     "pin_pose",
     "played_take",
+    "rekey",
     "remove_edit",
     "reshape",
     "save_bone_map",

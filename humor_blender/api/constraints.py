@@ -15,10 +15,13 @@ from .. import installation, session
 from ..job import Job
 from ..scene.changes import all_or_nothing
 from ..scene.editable import chosen_take
-from ..scene.edits import claim_keys, edited_frames
+from ..scene.edits import EditedKeys, claim_keys, edited_frames
+from ..scene.handle import scene_of
 from ..scene.markers import MovedMarker, moved_markers
+from ..scene.played import on_keyed_clock
 from ..scene.posed import posed_joints, read_pose, selected_joints, with_descendants
-from ..scene.showing import open_layers, refresh, scene_of, show
+from ..scene.presence import present_frames
+from ..scene.showing import open_layers, refresh, show
 from ..scene.stored_take import store_layers, stored_layers
 from .layers import start_refit
 
@@ -71,6 +74,8 @@ def pin_pose(armature: bpy.types.Object | None, bones: Iterable[str] | None = No
     By default those that the animator has rotated, or else the selected ones, with descendants.
     """
     armature, stack = open_layers(armature, overwrite=True)
+    if on_keyed_clock(stack, armature) is not stack:
+        raise EditedKeys(armature, present_frames(armature), "Keep them with Keep edits")
     frame = scene_of(armature).frame_current
     if frame not in stack.frames:
         raise HumorError(f"{armature.name}: has no frame {frame}. Go to one within the take.")

@@ -11,13 +11,14 @@ from ...backend.edits.stack import EditStack, read_layers, write_layers
 from .. import refits, session
 from ..job import Job
 from ..scene.changes import all_or_nothing
+from ..scene.commit import commit
 from ..scene.editable import chosen_take, editable_take
-from ..scene.edits import claim_keys
 from ..scene.ground import widen_ground
-from ..scene.handle import Handle
+from ..scene.handle import Handle, scene_of
 from ..scene.played import current_layers, with_keys
-from ..scene.showing import open_layers, refresh, scene_of, show
-from ..scene.stored_take import store_layers, stored_layers, stored_object, take_armature
+from ..scene.rekeying import rekey_take
+from ..scene.showing import open_layers, refresh, show
+from ..scene.stored_take import stored_layers, stored_object, take_armature
 
 Result = TypeVar("Result")
 DIGITS = 6  # of a value that has been through one of Blender's properties
@@ -49,9 +50,13 @@ def keep_edits(armature: bpy.types.Object | None) -> None:
     armature = editable_take(armature)
     stack = with_keys(current_layers(armature), armature)
     with all_or_nothing() as changes:
-        store_layers(changes, armature, stack)
-        claim_keys(changes, armature)
+        commit(changes, armature, stack)
     _resume_refit(armature)
+
+
+def rekey(armature: bpy.types.Object | None) -> None:
+    """Mend a take's `mismatches`. At a new frame rate, edited keys are kept as by `keep_edits`."""
+    _resume_refit(rekey_take(armature))
 
 
 def discard_edits(armature: bpy.types.Object | None) -> None:

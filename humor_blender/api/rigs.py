@@ -24,6 +24,8 @@ from ..rigs.reading import check_armature, check_editable, read_rig, read_source
 from ..scene.armature import select_only
 from ..scene.changes import all_or_nothing
 from ..scene.handle import Handle
+from ..scene.rekeying import mismatches
+from ..scene.units import unit_of
 from .paths import existing_path
 
 # Beyond this ratio of sizes, a character is in a world of another unit.
@@ -100,6 +102,11 @@ def export(armature: bpy.types.Object, filepath: str | Path, *, meshes: bool = T
     return path
 
 
+def made_up_for(armature: bpy.types.Object) -> list[str]:
+    """Notes on how what is applied or exported differs from what the armature plays."""
+    return [f"{mismatch} The result makes up for that." for mismatch in mismatches(armature)]
+
+
 def _new_path(filepath: str | Path) -> Path:
     if not str(filepath):
         raise HumorError("No file is given. Choose one.")
@@ -140,8 +147,10 @@ def _plan(source: bpy.types.Object, target: bpy.types.Object, root_motion: str) 
     played = read_source(source, scene)
     take, size = played.take, rig.binding.height_ratio(played.take.rest_joints)
     # The rig starts where the source does, so that it lines up with the footage.
-    theirs, ours = (s if 1 / _SAME_WORLD < s < _SAME_WORLD else 1 for s in (played.scale, size))
+    sizes = played.scale * unit_of(source), size * unit_of(target)
+    theirs, ours = (s if 1 / _SAME_WORLD < s < _SAME_WORLD else 1 for s in sizes)
     take = replace(take, root=take.root + take.root[0] * [1, 1, 0] * (theirs / ours - 1))
+    take = replace(take, notes=(*take.notes, *made_up_for(source)))
     joints, action = rig.binding.joints / size, source.animation_data.action
     name = f"{action.name if action else source.name} on {target.name}"
     return _Plan(take, shape_on(take.shape, joints), joints, Handle(target), name, root_motion)

@@ -3,6 +3,8 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+import numpy as np
+from mathutils import Matrix
 
 from ...backend.core.errors import HumorError
 from ...backend.formats.npz import read_take, write_take
@@ -13,13 +15,14 @@ from ..preferences import absolute_path
 from ..scene.build import build_take
 from ..scene.editable import readable_take
 from ..scene.played import played_take
+from ..scene.space import armature_from_take, world_from_take
 from .paths import existing_path
 
 
 def start_smpl_body(armature: bpy.types.Object | None, model: str | Path) -> Job[bpy.types.Object]:
     """A copy of the take with the body of an SMPL model file. The job's result is its armature."""
     model, original = existing_path(model), readable_take(armature)
-    take, name, matrix = played_take(original), original.name, original.matrix_world.copy()
+    take, name, matrix = played_take(original), original.name, world_from_take(original)
 
     def arguments(output: Path) -> dict[str, Any]:
         write_take(take, source := output.with_name("given.npz"))
@@ -29,7 +32,7 @@ def start_smpl_body(armature: bpy.types.Object | None, model: str | Path) -> Job
         # The original has the camera and the footage already.
         fitted = replace(read_take(output), camera=None)
         copy = build_take(fitted, f"{name} SMPL", fit_scene=False)
-        copy.matrix_world = matrix
+        copy.matrix_world = Matrix((matrix @ np.linalg.inv(armature_from_take(copy))).tolist())
         return copy
 
     return session.start_job("smpl_body", arguments, build)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import struct
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -14,9 +16,12 @@ from ...backend.core.atomic import atomic_write
 from ...backend.core.errors import HumorError
 from ..scene.armature import select_only
 from ..scene.changes import SceneChanges
+from ..scene.clock import keyed_rate
+from ..scene.frames import frame_rate
+from ..scene.units import scene_unit, unit_of
 from .bvh_proxy import add_proxy
 from .reading import check_armature
-from .sampling import required_frames
+from .sampling import mend_applied_scale, required_frames
 from .skeleton import is_rigify, meshes_of
 
 
@@ -38,6 +43,7 @@ def export_armature(armature: bpy.types.Object, path: Path, with_meshes: bool) -
         # Each end pushes the other, so the start comes back last.
         changes.set(scene, frame_start=0, frame_end=frames[-1], frame_step=1)
         scene.frame_start = frames[0]
+        _as_it_was_made(changes, armature, scene)
         _show(changes, armature)
         for mesh in meshes_of(armature) if with_meshes else ():
             if mesh.name in bpy.context.view_layer.objects and mesh.visible_get():
@@ -45,6 +51,19 @@ def export_armature(armature: bpy.types.Object, path: Path, with_meshes: bool) -
                 mesh.select_set(True)
                 changes.on_failure(lambda mesh=mesh: mesh.select_set(False))
         _write_whole(path, lambda file: write(changes, armature, str(file)))
+
+
+def _as_it_was_made(changes: SceneChanges, armature: Any, scene: bpy.types.Scene) -> None:
+    """The exporters take the speed and the size from the scene."""
+    bpy.context.view_layer.update()
+    if (rate := keyed_rate(armature)) != frame_rate(scene):
+        changes.set(scene.render, fps=max(1, round(rate)), fps_base=max(1, round(rate)) / rate)
+    if (unit := unit_of(armature)) != scene_unit(scene):
+        units = scene.unit_settings
+        if units.system == "NONE":
+            changes.set(units, system="METRIC")
+        changes.set(units, scale_length=unit)
+    mend_applied_scale(changes, armature)
 
 
 def _show(changes: SceneChanges, armature: bpy.types.Object) -> None:
@@ -98,6 +117,9 @@ def _fbx(changes: SceneChanges, armature: bpy.types.Object, file: str) -> None:
 
 
 def _gltf(changes: SceneChanges, armature: bpy.types.Object, file: str) -> None:
+    scene = bpy.context.scene
+    # This exporter multiplies by the rate's base, where Blender divides.
+    changes.set(scene.render, fps_base=1 / scene.render.fps_base)
     _exporter("export_scene", "gltf", "glTF")(
         filepath=file,
         export_format="GLB" if file.endswith(".glb") else "GLTF_SEPARATE",
@@ -109,6 +131,24 @@ def _gltf(changes: SceneChanges, armature: bpy.types.Object, file: str) -> None:
         export_anim_slide_to_zero=True,
         export_optimize_animation_size=False,
     )
+    if (unit := scene_unit(scene)) != 1:
+        _scale_gltf(Path(file), unit)
+
+
+def _scale_gltf(path: Path, scale: float) -> None:
+    """glTF is in metres and its exporter ignores the scene's unit, so all gets a scaled parent."""
+    data, is_binary = path.read_bytes(), path.suffix == ".glb"
+    start, end = (20, 20 + struct.unpack_from("<I", data, 12)[0]) if is_binary else (0, len(data))
+    tree = json.loads(data[start:end])
+    for scene in tree["scenes"]:
+        tree["nodes"].append({"name": "Units", "scale": [scale] * 3, "children": scene["nodes"]})
+        scene["nodes"] = [len(tree["nodes"]) - 1]
+    text = json.dumps(tree, separators=(",", ":")).encode()
+    if is_binary:
+        text += b" " * (-len(text) % 4)
+        sizes = struct.pack("<II", start + len(text) + len(data) - end, len(text))
+        text = data[:8] + sizes + data[16:start] + text + data[end:]
+    path.write_bytes(text)
 
 
 def _bvh(changes: SceneChanges, armature: bpy.types.Object, file: str) -> None:
@@ -118,6 +158,7 @@ def _bvh(changes: SceneChanges, armature: bpy.types.Object, file: str) -> None:
         filepath=file,
         frame_start=scene.frame_start,
         frame_end=scene.frame_end,
+        global_scale=scene_unit(scene),
         rotate_mode="ZXY",
         root_transform_only=rigid,
     )

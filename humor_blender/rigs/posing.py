@@ -18,6 +18,7 @@ from ...backend.rigging.binding import shape_on
 from ...backend.rigging.hinges import with_hinged_limbs
 from ...backend.take import Take
 from ..scene.changes import all_or_nothing
+from ..scene.commit import stamp_action
 from ..scene.frames import on_scene_frames
 from .controls import Controls
 from .ik_lengths import key_ik_lengths
@@ -90,6 +91,7 @@ def key_rig(
     notes = list(dict.fromkeys([*notes, *_obstacles(target)]))
     action: Any = target.animation_data.action
     store_record(action, notes, from_rest=rig.binding.ankle_ratio is None)
+    stamp_action(target, scene)
     return action
 
 

@@ -9,7 +9,7 @@ import bpy
 import numpy as np
 
 from ...backend.body.shape import Shape
-from ...backend.body.skeleton import JOINT
+from ...backend.body.skeleton import CONTACT_NAMES, JOINT, mirror_order
 from ...backend.core.errors import HumorError
 from ...backend.formats.bone_preset import ROOT
 from ...backend.motion.contacts import label_contacts
@@ -19,13 +19,12 @@ from ...backend.rigging.from_skeleton import take_from_skeleton
 from ...backend.rigging.skeleton_motion import RestPose, SkeletonMotion
 from ...backend.rigging.t_pose import middle, our_skeleton, stands
 from ...backend.take import Take
-from ..scene.motion import CONTACTS, weights_of
-from ..scene.presence import present_frames
 from ..scene.stored_take import stored_layers, take_armature
+from ..scene.units import unit_of
 from .controls import ik_hinges
 from .maps import body_bones, bones_of, doubt_notes_of
 from .record import was_keyed_from_rest
-from .sampling import played_frames, sample
+from .sampling import played_contacts, played_frames, sample
 from .skeleton import WIDEST_STANCE, Placement, meshes_of, placement_of, rest_pose
 
 _HUMAN_SIZES = (0.6, 1.4)  # beside our default body; a character of another size is scaled to that
@@ -63,17 +62,16 @@ def read_source(armature: bpy.types.Object, scene: bpy.types.Scene) -> Source:
     if not _rest_is_trusted(armature, binding):
         return _calibrated(rest, bones, motion)
     size = binding.height_ratio(our_skeleton()[0])
-    scale = 1.0 if _HUMAN_SIZES[0] < size < _HUMAN_SIZES[1] else size
+    unit = unit_of(armature)
+    scale = 1 / unit if _HUMAN_SIZES[0] < size * unit < _HUMAN_SIZES[1] else size
     floor, is_take = float(binding.ground[2]), take_armature(armature) == armature
     shape = stored_layers(armature).settings.shape if is_take else Shape()
     take = binding.take_of(motion, shape, scale, floor)
     if is_take:
-        frames = np.array(played_frames(armature))
-        contacts = np.stack(
-            [weights_of(armature, track, frames) for track in CONTACTS.values()], -1
-        )
+        contacts = played_contacts(armature, scene)
+        if placement_of(armature).is_mirrored:
+            contacts = contacts[:, mirror_order(CONTACT_NAMES)]
         if contacts.any():
-            contacts *= np.isin(frames, present_frames(armature))[:, None]
             return Source(replace(take, contacts=contacts), scale, floor, binding)
     else:
         take = replace(take, notes=tuple(doubt_notes_of(armature, rest, bones)))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import bpy
@@ -12,8 +13,16 @@ import numpy as np
 
 from ...backend.core.errors import HumorError
 from ...backend.core.rotations import inverse, perpendicular_part, unit
+from ...backend.core.stored_names import ABSENT, CONTACT_PREFIX
 from ...backend.rigging.skeleton_motion import RestPose, SkeletonMotion
-from ..scene.frames import FIRST_FRAME, frame_rate
+from ..scene.actions import players_of
+from ..scene.changes import SceneChanges, for_now
+from ..scene.clock import keyed_rate
+from ..scene.frames import FIRST_FRAME
+from ..scene.motion import CONTACTS, weights_of
+from ..scene.presence import present_frames
+from ..scene.space import armature_from_take, find_space, scale_keys_to_bones
+from ..scene.stored_take import take_armature
 from .skeleton import Placement, placement_of, rest_pose
 
 if TYPE_CHECKING:
@@ -57,7 +66,8 @@ def sample(armature: bpy.types.Object, scene: bpy.types.Scene) -> tuple[RestPose
     objects = np.empty((len(frames), 4, 4))
     poses = np.empty((len(frames), len(kept), 4, 4), np.float32)
     pose = np.empty((len(bones), 4, 4), np.float32)
-    with alone(armature, scene) as stage:
+    with for_now() as changes, alone(armature, scene) as stage:
+        space = mend_applied_scale(changes, armature)
         for row, frame in enumerate(frames):
             stage.frame_set(frame)
             played: Any = armature.evaluated_get(stage.view_layers[0].depsgraph)
@@ -68,6 +78,7 @@ def sample(armature: bpy.types.Object, scene: bpy.types.Scene) -> tuple[RestPose
     if not np.isfinite(world).all():
         raise HumorError(f"{armature.name}: has keys that are no numbers. Remove them.")
     rest = rest_pose(armature, placement_of(armature, objects[0]))
+    rest = replace(rest, origin=(objects[0] @ space)[:3, 3])
     at_rest = objects[0] @ np.array([bones[n].bone.matrix_local for n in names]).reshape(-1, 4, 4)
     parents = np.array(rest.parents, int)
     return rest, SkeletonMotion(
@@ -76,9 +87,36 @@ def sample(armature: bpy.types.Object, scene: bpy.types.Scene) -> tuple[RestPose
         offsets=rest.heads - rest.heads[parents] * (parents >= 0)[:, None],
         positions=world[..., :3, 3],
         rotations=_rotations(world) @ inverse(_rotations(at_rest)),
-        times=(np.array(frames) - FIRST_FRAME) / frame_rate(scene),
+        times=(np.array(frames) - FIRST_FRAME) / keyed_rate(armature),
         source=armature.name,
     )
+
+
+def played_contacts(armature: Any, scene: bpy.types.Scene) -> Float[np.ndarray, "T 8"]:
+    """A take's, on its played frames. There are none while the person is away."""
+    frames = np.array(played_frames(armature))
+    if players_of(armature) == [armature.animation_data]:  # which is quicker to read
+        contacts = np.stack([weights_of(armature, t, frames) for t in CONTACTS.values()], -1)
+        return contacts * np.isin(frames, present_frames(armature))[:, None]
+    rows, names = [], [ABSENT, *(CONTACT_PREFIX + name for name in CONTACTS)]
+    with alone(armature, scene) as stage:
+        for frame in frames.tolist():
+            stage.frame_set(frame)
+            played = armature.evaluated_get(stage.view_layers[0].depsgraph)
+            rows.append([played.get(name, 0.0) for name in names])
+    weights = np.clip(rows, 0, 1)
+    return weights[:, 1:] * (weights[:, :1] < 0.5)
+
+
+def mend_applied_scale(
+    changes: SceneChanges, armature: bpy.types.Object
+) -> Float[np.ndarray, "4 4"]:
+    """Has a take play as it did before Apply Transforms. Gives its space, or else the identity."""
+    if take_armature(armature) != armature or find_space(armature) is None:
+        return np.eye(4)
+    space = armature_from_take(armature)
+    scale_keys_to_bones(changes, armature, space, players_of(armature))
+    return space
 
 
 @contextmanager

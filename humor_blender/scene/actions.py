@@ -19,8 +19,9 @@ _HAS_SLOTS = bpy.app.version >= (4, 4)
 class Channels:
     """The curves of the action that animates an object or other data-block, if there is one."""
 
-    def __init__(self, owner: Any) -> None:
-        animation = owner.animation_data
+    def __init__(self, owner: Any, player: Any = None) -> None:
+        """`player` is one of `players_of(owner)`, for another action than the active one."""
+        animation = player or owner.animation_data
         self._holder: Any = animation and animation.action
         if self._holder and _HAS_SLOTS:
             slot = animation.action_slot
@@ -82,15 +83,40 @@ class Channels:
             curve.update()
 
 
-def copy_action(changes: SceneChanges, owner: Any) -> Any:
-    """Have a copy of its action animate `owner`."""
-    animation = owner.animation_data
-    old, slot = animation.action, animation.action_slot.identifier if _HAS_SLOTS else None
+def players_of(owner: Any) -> list[Any]:
+    """What plays an action on `owner`, topmost first: its animation data, and its NLA strips."""
+    if not (animation := owner.animation_data):
+        return []
+    tracks = [t for t in animation.nla_tracks if not t.mute] if animation.use_nla else []
+    strips = [strip for track in reversed(tracks) for strip in track.strips if not strip.mute]
+    players = strips if animation.use_tweak_mode else [animation, *strips]
+    return [player for player in players if player.action]
+
+
+def linked_duplicates(owner: Any) -> list[Any]:
+    """`owner`, and any objects that have both its data and its action. They are one take."""
+    data, action = getattr(owner, "data", None), owner.animation_data.action
+    others = [o for o in bpy.data.objects if o.data == data] if data and data.users > 1 else []
+    twins = [o for o in others if o.animation_data and o.animation_data.action == action]
+    return twins or [owner]
+
+
+def shares_action(owner: Any) -> bool:
+    """With a copy or an NLA strip."""
+    action = owner.animation_data.action
+    return action.users - action.use_fake_user > len(linked_duplicates(owner))
+
+
+def copy_action(changes: SceneChanges, *owners: Any) -> Any:
+    """Have a copy of their action animate `owners`."""
+    old = owners[0].animation_data.action
+    slots = [o.animation_data.action_slot.identifier if _HAS_SLOTS else None for o in owners]
 
     def assign(action: Any) -> None:
-        animation.action = action
-        if slot:
-            animation.action_slot = action.slots[slot]
+        for owner, slot in zip(owners, slots, strict=True):
+            owner.animation_data.action = action
+            if slot:
+                owner.animation_data.action_slot = action.slots[slot]
 
     assign(copy := changes.made(old.copy()))
     changes.on_failure(lambda: assign(old))

@@ -12,6 +12,7 @@ from ...backend.body.shape import bone_tails
 from ...backend.body.skeleton import BODY_JOINTS, JOINT_NAMES, PARENTS
 from ...backend.core.errors import HumorError
 from ...backend.core.rotations import length, unit
+from ...backend.motion.transform import transform_points
 from ...backend.take import Take
 from .changes import SceneChanges, for_now
 
@@ -19,10 +20,15 @@ if TYPE_CHECKING:
     from jaxtyping import Float
 
 _FORWARD, _BACK, _DOWN = (0, -1, 0), (0, 1, 0), (0, 0, -1)
+_IN_METRES = np.eye(4)
 
 
 def add_armature(
-    changes: SceneChanges, collection: bpy.types.Collection, take: Take, name: str = ""
+    changes: SceneChanges,
+    collection: bpy.types.Collection,
+    take: Take,
+    name: str = "",
+    space: Float[np.ndarray, "4 4"] = _IN_METRES,
 ) -> bpy.types.Object:
     """Makes it the only selected object, and the active one."""
     name = name or collection.name
@@ -33,13 +39,13 @@ def add_armature(
     select_only(changes, armature)
     bpy.ops.object.mode_set(mode="EDIT")
     try:
-        _add_bones(data, take)
+        _add_bones(data, take, space)
     finally:
         bpy.ops.object.mode_set(mode="OBJECT")
     return armature
 
 
-def fit_bones(armature: Any, take: Take, built_from: Take) -> None:
+def fit_bones(armature: Any, take: Take, built_from: Take, space: Float[np.ndarray, "4 4"]) -> None:
     """Give the bones the take's skeleton. Mode, selection and visibility end up as they were.
 
     The bones keep their axes, so that a key means the same rotation on every shape.
@@ -71,17 +77,17 @@ def fit_bones(armature: Any, take: Take, built_from: Take) -> None:
         except RuntimeError as error:
             raise HumorError(f"{armature.name}: cannot be edited. Make it visible.") from error
         changes.on_failure(lambda: bpy.ops.object.mode_set(mode=mode))
-        _position_bones(armature.data, take.rest_joints, bones)
+        _position_bones(armature.data, take.rest_joints, bones, space)
 
 
-def _add_bones(data: bpy.types.Armature, take: Take) -> None:
+def _add_bones(data: bpy.types.Armature, take: Take, space: Float[np.ndarray, "4 4"]) -> None:
     body, fingers = data.collections.new("Body"), data.collections.new("Fingers")
     for joint, (name, parent) in enumerate(zip(JOINT_NAMES, PARENTS, strict=True)):
         bone = data.edit_bones.new(name)
         if parent >= 0:
             bone.parent = data.edit_bones[JOINT_NAMES[parent]]
         (body if joint < BODY_JOINTS else fingers).assign(bone)
-    _position_bones(data, take.rest_joints, _bones(take))
+    _position_bones(data, take.rest_joints, _bones(take), space)
 
 
 @lru_cache(2)
@@ -91,13 +97,17 @@ def _bones(take: Take) -> Float[np.ndarray, "52 3"]:
 
 
 def _position_bones(
-    data: bpy.types.Armature, joints: Float[np.ndarray, "52 3"], bones: Float[np.ndarray, "52 3"]
+    data: bpy.types.Armature,
+    joints: Float[np.ndarray, "52 3"],
+    bones: Float[np.ndarray, "52 3"],
+    space: Float[np.ndarray, "4 4"],
 ) -> None:
-    heads, tails = joints.tolist(), (joints + bones).tolist()
+    heads, tails = transform_points(space, np.stack([joints, joints + bones])).tolist()
     for joint, name in enumerate(JOINT_NAMES):
         bone = data.edit_bones[name]
         bone.head, bone.tail = heads[joint], tails[joint]
-        bone.align_roll(_bend_direction(name) if joint < BODY_JOINTS else _DOWN)
+        bend = _bend_direction(name) if joint < BODY_JOINTS else _DOWN
+        bone.align_roll(unit(space[:3, :3] @ bend).tolist())
 
 
 def _bend_direction(name: str) -> tuple[int, int, int]:

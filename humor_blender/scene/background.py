@@ -15,12 +15,14 @@ from ...backend.formats.video.sequence import PICTURE_SUFFIXES, find_sequence
 from ...backend.take import Take
 from .actions import Channels
 from .changes import SceneChanges
-from .frames import FIRST_FRAME, MAX_FRAME, frame_rate
+from .clock import Clock, store_clock
+from .frames import MAX_FRAME, frame_rate
 from .video_rotation import read_rotation
 
 if TYPE_CHECKING:
     from jaxtyping import Int
 
+_OFFSET = "background_images[0].image_user.frame_offset"
 _BLENDER_ROTATES_VIDEOS = bpy.app.version >= (4, 4)
 _MOVIE_SUFFIXES = bpy.path.extensions_movie  # pyright: ignore[reportAttributeAccessIssue]
 
@@ -43,13 +45,8 @@ def add_background(
     if _lies_sideways(size, quarters, played_size):
         return [f"Blender cannot rotate {path.name} upright, so the camera has no background."]
     image = changes.made(bpy.data.images.load(str(path)))
-    times = (frames - FIRST_FRAME) / frame_rate(bpy.context.scene)
     if sequence:
         image.source = "SEQUENCE"
-        shown = np.round(times * (take.source_fps or RATE))
-        offsets = np.array([sequence.number_at(frame) - 1 for frame in shown])
-    else:
-        offsets = np.round(times * rate)
     background = camera.background_images.new()
     background.image, background.alpha, background.frame_method = image, 1.0, "FIT"
     camera.show_background_images = True
@@ -61,9 +58,32 @@ def add_background(
     # first frame, and keys on the offset choose the frame to show. They need no script to play.
     user = background.image_user
     user.frame_start, user.frame_duration = -MAX_FRAME, 1
-    channels = Channels.assign(camera, changes.made(bpy.data.actions.new(f"{camera.name} video")))
-    channels.key("background_images[0].image_user.frame_offset", frames, offsets[:, None], "Video")
+    Channels.assign(camera, changes.made(bpy.data.actions.new(f"{camera.name} video")))
+    clock = Clock(frame_rate(bpy.context.scene))
+    _key_offsets(camera, frames, clock, path, (take.source_fps or RATE) if sequence else rate)
+    store_clock(changes, camera, clock)
     return []
+
+
+def rekey_background(camera: Any, take: Take, clock: Clock) -> None:
+    """Keys that were scaled in time lie between frames, and would show the video a little off."""
+    curve, backgrounds = Channels(camera).find(_OFFSET), camera.background_images
+    if not (curve and backgrounds and (image := backgrounds[0].image)):
+        return
+    path = Path(bpy.path.abspath(image.filepath, library=image.library))
+    if facts := _rate_and_size(path):
+        first, last = np.round(curve.range()[:]).astype(int)
+        rate = (take.source_fps or RATE) if image.source == "SEQUENCE" else facts[0]
+        _key_offsets(camera, np.arange(first, last + 1), clock, path, rate)
+
+
+def _key_offsets(
+    camera: Any, frames: Int[np.ndarray, " T"], clock: Clock, path: Path, footage_rate: float
+) -> None:
+    offsets = np.round((frames - clock.origin) / clock.rate * footage_rate)
+    if sequence := find_sequence(path):
+        offsets = np.array([sequence.number_at(frame) - 1 for frame in offsets])
+    Channels(camera).key(_OFFSET, frames, offsets[:, None], "Video")
 
 
 def _rate_and_size(path: Path) -> tuple[float, tuple[int, int]] | None:

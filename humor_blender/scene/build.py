@@ -15,13 +15,14 @@ from .background import add_background
 from .body import add_body
 from .camera import add_camera, use_camera
 from .changes import all_or_nothing
-from .edits import claim_keys
+from .commit import commit
 from .frames import FIRST_FRAME, frame_rate, on_scene_frames
 from .ground import add_ground
-from .markers import marks_of, update_markers
 from .motion import key_motion
 from .presence import key_presence
-from .stored_take import store_layers, store_take, stored_object, stored_take
+from .space import store_space
+from .stored_take import store_take, stored_object, stored_take
+from .units import scene_unit, store_unit
 
 
 def build_take(take: Take, name: str, *, fit_scene: bool = True) -> bpy.types.Object:
@@ -38,13 +39,14 @@ def build_takes(
         raise HumorError(f"{scene.name}: is a linked scene. Switch to one that can be edited.")
     ends = np.concatenate([on_scene_frames(take, scene)[0][[0, -1]] for take in takes])
     span, recorded = np.arange(ends.min(), ends.max() + 1), takes[0].camera
-    notes, camera, armatures = [], None, []
+    notes, camera, armatures, unit = [], None, [], scene_unit(scene)
+    space = np.diag([1 / unit] * 3 + [1])
     with all_or_nothing() as changes:
         collection = changes.made(bpy.data.collections.new(name))
         scene.collection.children.link(collection)
-        ground = add_ground(changes, collection, takes)
+        ground = add_ground(changes, collection, takes, unit)
         if recorded:
-            camera = add_camera(changes, collection, recorded)
+            camera = add_camera(changes, collection, recorded, unit)
             notes = add_background(changes, camera.data, span, takes[0])
             if fit_scene:
                 use_camera(changes, scene, camera, recorded.image_size)
@@ -52,16 +54,18 @@ def build_takes(
             own_name = collection.name if len(takes) == 1 else f"{collection.name} {number}"
             # Keyed from what is stored, so that Reset comes back to the very same keys.
             stack = EditStack.over(pack_take(take, compress=True), frame_rate(scene), FIRST_FRAME)
-            armatures.append(armature := add_armature(changes, collection, stack.body, own_name))
+            armature = add_armature(changes, collection, stack.body, own_name, space)
+            armatures.append(armature)
+            own_notes = [*take.notes, *notes]
+            store_take(armature, stack.original, own_notes, {CAMERA: camera, GROUND: ground})
+            store_space(changes, armature, space)
             add_body(changes, collection, armature, stack.body)
             action = changes.made(bpy.data.actions.new(own_name))
             key_motion(armature, action, stack.frames, stack.played)
             key_presence(changes, armature, stack.frames, within=span)
-            update_markers(changes, scene, set(), marks_of(armature))
-            own_notes = [*take.notes, *notes]
-            store_take(armature, stack.original, own_notes, {CAMERA: camera, GROUND: ground})
-            store_layers(changes, armature, stack)
-            claim_keys(changes, armature)
+            commit(changes, armature, stack)
+        for part in filter(None, (ground, camera, *armatures)):
+            store_unit(changes, part, unit)
         select_only(changes, armatures[0])
     if fit_scene:
         scene.frame_start, scene.frame_end = int(span[0]), int(span[-1])

@@ -13,7 +13,9 @@ from ...backend.core.errors import HumorError
 from ...backend.core.rotations import continuous, matrix_to_quaternion
 from .actions import Channels
 from .changes import SceneChanges
+from .clock import Clock, store_clock
 from .frames import FIRST_FRAME, frame_rate
+from .units import scene_unit
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -24,18 +26,19 @@ _LARGEST_SHIFT = 0.01  # of the picture's longer side
 
 
 def add_camera(
-    changes: SceneChanges, collection: bpy.types.Collection, camera: Camera
+    changes: SceneChanges, collection: bpy.types.Collection, camera: Camera, unit: float
 ) -> bpy.types.Object:
     name = f"{collection.name} camera"
     data = changes.made(bpy.data.cameras.new(name))
     data.sensor_fit = "AUTO"  # the sensor's width spans the image's longer side
     data.sensor_width = FULL_FRAME_MM
     data.lens = camera.focal_px * FULL_FRAME_MM / max(camera.image_size)
-    data.display_size = 0.4
+    data.display_size = 0.4 / unit
+    data.clip_start, data.clip_end = data.clip_start / unit, data.clip_end / unit
     made = changes.new_object(name, data, collection)
-    made.matrix_world = Matrix((camera.world_from_camera @ _CAMERA_FROM_BLENDER).tolist())
+    made.matrix_world = Matrix(_blender_poses(camera.world_from_camera, unit).tolist())
     if camera.path:
-        _key_path(changes, made, camera.path, max(camera.image_size))
+        _key_path(changes, made, camera.path, max(camera.image_size), unit)
     return made
 
 
@@ -68,7 +71,7 @@ def read_scene_camera(scene: bpy.types.Scene) -> Camera:
         round(render.resolution_y * render.pixel_aspect_y),
     )
     frames, poses, focals = np.arange(scene.frame_start, scene.frame_end + 1), [], []
-    current = scene.frame_current, scene.frame_subframe
+    current, unit = (scene.frame_current, scene.frame_subframe), scene_unit(scene)
     try:
         for frame in frames.tolist():
             scene.frame_set(frame)
@@ -78,7 +81,7 @@ def read_scene_camera(scene: bpy.types.Scene) -> Camera:
             )
             position, rotation, _ = evaluated.matrix_world.decompose()
             poses.append(
-                np.array(Matrix.LocRotScale(position, rotation, None)) @ _CAMERA_FROM_BLENDER
+                np.array(Matrix.LocRotScale(position * unit, rotation, None)) @ _CAMERA_FROM_BLENDER
             )
             focals.append(_focal_px(evaluated.data, size))
     finally:
@@ -87,10 +90,21 @@ def read_scene_camera(scene: bpy.types.Scene) -> Camera:
     return Camera.following(size, path)
 
 
-def _key_path(changes: SceneChanges, camera: Any, path: CameraPath, longer_side: int) -> None:
+def _blender_poses(
+    world_from_camera: Float[np.ndarray, "*batch 4 4"], unit: float
+) -> Float[np.ndarray, "*batch 4 4"]:
+    poses = world_from_camera @ _CAMERA_FROM_BLENDER
+    poses[..., :3, 3] /= unit
+    return poses
+
+
+def _key_path(
+    changes: SceneChanges, camera: Any, path: CameraPath, longer_side: int, unit: float
+) -> None:
     """At the path's own times, which need not be whole frames, so that a cut stays sharp."""
-    frames = FIRST_FRAME + path.times * frame_rate(bpy.context.scene)
-    poses = path.world_from_camera @ _CAMERA_FROM_BLENDER
+    clock = Clock(frame_rate(bpy.context.scene))
+    frames = clock.origin + path.times * clock.rate
+    poses = _blender_poses(path.world_from_camera, unit)
     rotations = np.roll(continuous(matrix_to_quaternion(poses[:, :3, :3])), 1, axis=1)
     camera.rotation_mode = "QUATERNION"
     tracks: dict[str, Float[np.ndarray, "N parts"]] = {
@@ -104,6 +118,7 @@ def _key_path(changes: SceneChanges, camera: Any, path: CameraPath, longer_side:
     channels = Channels.assign(camera, changes.made(bpy.data.actions.new(camera.name)))
     for data_path, values in tracks.items():
         channels.key(data_path, frames, values, "Camera")
+    store_clock(changes, camera, clock)
 
 
 def _check(camera: Any, scene: bpy.types.Scene) -> Any:

@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 import bpy
+from mathutils import Vector
 
 Block = TypeVar("Block", bound=bpy.types.ID)
 
@@ -19,7 +20,9 @@ class SceneChanges:
 
     def set(self, owner: Any, **values: Any) -> None:
         for name, value in values.items():
-            self._stack.callback(setattr, owner, name, getattr(owner, name))
+            old = getattr(owner, name)
+            # A vector is a view of the property.
+            self._stack.callback(setattr, owner, name, old[:] if isinstance(old, Vector) else old)
             setattr(owner, name, value)
 
     def on_failure(self, revert: Callable[[], Any]) -> None:

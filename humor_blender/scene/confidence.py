@@ -5,7 +5,7 @@ from typing import NamedTuple
 import bpy
 
 from ...backend.motion.doubt import find_stretches
-from .frames import frame_rate
+from .clock import keyed_rate
 from .motion import OBSERVED, keyed_uncertainty, weights_of
 from .presence import present_frames
 
@@ -28,7 +28,7 @@ def doubtful_stretches(
     armature: bpy.types.Object, *, worst_first: bool = False
 ) -> list[DoubtfulRange]:
     frames, spans = present_frames(armature), []
-    times = frames / frame_rate(bpy.context.scene)
+    times = frames / keyed_rate(armature)
     observed = weights_of(armature, OBSERVED, frames)
     for stretch in find_stretches(times, observed, keyed_uncertainty(armature, frames)):
         ends = frames[[stretch.first, stretch.last]].tolist()

@@ -9,8 +9,9 @@ from .actions import copy_action
 from .armature import select_only
 from .body import bound_meshes
 from .changes import SceneChanges, all_or_nothing
-from .markers import marks_of, update_markers
-from .showing import scene_of
+from .handle import scene_of
+from .markers import update_markers
+from .units import unit_of
 
 _ASIDE = Vector((1.0, 0.0, 0.0))  # metres, so that the two can be told apart
 
@@ -22,14 +23,14 @@ def duplicate(armature: bpy.types.Object) -> bpy.types.Object:
         collection = changes.made(bpy.data.collections.new(f"{armature.name} copy"))
         scene.collection.children.link(collection)
         copy = _copy(changes, collection, armature, collection.name)
-        copy.delta_location += _ASIDE  # which also moves one that has keys on its location
+        copy.delta_location += _ASIDE / unit_of(armature)  # also with keys on its location
         if copy.animation_data.action.users > 1:
             copy_action(changes, copy).name = copy.name
         for mesh in bound_meshes(armature):
             name = f"{copy.name} {mesh.name.removeprefix(armature.name).strip()}"
             body = _copy(changes, collection, mesh, name)
             _repoint(body, armature, copy)
-        update_markers(changes, scene, set(), marks_of(copy))
+        update_markers(changes, copy, anew=True)
         select_only(changes, copy)
     return copy
 

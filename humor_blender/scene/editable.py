@@ -6,8 +6,9 @@ import bpy
 
 from ...backend.body.skeleton import JOINT_NAMES
 from ...backend.core.errors import HumorError
-from .actions import Channels
+from .actions import Channels, players_of
 from .motion import POSE, TRACKS
+from .space import armature_from_take
 from .stored_take import take_armature
 
 _PATHS, _POSE_PATHS = ({track.data_path for track in tracks} for tracks in (TRACKS, POSE))
@@ -19,21 +20,28 @@ def chosen_take(chosen: bpy.types.Object | None) -> bpy.types.Object:
     return armature
 
 
-def readable_take(chosen: bpy.types.Object | None) -> bpy.types.Object:
+def readable_take(
+    chosen: bpy.types.Object | None, *, allow_mirror: bool = False
+) -> bpy.types.Object:
     """The take's armature, if its keys can be read as a take."""
     if obstacle := _unreadable(armature := chosen_take(chosen)):
         raise HumorError(f"{armature.name}: {obstacle}.")
+    armature_from_take(armature, allow_mirror=allow_mirror)
     return armature
 
 
-def editable_take(chosen: bpy.types.Object | None) -> bpy.types.Object:
-    if obstacle := _unwritable(armature := readable_take(chosen)):
+def editable_take(
+    chosen: bpy.types.Object | None, *, allow_mirror: bool = False
+) -> bpy.types.Object:
+    if obstacle := _unwritable(armature := readable_take(chosen, allow_mirror=allow_mirror)):
         raise HumorError(f"{armature.name}: {obstacle}.")
     return armature
 
 
 def _unreadable(armature: bpy.types.Object) -> str | None:
     if not any(c.data_path in _POSE_PATHS and c.keyframe_points for c in Channels(armature).curves):
+        if players_of(armature) and not armature.animation_data.action:
+            return "has no action, only NLA strips. Assign a strip's action to the armature"
         return "has no action with keys for its pose. Assign its action again"
     if armature.mode == "EDIT":
         return "is in Edit Mode. Leave that"

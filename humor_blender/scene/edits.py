@@ -77,6 +77,11 @@ def claim_keys(
     _store(changes, armature, ours, None if but else root_fingerprints(armature))
 
 
+def claimed_start(armature: bpy.types.Object) -> int | None:
+    """The first frame on which we left keys."""
+    return min(record_of(armature).get(KEY_FRAMES, ()), default=None)
+
+
 def root_fingerprints(armature: bpy.types.Object) -> dict[int, int]:
     """Of the pelvis's location alone, which is all that a moving Shape slider rekeys."""
     return fingerprints(armature, _ROOT_PATH)

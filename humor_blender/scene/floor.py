@@ -12,9 +12,11 @@ from ...backend.core.errors import HumorError
 from ...backend.core.rotations import continuous
 from ...backend.core.stored_names import GROUND
 from ...backend.edits.levelling import levelling
+from ...backend.motion.transform import transform_points
 from .actions import Channels
 from .keys import read_field
-from .stored_take import record_of, take_armature
+from .space import world_from_take
+from .stored_take import record_of, take_armature, takes_in
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -30,21 +32,19 @@ def takes_on_ground(
     ground = record_of(armature).get(GROUND) if armature else chosen and chosen.data
     if not isinstance(ground, bpy.types.Mesh):
         return []
-    takes = [other for other in scene.objects if other.type == "ARMATURE"]
-    takes = [t for t in takes if take_armature(t) == t and record_of(t).get(GROUND) == ground]
-    # Linked duplicates are one take.
-    takes = list({take.data: take for take in takes}.values())
-    return sorted(takes, key=lambda take: not armature or take.data != armature.data)
+    takes = [take for take in takes_in(scene) if record_of(take).get(GROUND) == ground]
+    others = [take for take in takes if not armature or take.data != armature.data]
+    return [armature, *others] if armature and len(others) < len(takes) else others
 
 
 def levelling_of(ground: Any, armature: bpy.types.Object) -> Float[np.ndarray, "4 4"]:
     """The transform, in the take's own space, that makes this ground its floor."""
     if ground.mode != "OBJECT":
         raise HumorError(f"{ground.name}: is being edited. Go to Object Mode.")
-    take_from_ground = np.array(armature.matrix_world.inverted_safe() @ ground.matrix_world)
+    take_from_ground = np.linalg.pinv(world_from_take(armature)) @ np.array(ground.matrix_world)
     corners = np.reshape([vertex.co for vertex in ground.data.vertices], (-1, 3))
     try:
-        return levelling(corners @ take_from_ground[:3, :3].T + take_from_ground[:3, 3])
+        return levelling(transform_points(take_from_ground, corners))
     except HumorError as error:
         raise HumorError(f"{ground.name}: {error}") from error
 
@@ -62,8 +62,8 @@ def move_with_take(
     parent = (
         moving.parent.matrix_world @ moving.matrix_parent_inverse if moving.parent else Matrix()
     )
-    own_from_take = parent.inverted_safe() @ armature.matrix_world
-    own_transform = own_from_take @ Matrix(transform.tolist()) @ own_from_take.inverted_safe()
+    own_from_take = np.array(parent.inverted_safe()) @ world_from_take(armature)
+    own_transform = Matrix((own_from_take @ transform @ np.linalg.pinv(own_from_take)).tolist())
     channels = Channels(moving)
     paths = ("location", _ROTATION_PATHS.get(moving.rotation_mode, "rotation_euler"))
     curves = [c for c in channels.curves if c.data_path in paths and c.keyframe_points]

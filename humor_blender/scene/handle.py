@@ -22,3 +22,10 @@ class Handle:
 def find_block(session_uid: int) -> Any:
     blocks = (*bpy.data.scenes, *bpy.data.objects)
     return next((block for block in blocks if block.session_uid == session_uid), None)
+
+
+def scene_of(armature: bpy.types.Object) -> bpy.types.Scene:
+    current = bpy.context.scene
+    if current.objects.get(armature.name) == armature:
+        return current
+    return next(iter(armature.users_scene), current)

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import bpy
 import numpy as np
 
+from .changes import SceneChanges
+
 if TYPE_CHECKING:
     from jaxtyping import Float, Int, Shaped
 
@@ -49,6 +51,24 @@ def write_keys(curve: bpy.types.FCurve, keys: Shaped[np.ndarray, " K"]) -> None:
     for name in _KEY.names or ():
         curve.keyframe_points.foreach_set(name, keys[name].ravel())  # pyright: ignore
     curve.update()
+
+
+def map_keys(
+    changes: SceneChanges, curve: Any, axis: int, gain: float, offset: float = 0.0
+) -> None:
+    """Scale and shift the frames (axis 0) or the values (axis 1) of all keys and their handles."""
+
+    def write(points: dict[str, np.ndarray]) -> None:
+        for name, values in points.items():
+            curve.keyframe_points.foreach_set(name, values.ravel())
+        curve.id_data.update_tag()
+
+    old = {name: read_field(curve, name) for name in _POINTS}
+    new = {name: values.copy() for name, values in old.items()}
+    for values in new.values():
+        values[:, axis] = gain * values[:, axis].astype(float) + offset
+    changes.on_failure(lambda: write(old))
+    write(new)
 
 
 def linear_keys(

@@ -1,7 +1,6 @@
 """Timeline markers where each foot lands and lifts, and around each doubtful stretch."""
 
-from collections import Counter
-from collections.abc import Set
+from collections import Counter, defaultdict
 from itertools import product
 from typing import NamedTuple
 
@@ -10,11 +9,14 @@ import numpy as np
 
 from ...backend.body.skeleton import SIDES
 from ...backend.core.resampling import runs
+from ...backend.core.stored_names import MARKERS
 from .changes import SceneChanges
 from .confidence import doubtful_stretches
-from .motion import CONTACTS, weights_of
+from .edits import claimed_start
+from .handle import scene_of
+from .motion import CONTACTS, keyed_frames, weights_of
 from .presence import present_frames
-from .stored_take import take_armature
+from .stored_take import record_of, takes_in, update_record
 
 Mark = tuple[int, str]  # a frame and a name
 
@@ -43,37 +45,78 @@ def marks_of(armature: bpy.types.Object) -> set[Mark]:
     return marks
 
 
+def placed_marks(armature: bpy.types.Object) -> set[Mark]:
+    """The markers that we last put on the timeline for this take, whatever its keys are now."""
+    if (text := record_of(armature).get(MARKERS)) is not None:
+        return {(int(frame), name) for frame, name in (s.split(" ", 1) for s in text.splitlines())}
+    # An earlier release kept no list.
+    frames, start = keyed_frames(armature), claimed_start(armature)
+    shift = start - int(frames[0]) if len(frames) and start is not None else 0
+    return {(frame + shift, name) for frame, name in marks_of(armature)}
+
+
+def remember_markers(changes: SceneChanges, armature: bpy.types.Object) -> None:
+    _store(changes, armature, placed_marks(armature))
+
+
 def moved_markers(armature: bpy.types.Object, scene: bpy.types.Scene) -> list[MovedMarker]:
     """The contact markers that the animator has dragged, short of the same foot's next step."""
-    own = marks_of(armature)
-    others = [o for o in scene.objects if o != armature and take_armature(o) == o]
+    own = placed_marks(armature)
     markers = [marker for marker in scene.timeline_markers if not marker.camera]
     surplus = Counter((marker.frame, marker.name) for marker in markers)
-    surplus.subtract([*own, *(mark for other in others for mark in marks_of(other))])
+    surplus.subtract([*own, *_marks_of_others(armature, scene)])
     moved = []
     for side, event in product(SIDES, ("lands", "lifts")):
         name = f"{side} {event}"
         frames = [-np.inf, *sorted(frame for frame, text in own if text == name), np.inf]
         unmatched = {m.frame: m for m in markers if m.name == name and surplus[m.frame, name] > 0}
-        for before, frame, after in zip(frames, frames[1:-1], frames[2:], strict=False):
-            near = [other for other in unmatched if before < other < after]
-            if near and surplus[frame, name] < 0:
-                marker = unmatched.pop(near[np.abs(np.subtract(near, frame)).argmin()])
-                moved.append(MovedMarker(side, event == "lands", int(frame), marker))
+        pairs = [
+            (abs(at - frame), at, int(frame))
+            for before, frame, after in zip(frames, frames[1:-1], frames[2:], strict=False)
+            for at in unmatched
+            if before < at < after and surplus[frame, name] < 0
+        ]
+        found = {}
+        for _, at, frame in sorted(pairs):
+            if at in unmatched and frame not in found:
+                found[frame] = MovedMarker(side, event == "lands", frame, unmatched.pop(at))
+        moved += [found[frame] for frame in sorted(found)]
     return moved
 
 
 def update_markers(
-    changes: SceneChanges, scene: bpy.types.Scene, old: Set[Mark], new: Set[Mark]
+    changes: SceneChanges, armature: bpy.types.Object, *, anew: bool = False
 ) -> None:
-    """Any other marker stays: another take's, the animator's, or one that they have moved."""
-    ours = {(m.frame, m.name): m for m in scene.timeline_markers if not m.camera}
-    for mark in (old - new) & ours.keys():
-        scene.timeline_markers.remove(ours[mark])
-        changes.on_failure(lambda mark=mark: _add(scene, mark))
-    for mark in sorted(new - old):
-        marker = _add(scene, mark)
-        changes.on_failure(lambda marker=marker: scene.timeline_markers.remove(marker))
+    """Any other marker stays: another take's, the animator's, or one that they have moved.
+
+    `anew` is for a copy of a take, which has placed none yet.
+    """
+    scene, new = scene_of(armature), marks_of(armature)
+    old = set() if anew else placed_marks(armature)
+    _store(changes, armature, new)
+    if old == new:
+        return
+    others, present = Counter(_marks_of_others(armature, scene)), defaultdict(list)
+    for marker in (marker for marker in scene.timeline_markers if not marker.camera):
+        present[marker.frame, marker.name].append(marker)
+    for mark in sorted(old ^ new):
+        has_own = len(present[mark]) > others[mark]
+        if mark in old and has_own:
+            scene.timeline_markers.remove(present[mark][-1])
+            changes.on_failure(lambda mark=mark: _add(scene, mark))
+        elif mark in new and not has_own:
+            marker = _add(scene, mark)
+            changes.on_failure(lambda marker=marker: scene.timeline_markers.remove(marker))
+
+
+def _marks_of_others(armature: bpy.types.Object, scene: bpy.types.Scene) -> list[Mark]:
+    others = (other for other in takes_in(scene) if other.data != armature.data)
+    return [mark for other in others for mark in placed_marks(other)]
+
+
+def _store(changes: SceneChanges, armature: bpy.types.Object, marks: set[Mark]) -> None:
+    text = "\n".join(f"{frame} {name}" for frame, name in sorted(marks))
+    update_record(changes, armature, {MARKERS: text})
 
 
 def _add(scene: bpy.types.Scene, mark: Mark) -> bpy.types.TimelineMarker:

@@ -11,9 +11,11 @@ import numpy as np
 from ...backend.body.skeleton import BODY_JOINTS, CONTACT_NAMES, JOINT_NAMES
 from ...backend.core import stored_names as keys
 from ...backend.core.rotations import continuous, matrix_to_quaternion, quaternion_to_matrix
+from ...backend.motion.transform import scale_of
 from ...backend.take import Take, body_scale, observed_of, uncertainty_of
 from .actions import Channels
 from .keys import read_field
+from .space import armature_from_take, key_scale
 
 if TYPE_CHECKING:
     from jaxtyping import Float, Int
@@ -68,18 +70,20 @@ def rekey_motion(armature: bpy.types.Object, frames: Int[np.ndarray, " T"], take
 
 def rekey_root(armature: bpy.types.Object, frames: Int[np.ndarray, " T"], take: Take) -> None:
     """In place of the keys on LOCATION alone."""
-    _rekey(armature, frames, {LOCATION: _locations(armature, take)})
+    _rekey(
+        armature, frames, {LOCATION: _locations(armature, take, bone_axes(armature, take, 1)[0])}
+    )
 
 
 def track_values(
     armature: bpy.types.Object, take: Take
 ) -> dict[KeyedProperty, Float[np.ndarray, "T parts"]]:
     """Locations and (w, x, y, z) quaternions are in the bones' own axes."""
-    joint_from_bone = bone_axes(armature)
+    joint_from_bone = bone_axes(armature, take)
     quaternions = continuous(matrix_to_quaternion(take.rotations)).swapaxes(0, 1)
     keyed = np.concatenate([quaternions[..., 3:], quaternions[..., :3] @ joint_from_bone], -1)
     values = {
-        LOCATION: _locations(armature, take),
+        LOCATION: _locations(armature, take, joint_from_bone[0]),
         **dict(zip(ROTATIONS, keyed, strict=True)),
         **dict(zip(CONTACTS.values(), take.contacts.T[..., None], strict=True)),
         OBSERVED: observed_of(take)[:, None],
@@ -96,7 +100,8 @@ def keyed_take(
     body: Take,
 ) -> Take:
     """What the action plays on these frames, with the animator's edits, on that body."""
-    joint_from_bone = bone_axes(armature)
+    joint_from_bone = bone_axes(armature, body)
+    offsets = evaluate(armature, LOCATION, frames) / key_scale(armature)
     keyed = np.stack([evaluate(armature, track, frames) for track in ROTATIONS])
     axes = keyed[..., 1:] @ joint_from_bone.swapaxes(1, 2)
     uncertainty = keyed_uncertainty(armature, frames)
@@ -104,7 +109,7 @@ def keyed_take(
         body,
         times=times,
         rotations=quaternion_to_matrix(np.concatenate([axes, keyed[..., :1]], -1).swapaxes(0, 1)),
-        root=body.rest_joints[0] + evaluate(armature, LOCATION, frames) @ joint_from_bone[0].T,
+        root=body.rest_joints[0] + offsets @ joint_from_bone[0].T,
         contacts=np.stack([weights_of(armature, track, frames) for track in CONTACTS.values()], -1),
         observed=weights_of(armature, OBSERVED, frames),
         uncertainty=None if uncertainty is None else uncertainty * body_scale(body),
@@ -157,15 +162,19 @@ def keyed_frames(armature: bpy.types.Object) -> Int[np.ndarray, " T"]:
     return np.arange(round(min(ends)), round(max(ends)) + 1) if ends else np.arange(0)
 
 
-def bone_axes(armature: bpy.types.Object) -> Float[np.ndarray, "52 3 3"]:
-    """At rest a joint's frame is the world's, and its bone's is this."""
-    rest = [armature.pose.bones[name].bone.matrix_local for name in JOINT_NAMES]
-    return np.array(rest)[:, :3, :3]
+def bone_axes(
+    armature: bpy.types.Object, body: Take, count: int | None = None
+) -> Float[np.ndarray, "J 3 3"]:
+    """At rest a joint's frame is the take's, and its bone's is this. `body` is the bones' own."""
+    rest = [armature.pose.bones[name].bone.matrix_local for name in JOINT_NAMES[:count]]
+    space = armature_from_take(armature, body)
+    return space[:3, :3].T / scale_of(space) @ np.array(rest)[:, :3, :3]
 
 
-def _locations(armature: bpy.types.Object, take: Take) -> Float[np.ndarray, "T 3"]:
-    axes = np.array(armature.pose.bones[JOINT_NAMES[0]].bone.matrix_local)[:3, :3]
-    return (take.root - take.rest_joints[0]) @ axes
+def _locations(
+    armature: bpy.types.Object, take: Take, axes: Float[np.ndarray, "3 3"]
+) -> Float[np.ndarray, "T 3"]:
+    return (take.root - take.rest_joints[0]) @ axes * key_scale(armature)
 
 
 def _rekey(

@@ -12,9 +12,11 @@ from ...backend.body.kinematics import world_to_local
 from ...backend.body.skeleton import BODY_JOINTS, JOINT, JOINT_NAMES, PARENTS
 from ...backend.core.errors import HumorError
 from ...backend.core.rotations import X, Z, inverse, length, matrix_to_rotvec, rotate
+from ...backend.motion.transform import scale_of, transform_points
 from ...backend.take import Take
 from .actions import Channels
 from .motion import bone_axes
+from .space import armature_from_take, missing_scale
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -33,9 +35,11 @@ class ViewportPose(NamedTuple):
 def read_pose(armature: Any, body: Take) -> ViewportPose:
     """With constraints. A limb reaches for a hand or foot that was dragged away from it."""
     posed = armature.evaluated_get(bpy.context.evaluated_depsgraph_get()).pose.bones
-    heads = np.array([posed[name].head for name in JOINT_NAMES])
+    space, rest, dragged = armature_from_take(armature, body), body.rest_joints, []
+    heads = transform_points(np.linalg.inv(space), np.array([posed[n].head for n in JOINT_NAMES]))
+    heads += (heads[0] - rest[0]) * (missing_scale(armature, space) - 1)
     axes = np.array([posed[name].matrix.to_quaternion().to_matrix() for name in JOINT_NAMES])
-    rotations, rest, dragged = axes @ inverse(bone_axes(armature)), body.rest_joints, []
+    rotations = space[:3, :3].T / scale_of(space) @ axes @ inverse(bone_axes(armature, body))
     for joint, name in list(enumerate(JOINT_NAMES))[1:BODY_JOINTS]:
         middle, top = PARENTS[joint], PARENTS[PARENTS[joint]]
         lower = rotate(rotations[middle], rest[joint] - rest[middle])

@@ -18,20 +18,20 @@ from ...backend.edits.stack import EditStack
 from ...backend.motion.delta import pasted
 from ...backend.take import Take
 from .changes import all_or_nothing
+from .clock import Clock, keyed_rate, same_rate
+from .commit import commit, prepare_keys
 from .editable import editable_take
-from .edits import EditedKeys, claim_keys, edited_frames, fingerprints
-from .frames import MAX_FRAME, frame_rate
+from .edits import EditedKeys, edited_frames, fingerprints
+from .frames import MAX_FRAME
 from .ground import widen_ground
 from .handle import Handle
-from .markers import marks_of, update_markers
 from .motion import keyed_frames, keyed_take
-from .played import current_layers, with_keys
+from .played import current_layers, on_keyed_clock, with_keys
 from .presence import key_presence, present_frames
 from .showing import refresh
 from .splice import splice
 from .stored_take import (
     record_of,
-    store_layers,
     stored_layers,
     stored_object,
     take_armature,
@@ -55,7 +55,7 @@ class Revision:
         if edited and not overwrite:
             raise EditedKeys(armature, edited, "Choose other frames")
         self._armature, self._scene = Handle(armature), Handle(bpy.context.scene)
-        self._rate = frame_rate(bpy.context.scene)
+        self._rate = keyed_rate(armature)
         self._keys_at_start = self._keys_that_matter(armature)
         context = math.ceil(_CONTEXT_SECONDS * self._rate)
         frames = keyed_frames(armature)
@@ -73,17 +73,18 @@ class Revision:
         armature, scene = self._find_again()
         frames = np.arange(self._first, self._last + 1)
         take = result.resampled(self._times(frames))
-        old_marks, old_end = marks_of(armature), int(keyed_frames(armature)[-1])
+        old_end = int(keyed_frames(armature)[-1])
         still_edited = {frame for frame in edited_frames(armature) if not self._replaces(frame)}
         stack = current_layers(armature)
-        if not np.array_equal(present_frames(armature), stack.frames):
+        same_frames = np.array_equal(present_frames(armature), stack.frames)
+        if not (same_frames and same_rate(stack.rate, self._rate)):
             stack = with_keys(stack, armature)
         with all_or_nothing() as changes:
+            prepare_keys(changes, armature)
             splice(changes, armature, frames, take, rejoin=self._rejoin)
-            store_layers(changes, armature, stack := self._pasted(stack, armature, frames))
+            stack = self._pasted(stack, armature, frames)
             key_presence(changes, armature, stack.frames)
-            claim_keys(changes, armature, but=still_edited)
-            update_markers(changes, scene, old_marks, marks_of(armature))
+            commit(changes, armature, stack, but=still_edited)
             update_record(changes, armature, {REVISION_NOTES: "\n".join(result.notes)})
             if ground := stored_object(armature, GROUND, scene):
                 widen_ground(changes, ground, armature, take)
@@ -135,7 +136,7 @@ def extension(
     first = int(frames[-1])
     if not further and (earlier := extended_from(armature)) is not None:
         first = earlier
-    count = seconds * frame_rate(bpy.context.scene)
+    count = seconds * keyed_rate(armature)
     if not 0.5 < count < MAX_FRAME - first:
         raise HumorError(
             f"{armature.name}: cannot be extended by {seconds:g} s. "
@@ -157,7 +158,16 @@ def filling(chosen: bpy.types.Object | None, first: int, last: int, *, overwrite
 def extended_from(armature: bpy.types.Object) -> int | None:
     """The frame at which the last extension began, while the action still has one."""
     frame, frames = record_of(armature).get(EXTENDED_FROM), keyed_frames(armature)
-    return frame if frame is not None and frame in frames[:-1] else None
+    if frame is None or not len(frames):
+        return None
+    stack = stored_layers(armature)
+    frame = round(Clock.of(stack).frame_on(Clock.of(on_keyed_clock(stack, armature)), frame))
+    return frame if frame in frames[:-1] else None
+
+
+def has_extension(armature: bpy.types.Object) -> bool:
+    """Quick enough for any redraw."""
+    return EXTENDED_FROM in record_of(armature)
 
 
 def _revisable(chosen: bpy.types.Object | None) -> tuple[bpy.types.Object, Int[np.ndarray, " T"]]:

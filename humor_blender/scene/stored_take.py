@@ -26,6 +26,7 @@ def store_take(
         keys.VERSION: keys.RECORD_VERSION,
         keys.ORIGINAL: packed,
         keys.NOTES: "\n".join(notes),
+        keys.MARKERS: "",
     }
     # A part's data and not its object, which this link would keep from being deleted.
     data: Any = armature.data
@@ -50,6 +51,12 @@ def take_armature(chosen: bpy.types.Object | None) -> bpy.types.Object | None:
     return next(
         (c for c in candidates if c and c.type == "ARMATURE" and keys.TAKE_RECORD in c.data), None
     )
+
+
+def takes_in(scene: bpy.types.Scene) -> list[bpy.types.Object]:
+    """Linked duplicates are one take."""
+    armatures = (each for each in scene.objects if each.type == "ARMATURE")
+    return list({each.data: each for each in armatures if take_armature(each) == each}.values())
 
 
 def stored_take(armature: bpy.types.Object) -> Take:

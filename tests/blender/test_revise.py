@@ -236,9 +236,9 @@ def test_what_happens_during_the_job_is_respected(api, armature, channels, keys,
     assert meanwhile == "removed" or keys() == before
 
 
-@pytest.mark.parametrize("step", ["worker", "update_markers", "widen_ground"])
+@pytest.mark.parametrize("step", ["worker", "commit", "widen_ground"])
 def test_a_failure_changes_nothing(module, api, armature, keys, snapshot, monkeypatch, step):
-    def fail(*arguments):
+    def fail(*arguments, **keywords):
         raise api.HumorError("The prior finds no transition.")
 
     bpy.ops.humor.extend_motion(seconds=1)
