@@ -6,6 +6,7 @@ from dataclasses import replace
 import bpy
 import numpy as np
 import pytest
+from habits import move_keys
 
 WRITE_VIDEO = """
 import sys, av, numpy as np
@@ -78,6 +79,19 @@ def test_the_video_keeps_step(scene, imported, make_take, video, video_rate, sce
     for second in (1, 1.5, 3):
         scene.frame_set(1 + int(second * scene_rate))
         assert background.image_user.frame_offset == second * video_rate
+
+
+def test_the_video_follows_moved_keys_and_a_new_rate(api, scene, imported, make_take, video):
+    scene.render.fps = 12
+    armature = imported(make_take(source=video(60), image_size=(64, 32)))
+    move_keys(armature, 12)
+    api.keep_edits(armature)
+    scene.render.fps = 25
+    api.rekey(armature)
+    for frame in range(26, 77, 3):
+        scene.frame_set(frame)
+        shown = scene.camera.data.background_images[0].image_user.frame_offset
+        assert shown == round((frame - 26) / 25 * 60)
 
 
 def time_shown(background):
