@@ -225,7 +225,7 @@ def _wing_cost(tree: BoneTree, legs: _Pair, arms: _Pair) -> float:
     behind = length(perpendicular_part(shoulders - tree.joints[arms.fork], up)) / trunk
     rise = (arms.middle(tree, 2) - shoulders) @ up / arms.length
     excess = math.log(arms.length / legs.length / 0.8)
-    deviations = np.maximum([(behind - 0.08) / 0.07, rise / 0.2, excess / 0.15], 0)
+    deviations = np.array([(behind - 0.08) / 0.07, rise / 0.2, excess / 0.15]).clip(min=0)
     return float(np.minimum(deviations**2, 9).sum())
 
 

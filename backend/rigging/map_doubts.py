@@ -24,7 +24,7 @@ _LIMBS = {
     for kind, parts in LIMB_PARTS.items()
     for side in SIDES
 }
-_OTHER = dict(zip(SIDES, SIDES[::-1], strict=True))
+_OTHER: dict[str, str] = dict(zip(SIDES, SIDES[::-1], strict=True))
 _ASYMMETRY = 1.3  # between the lengths of a left bone and a right one
 _ARMS_IN_LEGS = (0.35, 1.8)
 _HIPS_APART = 1.0  # in legs

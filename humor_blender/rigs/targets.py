@@ -36,7 +36,8 @@ def ik_chain(bone: Any, constraint: Any) -> list[Any]:
 
 def solvers(armature: bpy.types.Object) -> Iterator[tuple[Any, list[Any]]]:
     """Each IK constraint with its chain. Those that are off too: a slider may turn them on."""
-    for bone in armature.pose.bones:
+    bones: Any = armature.pose.bones
+    for bone in bones:
         for constraint in bone.constraints:
             if constraint.type == "IK" and constraint.target and ik_chain(bone, constraint):
                 yield constraint, ik_chain(bone, constraint)
@@ -144,6 +145,7 @@ class Targets:
         axes: Float[np.ndarray, "T 3 3"] | None,
     ) -> None:
         """What is not given stays as another constraint wants it, or else follows `default`."""
+        found: dict[Any, BoneTransform]
         if isinstance(target, str):
             bone = self._armature.pose.bones[target].bone
             found, head, rest = self.bones, bone.head_local, rest_axes(bone)
