@@ -48,9 +48,9 @@ def update_record(
 def take_armature(chosen: bpy.types.Object | None) -> bpy.types.Object | None:
     """The take's armature, if `chosen` is that or its body."""
     candidates: Any = (chosen, chosen.parent) if chosen else ()
-    return next(
-        (c for c in candidates if c and c.type == "ARMATURE" and keys.TAKE_RECORD in c.data), None
-    )
+    armatures = (c for c in candidates if c and c.type == "ARMATURE")
+    # An armature that has been through FBX has the record as a mere text.
+    return next((a for a in armatures if hasattr(a.data.get(keys.TAKE_RECORD), "get")), None)
 
 
 def takes_in(scene: bpy.types.Scene) -> list[bpy.types.Object]:
