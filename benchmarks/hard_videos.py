@@ -67,9 +67,7 @@ def main() -> None:
         options = Options(end=max(end for *_, end in own) + AFTER_EVENTS)
         take = take_to_arrays(reconstruct(data / "action" / f"{clip}.mp4", options))
         missed += [f"`{row[0]}` in {clip}" for row in own if not events["holds"](take, *row)]
-    print(
-        f"{len(wanted) - len(missed)} of {len(wanted)} events hold. Missed: {', '.join(missed) or 'none'}."
-    )
+    print(f"{len(wanted) - len(missed)} of {len(wanted)} events hold.", *missed, sep="\n- Missed: ")
 
 
 if __name__ == "__main__":

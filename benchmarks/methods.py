@@ -27,18 +27,18 @@ from humor_backend.core.rotations import length
 from humor_backend.models.motion_vae import STRIDE
 from humor_backend.observations import Observations
 from humor_backend.reconstruct import fit
-from humor_backend.reconstruct.postprocess import CUTOFF_HZ
 from humor_backend.take import Take
 from tables import print_table
 from windows import projected, windows
 
 SECONDS = 5
+CUTOFF_HZ = 6  # above it, a capture's own jitter outweighs the motion
 
 
 def unfinished(observations: Observations, method: str) -> Take:
-    """Without the last filter and the foot lock."""
+    """Without the smoothing step and the foot lock."""
     with (
-        patch.object(fit, "postprocess_keypoint_fit", lambda take, _: take),
+        patch.object(fit, "temporal_terms", lambda estimate, _: (estimate, [])),
         patch.object(fit, "lock_feet", lambda take: take),
     ):
         return fit.fit_observations(observations, Options(method))
@@ -112,7 +112,7 @@ def main() -> None:
         "the capture itself, filtered": by_frame["filtered"],
     }
     print_table(
-        ["before the filter and the foot lock", *titles],
+        ["before the smoothing step and the foot lock", *titles],
         ([name, *metrics.mean(0)] for name, metrics in parts.items()),
         2,
     )

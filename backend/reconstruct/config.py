@@ -46,6 +46,12 @@ class FitConfig:
     root_acceleration_sigma: float = 0.0015
     acceleration_cauchy_scale: float = 3.0
 
+    jitter_sigma: float = 0.006  # of an acceleration in calm motion
+    jitter_slack: float = 1.5  # what that sigma grows by, for each unit of the motion's own
+    rest_velocity_sigma: float = 0.0001
+    oscillation_sigma: float = 0.001
+    anchor_sigma: float = 0.02
+
     # Beyond this many frames, more of them tell no more about lens, proportions and gravity.
     informative_frames: int = 60
     log_scale_sigma: float = 0.04

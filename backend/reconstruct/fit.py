@@ -25,7 +25,6 @@ from .initial_estimate import InitialEstimate, initial_estimate
 from .measurements import Measurements, gather_measurements
 from .meva_estimate import meva_estimate
 from .physics import body_support
-from .postprocess import postprocess_keypoint_fit, postprocess_marker_fit
 from .refinement import FitProblem, refine
 from .roll_compensation import with_roll_compensation
 from .root_trajectory import free_variables, grounded, solve_root_trajectory
@@ -33,13 +32,16 @@ from .segments import observed_fraction, present, resampled_observations
 from .shots import shot_number, split_into_shots
 from .step import Term
 from .stitching import aligned_shots, stitched
+from .temporal_terms import anchor_term, temporal_terms
 from .terms import observation_terms, pose_terms, trajectory_terms
 from .uncertainty import joint_uncertainty
 from .unmarked_arms import with_hanging_arms
+from .variables import FreeVariables
 from .world_alignment import PLAUSIBLE_HEIGHTS, known_motion, with_camera
 
 _READING = "Reading the poses"
 STEPS = 6
+SMOOTHING_STEPS = 1  # for the methods that keep a network's poses
 STEPS_WITH_CLOUDS = 10  # correspondences with the skin settle slowly, as in ICP
 LARGEST_TILT = np.radians(20)  # between a known camera's up and the one that MotioNet reads
 
@@ -156,16 +158,25 @@ def _estimate(
     progress: Progress,
 ) -> Estimate:
     if method == "meva":
-        return meva_estimate(measurements, initial, progress)
-    estimate = solve_root_trajectory(measurements, initial, partial(progress, "Finding the floor"))
-    if method == "motionet":
+        estimate = meva_estimate(measurements, initial, progress)
+    else:
+        floor_progress = partial(progress, "Finding the floor")
+        estimate = solve_root_trajectory(measurements, initial, floor_progress)
+    estimate, terms = temporal_terms(estimate, measurements)
+    free, steps = free_variables(measurements, initial, articulated=True), STEPS
+    if method == "humor":
+        kinds = (observation_terms, trajectory_terms, pose_terms)
+        terms += [term for terms_of in kinds for term in terms_of(measurements, initial)]
+        if measurements.cloud:
+            terms, steps = (
+                [*terms, Term(data_costs.surface_cost, measurements.cloud)],
+                STEPS_WITH_CLOUDS,
+            )
+    elif terms:
+        terms.append(anchor_term(estimate, measurements))
+        free, steps, learned = FreeVariables(True, (), free.frames), SMOOTHING_STEPS, False
+    else:
         return estimate
-    kinds = (observation_terms, trajectory_terms, pose_terms)
-    terms = [term for terms_of in kinds for term in terms_of(measurements, initial)]
-    if measurements.cloud:
-        terms.append(Term(data_costs.surface_cost, measurements.cloud))
-    free = free_variables(measurements, initial, articulated=True)
-    steps = STEPS_WITH_CLOUDS if measurements.cloud else STEPS
     segment, config = measurements.segment, measurements.config
     problem = FitProblem(terms, free, segment, measurements.feet_seen, steps, learned, config)
     if measurements.needs_physics:
@@ -189,16 +200,9 @@ def _take(
         uncertainty=scale * uncertainty,
         body_contacts=support.body_contacts.astype(float),
     )
-    # Markers that were estimated from clouds are rougher than the fit.
-    if (markers := measurements.markers) and not measurements.cloud:
-        positions = markers.positions @ estimate.params.world_from_sensor.T + estimate.params.sensor
-        take = postprocess_marker_fit(
-            take, scale * as_array(positions), as_array(markers.confidence)
-        )
     if observations.keypoints and measurements.focal_px:
         focal_px = measurements.focal_px * float(estimate.params.log_zoom.exp())
         take = with_camera(take, observations, estimate.params, scale, focal_px)
-        take = take if markers else postprocess_keypoint_fit(take, observations)
         if not (options.focal_px or observations.keypoints.focal_px or _is_placed(observations)):
             notes += (f"The focal length is estimated at {focal_px:.0f} pixels.",)
     return replace(
