@@ -26,7 +26,6 @@ from .measurements import Measurements, gather_measurements
 from .meva_estimate import meva_estimate
 from .physics import body_support
 from .refinement import FitProblem, refine
-from .roll_compensation import with_roll_compensation
 from .root_trajectory import free_variables, grounded, solve_root_trajectory
 from .segments import observed_fraction, present, resampled_observations
 from .shots import shot_number, split_into_shots
@@ -39,7 +38,6 @@ from .unmarked_arms import with_hanging_arms
 from .variables import FreeVariables
 from .world_alignment import PLAUSIBLE_HEIGHTS, known_motion, with_camera
 
-_READING = "Reading the poses"
 STEPS = 6
 SMOOTHING_STEPS = 1  # for the methods that keep a network's poses
 STEPS_WITH_CLOUDS = 10  # correspondences with the skin settle slowly, as in ICP
@@ -135,7 +133,6 @@ def _fit_shot(
         initial = _initial(measurements, progress)
         tick = partial(progress, "Following the camera", 1.0)
         measurements, initial = compensate_translation(measurements, initial, tick)
-        initial = with_roll_compensation(measurements, initial, partial(progress, _READING, 1.0))
         initial = with_hanging_arms(measurements, initial)
         estimate = _estimate(measurements, initial, options.method, learned_prior, progress)
         uncertainty = joint_uncertainty(estimate, measurements, initial)
@@ -147,7 +144,7 @@ def _fit_shot(
 
 
 def _initial(measurements: Measurements, progress: Progress) -> InitialEstimate:
-    return initial_estimate(measurements, lambda: progress(_READING, 0.0))
+    return initial_estimate(measurements, lambda: progress("Reading the poses", 0.0))
 
 
 def _estimate(
