@@ -24,7 +24,7 @@ from scipy.optimize import minimize
 from tables import print_table
 
 BOUNDS = (0, 0.03, 0.05, 0.08, 0.12, 1)
-RIDGE = 0.02  # the cues are much alike, and the clips few
+RIDGE = 0.1  # the cues are much alike, and the clips few and only renders
 
 
 def pose_errors(take: Take, truth: Take) -> Float[np.ndarray, "T 22"]:

@@ -9,6 +9,7 @@ from torch import Tensor
 from ..body.kinematics import contact_points, forward_kinematics
 from ..body.mesh import with_relaxed_hands
 from ..body.shape import Shape, standing_height
+from ..core.filters import windows
 from ..core.options import HEIGHT_RANGE
 from ..models.blocks import nearest_rotation
 from ..models.motion_state import Pose
@@ -58,6 +59,13 @@ class Estimate(NamedTuple):
         return self._replace(
             pose=pose, params=self.params._replace(sensor=self.params.sensor - drop)
         )
+
+    def with_longer_stances(self, bias: float) -> "Estimate":
+        """By at most a frame at each end, where the contact is nearly as likely as not."""
+        toes, contacts = self.contacts[:, :2], self.contacts.clone()
+        beside = toes.new_tensor(windows(as_array(toes) > 0.5, 1).any(-1))
+        contacts[:, :2] = (toes.logit(1e-6) + bias * beside).sigmoid()
+        return self._replace(contacts=contacts)
 
     def floor_terms(
         self, supports: Float[Tensor, "T 8"], ground: Float[Tensor, " T"]

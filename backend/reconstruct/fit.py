@@ -136,6 +136,8 @@ def _fit_shot(
         initial = with_hanging_arms(measurements, initial)
         estimate = _estimate(measurements, initial, options.method, learned_prior, progress)
         uncertainty = joint_uncertainty(estimate, measurements, initial)
+        if not measurements.markers:
+            estimate = estimate.with_longer_stances(config.stance_edge_bias)
         if measurements.floor is None:
             estimate = grounded(estimate, measurements)
         return _take(estimate, uncertainty, measurements, observations, options)

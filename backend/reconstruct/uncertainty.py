@@ -18,15 +18,14 @@ from .terms import observation_terms, pose_terms
 
 # The exponent of each cue, after the logarithm of a factor. benchmarks/uncertainty.py fits them.
 CALIBRATION = {
-    "factor": 1.782,
-    "network": 0.0,
-    "covariance": 0.655,
-    "residual": 0.126,
-    "disagreement": 0.044,
-    "correction": 0.307,
-    "mean residual": 0.036,
-    "mean disagreement": 0.024,
-    "mean network": 0.37,
+    "factor": 0.534,
+    "network": 0.162,
+    "covariance": 0.339,
+    "residual": 0.144,
+    "disagreement": 0.01,
+    "correction": 0.304,
+    "mean residual": 0.069,
+    "mean network": 0.169,
 }
 _FLOOR = 0.01  # metres: a smaller cue tells nothing
 _SMOOTH_FRAMES = 2.0
@@ -78,7 +77,7 @@ def uncertainty_cues(
         "disagreement": as_array(disagreement) @ _JOINTS_FROM_KEYPOINTS,
         "correction": as_array((gaps - gaps.mean(1, keepdim=True)).norm(dim=-1)),
     }
-    for name in ("residual", "disagreement", "network"):
+    for name in ("residual", "network"):
         cues[f"mean {name}"] = cues[name].mean(1, keepdims=True).repeat(BODY_JOINTS, 1)
     return {name: gaussian_smooth(cue, _SMOOTH_FRAMES) + _FLOOR for name, cue in cues.items()}
 
