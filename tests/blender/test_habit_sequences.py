@@ -320,8 +320,14 @@ class Animator:
         want = resample(times, joints, (frames - 1) / self.scene_rate)
         got = world_joints(rig, frames, ARMS)
         assert degrees(*(arm[:, 1::2] - arm[:, ::2] for arm in (want, got))).max() < 5
-        # How far it goes, in widths of the shoulders.
-        steps = [(p[-1, 0] - p[0, 0]) / np.linalg.norm(p[0, 0] - p[0, 2]) for p in (want, got)]
+        leg = ["pelvis", "left_hip", "left_knee", "left_ankle"]
+        joints = moved(world, self.joints[:, [self.names[name] for name in leg]])
+        want = resample(times, joints, (frames - 1) / self.scene_rate)
+        got = world_joints(rig, frames, leg)
+        steps = [  # how far it goes, in lengths of the leg
+            (p[-1, 0] - p[0, 0]) / np.linalg.norm(np.diff(p[0, 1:], axis=0), axis=1).sum()
+            for p in (want, got)
+        ]
         assert np.linalg.norm(steps[1] - steps[0]) < 0.15 * np.linalg.norm(steps[0])
 
     def duplicate_take(self):
