@@ -17,7 +17,7 @@ from unittest.mock import patch
 import numpy as np
 from humor_backend.core.options import Options
 from humor_backend.formats.npz import take_to_arrays
-from humor_backend.models.detector_errors import DetectorErrors
+from humor_backend.models.detector_errors import HeavyDetectorErrors
 from humor_backend.models.store import load_network, save_network
 from humor_backend.perception.sources import read_observations
 from humor_backend.reconstruct.fit import fit_observations
@@ -33,6 +33,7 @@ PEERS = {
     "OpenCap Monocular": "opencap_monocular",
 }
 DIGITS = {"pose_mm": 1, "world_mm": 1, "accel": 1, "slide_mm": 1, "floor_mm": 1, "contact": 2}
+DIGITS |= {"knee_deg": 1}
 
 
 def without_humor(video: Path) -> Take:
@@ -40,7 +41,7 @@ def without_humor(video: Path) -> Take:
 
 
 def without_bias(video: Path) -> Take:
-    network = copy.deepcopy(load_network(DetectorErrors))
+    network = copy.deepcopy(load_network(HeavyDetectorErrors))
     for values in network.linear.parameters():
         values.zero_()
     for values in network.network[-1].parameters():
@@ -54,6 +55,7 @@ VARIANTS: dict[str, Callable[[Path], Take]] = {
     "`humor`": lambda video: reconstruct(video, Options()),
     "`humor` with smoothness in HuMoR's place": without_humor,
     "`humor` without the correction of BlazePose's bias": without_bias,
+    "`humor`, `--quality fast`": lambda video: reconstruct(video, Options(quality="fast")),
     "`motionet`": lambda video: reconstruct(video, Options("motionet")),
     "`meva`": lambda video: reconstruct(video, Options("meva")),
 }
@@ -84,7 +86,7 @@ def main() -> None:
     for name, stem in PEERS.items():
         scores = [score(video, dict(np.load(video.with_name(f"{stem}.npz")))) for video in lab]
         rows.append([name, *means(scores), "", ""])
-    titles = [name.removesuffix("_mm") for name in DIGITS]
+    titles = [name.split("_")[0] for name in DIGITS]
     print_table(["", *titles, "balance 1", "balance 3"], rows)
 
 

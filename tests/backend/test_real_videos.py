@@ -7,6 +7,7 @@ import pytest
 from humor_backend.core.options import Options
 from humor_backend.environment.folders import models_folder
 from humor_backend.formats.npz import take_to_arrays
+from humor_backend.motion.doubt import doubtful_stretches
 from humor_backend.reconstruct.job import reconstruct
 
 # Within 15% of what is measured.
@@ -18,21 +19,25 @@ LIMITS = {
 
 
 @pytest.fixture(scope="module")
-def scored(shared_data, tmp_path_factory):
-    tool = shared_data.parent / "tools" / "score.py"
-    if not tool.is_file():
-        pytest.skip("the scoring tool does not lie beside HUMOR_DATA")
-    score = runpy.run_path(str(tool))["score"]
-
-    def figures(video, method):
-        path = shared_data / "video" / video
-        take = reconstruct(path, Options(method=method))
-        return score(dict(np.load(path.parent / "truth.npz")), take_to_arrays(take))
-
+def tools(shared_data, tmp_path_factory):
+    folder = shared_data.parent / "tools"
+    if not (folder / "score.py").is_file():
+        pytest.skip("the scoring tools do not lie beside HUMOR_DATA")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("HUMOR_MODELS", str(models_folder()))
         patch.setenv("HUMOR_CACHE", str(tmp_path_factory.mktemp("cache")))
-        yield figures
+        patch.syspath_prepend(folder)
+        yield runpy.run_path(str(folder / "score.py")) | runpy.run_path(str(folder / "events.py"))
+
+
+@pytest.fixture(scope="module")
+def scored(shared_data, tools):
+    def figures(video, method):
+        path = shared_data / "video" / video
+        take = reconstruct(path, Options(method=method))
+        return tools["score"](dict(np.load(path.parent / "truth.npz")), take_to_arrays(take))
+
+    return figures
 
 
 @pytest.mark.parametrize("method", LIMITS)
@@ -47,3 +52,11 @@ def test_steep_and_tilted_cameras(scored):
     rows = [scored(f"balance/{camera}.mp4", "humor") for camera in ("cam01", "cam03")]
     assert np.mean([row["pose_mm"] for row in rows]) <= 65
     assert np.mean([row["world_mm"] for row in rows]) <= 93
+
+
+def test_a_backflip_turns_over_uncut_and_is_listed_as_doubtful(shared_data, tools):
+    take = reconstruct(shared_data / "action/backflip_field.mp4", Options(end=2.3))
+    events = [("standing", 0, 0.5), ("flip", 0.9, 1.75), ("standing", 1.9, 2.3), ("uncut", 0, 2.3)]
+    assert [row for row in events if not tools["holds"](take_to_arrays(take), *row)] == []
+    worst = doubtful_stretches(take)[0]
+    assert take.times[worst.first] < 1.4 < take.times[worst.last]
