@@ -33,7 +33,7 @@ class FitConfig:
     contact_height_cauchy_scale: float = 3.0
     penetration_sigma: float = 0.01
     penetration_cauchy_scale: float = 5.0
-    flight_acceleration_sigma: float = 0.0004
+    flight_acceleration_sigma: float = 0.00025
     flight_cauchy_scale: float = 30.0
     support_height_sigma: float = 0.02
     support_cauchy_scale: float = 5.0

@@ -9,14 +9,16 @@ from scipy.ndimage import median_filter
 
 from ..body.keypoints import MARKER_JOINTS, marker_offsets
 from ..body.kinematics import attached_points
-from ..core.resampling import resample
+from ..body.skeleton import MARKER, SIDES
+from ..core.filters import speeds, windows
+from ..core.resampling import RATE, resample
 from ..core.rotations import rotate, swing
 from ..motion.floor import floor_height, lower_floor, segment_floors
 from . import floor_costs, prior_costs
 from .estimate import Estimate, as_array
 from .initial_estimate import InitialEstimate
 from .level_axis import level_axis
-from .measurements import Measurements
+from .measurements import MarkerMeasurements, Measurements
 from .physics import body_support
 from .segments import FEWEST_POINTS
 from .step import Term, gauss_newton_step
@@ -24,6 +26,7 @@ from .terms import observation_terms, trajectory_terms
 from .variables import FreeVariables, GlobalParams
 
 STEPS_WITHOUT_FLOOR, STEPS_WITH_FLOOR = 2, 4
+STILL_MARKER, LOW_FOOT = 0.1, 0.4  # metres a second, and metres under the hip
 DEPTH_RANGE = (0.4, 200.0)
 
 
@@ -115,7 +118,24 @@ def _first_estimate(measurements: Measurements, initial: InitialEstimate) -> Est
         root += translation
     pose = initial.pose._replace(root=root, pelvis=frame @ initial.pose.pelvis)
     params = GlobalParams(initial.log_scales, frame, sensor, frame.new_zeros(()), translation)
-    return Estimate(pose, params, initial.contact_logits.sigmoid())
+    contacts = initial.contact_logits.sigmoid()
+    if measurements.markers:
+        stances = _marker_stances(measurements.markers, as_array(frame[2]))
+        contacts[:, :2] = contacts[:, :2].maximum(contacts.new_tensor(stances))
+    return Estimate(pose, params, contacts)
+
+
+def _marker_stances(
+    markers: MarkerMeasurements, up: Float[np.ndarray, " 3"]
+) -> Float[np.ndarray, "T 2"]:
+    """A foot marker that stays still under the body is planted, also on stairs, which MotioNet has
+    seen little of. Noisy markers are never that still.
+    """
+    feet, hips = ([MARKER[f"{side}_{part}"] for side in SIDES] for part in ("foot", "hip"))
+    positions, seen = as_array(markers.positions), as_array(markers.confidence) > 0
+    is_low = seen[:, hips] & ((positions[:, hips] - positions[:, feet]) @ up > LOW_FOOT)
+    is_still = speeds(positions[:, feet], np.arange(len(positions)) / RATE) < STILL_MARKER
+    return windows(windows(is_low & is_still & seen[:, feet], 2).all(-1), 2).any(-1).astype(float)
 
 
 def rough_roots(measurements: Measurements, initial: InitialEstimate) -> Float[np.ndarray, "T 3"]:
