@@ -61,6 +61,7 @@ class MevaRecipe(Recipe):
         self.motionet = load_network(MotioNet, device)
         self.network = self.trained = self.meva = starting_network(Meva, fine_tune)
         if fine_tune:
+            self.learning_rate = 7e-4
             self.stages = ()  # the VAE stays, since all else is trained on its latent space
         else:
             self.components = fit_pca(self.meva.vae, self.bank).to(device)
