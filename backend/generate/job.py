@@ -16,6 +16,7 @@ from ..core.progress import Progress, silent
 from ..core.resampling import RATE
 from ..core.rotations import inverse
 from ..models.devices import on_device
+from ..models.humor import STYLE_FRAMES
 from ..models.motion_state import POSITIONS, Pose
 from ..motion.delta import apply_delta
 from ..motion.foot_lock import lock_feet
@@ -26,7 +27,7 @@ from ..reconstruct.refinement import FitProblem, contact_logits, refine
 from ..reconstruct.step import Term
 from ..reconstruct.variables import DEFAULT_JOINTS, FreeVariables, GlobalParams
 from ..take import Take, body_scale, marked_generated
-from .rollout import first_frames, roll_out
+from .rollout import first_frames, roll_out, style_of
 
 LONGEST_SECONDS = 600
 JOIN_SECONDS = 0.25  # over which a new part takes up what is left between it and the old
@@ -98,6 +99,10 @@ def _resampled_range(
     steps = max(round((until - since) * RATE), 2)
     times = since + np.arange(-1, steps + 1 + closed) * (until - since) / steps
     old = take.resampled(times)
+    reach = np.arange(STYLE_FRAMES) / RATE
+    sides = [(since - reach)[::-1], until + reach][: 1 + closed]
+    sides = [side[(side >= take.times[0]) & (side <= take.times[-1])] for side in sides]
+    around = [take.resampled(side) for side in sides if len(side) > 2]
     scale = body_scale(take)
     # HuMoR knows only the floor, so a start on a step or a roof is brought down to it.
     raised = old.joints[1, :, 2].min() * (old.contacts[1].max() > 0.5)
@@ -108,12 +113,17 @@ def _resampled_range(
         log_scales = measure_log_scales(DEFAULT_JOINTS, old.rest_joints / scale)
         params = GlobalParams.in_world(torch.tensor(log_scales, device=where).float())
         rest = params.rest_joints
-        root, rotations = rest.new_tensor((old.root - lift) / scale), rest.new_tensor(old.rotations)
-        coordinates = Pose.from_rotations(root, rotations).coordinates(rest)
+
+        def coordinates_of(part: Take) -> Float[Tensor, "T 43 3"]:
+            root = rest.new_tensor((part.root - lift) / scale)
+            return Pose.from_rotations(root, rest.new_tensor(part.rotations)).coordinates(rest)
+
+        coordinates = coordinates_of(old)
+        style = style_of(*map(coordinates_of, around)) if around else None
         new, goal = slice(2, -2 if closed else None), coordinates[-2:] if closed else None
         count = len(coordinates[new])
         coordinates[new] = roll_out(
-            coordinates[:2], count, params, _generator(seed), _stage(progress), goal
+            coordinates[:2], count, params, _generator(seed), _stage(progress), goal, style
         )
         made = _cleaned(coordinates, params, (2, 2 * closed), progress).to_take(times, scale)
         return lock_feet(replace(made, root=made.root + lift, rest_joints=take.rest_joints))

@@ -3,7 +3,7 @@
 The decoder is linear in the latent, with an offset and gains that depend on the state. So the
 latent can be integrated out, and a fit scores a transition by one Gaussian, without a rollout.
 
-A transition also depends on a style: the mean pose and the speeds of the seconds around it.
+A transition can also depend on a style: the mean pose and the speeds of the seconds around it.
 """
 
 from typing import NamedTuple
@@ -120,6 +120,13 @@ class Humor(nn.Module):
             contact_logits=self.contact_logits(state),
         )
 
+    def offset_jacobian(self, state: Float[Tensor, " 258"]) -> Float[Tensor, "258 129"]:
+        """Of the offset without a style, by finite differences."""
+        step, standard = 0.02, self.standardised(state).clamp(-STATE_LIMIT, STATE_LIMIT)
+        probes = standard + step * torch.eye(STATE + 1, STATE, device=state.device)
+        offsets = self.styled_mean(self.mean, probes, state.new_zeros(STYLE))
+        return (offsets[:-1] - offsets[-1]) * self.change_scale / (step * self.state_scale[:, None])
+
     def contact_logits(self, state: Float[Tensor, "*batch 258"]) -> Float[Tensor, "*batch 8"]:
         """From heights and speeds alone. Given the pose, it would overfit the data's poses."""
         return 4 * self.contacts(_contact_features(state))
@@ -155,6 +162,11 @@ class Humor(nn.Module):
         factor = torch.linalg.cholesky_ex(self.covariance(params)).L
         scaled = changes / self.change_scale
         return torch.linalg.solve_triangular(factor.mT, scaled, upper=True, left=False)
+
+
+def livelier(style: Float[Tensor, " 175"], log_factor: Float[Tensor, ""]) -> Float[Tensor, " 175"]:
+    """The style with all its speeds multiplied."""
+    return torch.cat([style[:_MEANS], style[_MEANS:-1] + log_factor, style[-1:]])
 
 
 def step_lengths(states: Float[Tensor, "*batch 258"]) -> Float[Tensor, "*batch 43"]:

@@ -20,6 +20,8 @@ from ..solver.residual import Residual
 from .posed_body import PosedBody
 from .variables import DEFAULT_JOINTS
 
+LINEARISED_FRAMES = 8  # that share one Jacobian of HuMoR's mean
+
 
 def states(
     coordinates: Float[Tensor, "T 43 3"], ground: Float[Tensor, " T"]
@@ -34,7 +36,8 @@ def states(
 def transition_cost(body: PosedBody, ground: Float[Tensor, " T"]) -> Residual:
     """The negative log likelihood of each transition under HuMoR, with the latent integrated out.
 
-    Its prediction is held fixed within a step: a Jacobian through the network gains no accuracy.
+    The Jacobian goes through the predicted mean, so that the states move too, to explain what
+    follows them. It is given no style: one read off the estimate would only confirm its errors.
     """
     coordinates = body.coordinates.value
     humor = load_network(Humor, ground.device)
@@ -45,6 +48,11 @@ def transition_cost(body: PosedBody, ground: Float[Tensor, " T"]) -> Residual:
     jacobian = rotate_about_z(
         body.coordinates.differences(1, -2, 1).jacobian, -facing[:, None]
     ).flatten(-2)
+    moves = _state_jacobian(body.coordinates.jacobian[:-1], facing)
+    for first in range(0, len(state), LINEARISED_FRAMES):
+        part = slice(first, first + LINEARISED_FRAMES)
+        middle = state[part][len(state[part]) // 2]
+        jacobian[part, : moves.shape[1]] -= moves[part] @ humor.offset_jacobian(middle)
     white = humor.whitened(outlook, torch.cat([innovation[:, None], jacobian], 1))
     residual = Residual(white[:, :1], white[:, 1:, None])
     weight = ground.new_full((1, 1, 1), body.config.transition_weight)

@@ -110,4 +110,4 @@ def _refine_section(
 def contact_logits(estimate: Estimate, ground: Float[Tensor, " T"]) -> Float[Tensor, "T-1 8"]:
     """HuMoR's, for each frame but the first."""
     states = prior_costs.states(estimate.pose.coordinates(estimate.params.rest_joints), ground)
-    return load_network(Humor, ground.device).contact_logits(states)
+    return load_network(Humor, ground.device).sequence_contact_logits(states[None])[0]

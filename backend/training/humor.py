@@ -32,7 +32,7 @@ HEADING_JITTER = 0.1
 # The fractions of a rollout's errors in velocity and position that the next step must correct.
 VELOCITY_GAIN, POSITION_GAIN = 0.4, 0.08
 PERTURBATION_SIGMA = 0.025  # metres or radians
-MIXTURE_BATCHES = 15
+MIXTURE_BATCHES = 10
 WINDOW, WINDOWS = 64, 64  # windows are cut into runs of transitions, and give them their styles
 POOL_BATCHES = 100
 STYLE_FRACTION = 0.9  # the others learn to do without
@@ -67,6 +67,7 @@ class _Windows(NamedTuple):
 
 class HumorRecipe(Recipe):
     steps = 3600
+    learning_rate = 1.5e-3
 
     def __init__(self, data: Path, device: torch.device, fine_tune: bool = False) -> None:
         self.device = device

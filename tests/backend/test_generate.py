@@ -37,6 +37,18 @@ def test_extending_keeps_the_take_and_walks_on(rate):
     assert_plausible(longer)
 
 
+def test_an_extended_walk_does_not_drift_into_idling():
+    take = true_walk(2.0)
+    end = extend(take, 4, 0).select(slice(-45, None))
+
+    def limb_speed(part):
+        return np.linalg.norm(
+            np.diff(part.joints[:, :22] - part.root[:, None], axis=0), axis=-1
+        ).mean()
+
+    assert limb_speed(end) > 0.7 * limb_speed(take)
+
+
 def test_a_filled_range_meets_both_ends_and_varies_with_the_seed():
     take = true_walk(2.0)
     first, other = (fill(take, 0.5, 1.5, seed) for seed in (0, 1))

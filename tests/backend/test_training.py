@@ -148,6 +148,14 @@ def test_weights_of_the_released_architecture_load_and_the_added_parts_do_nothin
         load_network(network)
 
 
+def test_the_offsets_jacobian_is_that_of_the_network():
+    network, (frames, _) = load_network(Humor), walk_coordinates()
+    state = canonical_state(frames[9], frames[10], heading(frames[10]))
+    exact = torch.autograd.functional.jacobian(lambda x: network(x).offset, state).T
+    scale = network.state_scale[:, None] / network.change_scale
+    assert ((network.offset_jacobian(state) - exact) * scale).norm() < 0.05 * (exact * scale).norm()
+
+
 def test_fine_tuning_starts_from_the_weights_in_use(data):
     network = motionet.MotioNetRecipe(data, torch.device("cpu"), fine_tune=True).network
     assert torch.equal(network.detail.weight, load_network(MotioNet).detail.weight)
