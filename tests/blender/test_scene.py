@@ -151,7 +151,7 @@ def test_one_undo_step_removes_it_all(module, make_take, snapshot, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("content", "cause"), [(None, "does not exist"), (b"text", "no NumPy file")]
+    ("content", "cause"), [(None, "does not exist"), (b"text", "no NumPy archive")]
 )
 def test_a_bad_file_is_named(snapshot, tmp_path, content, cause):
     path, before = tmp_path / "bad.npz", snapshot()
