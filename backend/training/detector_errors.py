@@ -115,7 +115,8 @@ def measured_shard(
             for index in range(SCENES_PER_SHARD)
         ]
         path(detector).parent.mkdir(parents=True, exist_ok=True)
-        for each, samples in zip(detectors, np.moveaxis(np.float32(scenes), 2, 0), strict=True):
+        measured = np.moveaxis(np.array(scenes, np.float32), 2, 0)
+        for each, samples in zip(detectors, measured, strict=True):
             with atomic_write(path(each)) as temporary:
                 np.save(temporary, samples[np.isfinite(samples).all((1, 2, 3))])
     return torch.from_numpy(np.load(path(detector)))

@@ -34,10 +34,10 @@ def with_tracking_failures(
         found = failure(found, points)
     doubt = torch.where(bernoulli(0.25, len(hard), 1, 1), uniform(0.3, 1, len(hard), 1, 1), 1)
     failed = found[..., :2] / distance, found[..., 3] * doubt, found[..., 2]
-    parts = (
-        whole.index_copy(0, hard, part) for whole, part in zip(keypoints, failed, strict=False)
+    rays, confidence, depths = (
+        whole.index_copy(0, hard, part) for whole, part in zip(keypoints[:3], failed, strict=True)
     )
-    return KeypointWindow(*parts, keypoints.depth_source)
+    return KeypointWindow(rays, confidence, depths, keypoints.depth_source)
 
 
 def _lost_limb(
