@@ -73,7 +73,7 @@ def support_heights(
     known = np.where(np.isfinite(levels), levels, np.nan)
     raised, stepped = np.abs(known) > STEP_HEIGHT, np.abs(known[:, 0] - known[:, 1]) > STEP_HEIGHT
     earned = stepped | (np.abs(known) > certain_height).any(1)
-    for first, end in runs(raised.any(1)):
+    for first, end in runs(raised.max(1)):
         raised[first:end] &= earned[first:end].any()
     levels[np.isfinite(levels) & ~raised] = 0
     ground = levels.min(1)

@@ -124,7 +124,7 @@ def _buffered(
     tick: Callable[[int], None],
 ) -> Iterator[dict[int, Picture]]:
     """The pictures of each run of unstable frames, split at cuts and where memory demands it."""
-    near = windows(unstable, RATE).any(-1)  # decoding on is quicker than seeking again
+    near = windows(unstable, RATE).max(-1)  # decoding on is quicker than seeking again
     pictures: dict[int, Picture] = {}
     for first, end in runs(near):
         for frame in frames(times[first], times[end - 1]):
@@ -211,5 +211,5 @@ class _Search:
         return [] if taken or unlike > DIFFERENT else [found]
 
     def _agree(self, at: int) -> bool:
-        first, *rest = self._found[at] or [None]
-        return bool(first and len(rest) > 1) and all(distance(first, b) < AGREEMENT for b in rest)
+        found = self._found[at]
+        return len(found) > 2 and all(distance(found[0], other) < AGREEMENT for other in found[1:])

@@ -105,7 +105,7 @@ def _sway(
 
 def _lasting(mask: Bool[np.ndarray, "T *rest"]) -> Bool[np.ndarray, "T *rest"]:
     """Without its runs of under 0.3 seconds."""
-    return windows(windows(mask, 4).all(-1), 4).any(-1)
+    return windows(windows(mask, 4).min(-1), 4).max(-1)
 
 
 def _grips(

@@ -135,7 +135,7 @@ def _marker_stances(
     positions, seen = as_array(markers.positions), as_array(markers.confidence) > 0
     is_low = seen[:, hips] & ((positions[:, hips] - positions[:, feet]) @ up > LOW_FOOT)
     is_still = speeds(positions[:, feet], np.arange(len(positions)) / RATE) < STILL_MARKER
-    return windows(windows(is_low & is_still & seen[:, feet], 2).all(-1), 2).any(-1).astype(float)
+    return windows(windows(is_low & is_still & seen[:, feet], 2).min(-1), 2).max(-1).astype(float)
 
 
 def rough_roots(measurements: Measurements, initial: InitialEstimate) -> Float[np.ndarray, "T 3"]:
