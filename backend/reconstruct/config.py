@@ -26,7 +26,7 @@ class FitConfig:
     initial_cauchy_scale: float = 3.0
 
     # Added to a toe's contact logit beside a stance: a short one shows more than a long one.
-    stance_edge_bias: float = 2.0
+    stance_edge_bias: float = 3.0
     contact_velocity_sigma: float = 0.003
     contact_velocity_cauchy_scale: float = 2.0
     contact_height_sigma: float = 0.01

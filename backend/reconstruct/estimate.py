@@ -61,7 +61,7 @@ class Estimate(NamedTuple):
         )
 
     def with_longer_stances(self, bias: float) -> "Estimate":
-        """By at most a frame at each end, where the contact is nearly as likely as not."""
+        """By at most a frame at each end, unless a contact there is very unlikely."""
         toes, contacts = self.contacts[:, :2], self.contacts.clone()
         beside = toes.new_tensor(windows(as_array(toes) > 0.5, 1).any(-1))
         contacts[:, :2] = (toes.logit(1e-6) + bias * beside).sigmoid()
