@@ -162,7 +162,7 @@ def test_train_passes_its_arguments_on(monkeypatch, capsys):
     calls = []
     monkeypatch.setattr(train, "train_model", lambda *given: calls.append(given) or Path("a/b/w"))
     assert cli.main(["train", "HuMoR", "--data", ".", "-o", "a/b", "--steps", "9"]) == 0
-    assert calls == [("humor", Path(), Path("a/b"), 9, None)]
+    assert calls == [("humor", Path(), Path("a/b"), 9, None, False)]
     assert "HUMOR_WEIGHTS" in capsys.readouterr().out
 
 

@@ -25,6 +25,7 @@ from humor_backend.retarget.targets import hand_heights
 from humor_backend.take import concatenated
 from humor_backend.training import humos
 from humor_backend.training.mocap import MocapClip
+from humor_backend.training.motion_bank import MotionBank
 from humor_backend.training.recipes import train_model
 from make_sample import walk
 
@@ -159,7 +160,7 @@ def test_another_rate_and_an_absence_keep_their_times(source):
 
 def test_training_lowers_the_costs(source, tmp_path, monkeypatch):
     clips = [MocapClip("walk", "a", "", "", walk(3), True)]
-    monkeypatch.setattr(humos, "load_clips", lambda *_: clips)
+    monkeypatch.setattr(humos, "load_bank", lambda *_, **__: MotionBank(clips))
     for name, value in {"BODIES": 3, "BATCH": 3, "VALIDATION_BATCH": 6}.items():
         monkeypatch.setattr(humos, name, value)
     recipe = humos.HumosRecipe(tmp_path, torch.device("cpu"))

@@ -203,7 +203,12 @@ def test_time_left_is_worded(module):
 
 
 @pytest.mark.usefixtures("backend_python")
-def test_the_real_backend_names_a_file_that_is_no_video(snapshot, tmp_path, capsys):
+def test_the_real_backend_names_a_file_that_is_no_video(
+    module, snapshot, tmp_path, capsys, monkeypatch
+):
+    # Suites that run side by side would share the record of the last error.
+    monkeypatch.setenv("HUMOR_MODELS", str(module("humor_blender.installation").detector_folder()))
+    monkeypatch.setenv("HUMOR_CACHE", str(tmp_path / "cache"))
     path, before = tmp_path / "notes.mp4", snapshot()
     path.write_text("no video")
     with pytest.raises(RuntimeError, match=r"notes\.mp4: is not a video"):
