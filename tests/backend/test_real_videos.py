@@ -10,11 +10,11 @@ from humor_backend.formats.npz import take_to_arrays
 from humor_backend.motion.doubt import doubtful_stretches
 from humor_backend.reconstruct.job import reconstruct
 
-# Within 15% of what is measured.
+# Within 15% of what is measured. Sliding is 0, and one missed contact frame costs about 0.3.
 LIMITS = {
-    "motionet": {"pose_mm": 46, "world_mm": 62, "accel": 2.45, "slide_mm": 0.32, "floor_mm": 0.01},
-    "meva": {"pose_mm": 46, "world_mm": 61, "accel": 2.25, "slide_mm": 0.41, "floor_mm": 0.01},
-    "humor": {"pose_mm": 42, "world_mm": 55, "accel": 2.5, "slide_mm": 0.37, "floor_mm": 0.01},
+    "motionet": {"pose_mm": 40, "world_mm": 61, "accel": 2.15, "slide_mm": 0.32, "floor_mm": 0.01},
+    "meva": {"pose_mm": 40, "world_mm": 60, "accel": 2.05, "slide_mm": 0.41, "floor_mm": 0.01},
+    "humor": {"pose_mm": 35, "world_mm": 52, "accel": 2.35, "slide_mm": 0.37, "floor_mm": 0.01},
 }
 
 
@@ -50,8 +50,8 @@ def test_the_lab_clips(scored, method):
 
 def test_steep_and_tilted_cameras(scored):
     rows = [scored(f"balance/{camera}.mp4", "humor") for camera in ("cam01", "cam03")]
-    assert np.mean([row["pose_mm"] for row in rows]) <= 65
-    assert np.mean([row["world_mm"] for row in rows]) <= 93
+    assert np.mean([row["pose_mm"] for row in rows]) <= 52
+    assert np.mean([row["world_mm"] for row in rows]) <= 70
 
 
 def test_a_backflip_turns_over_uncut_and_is_listed_as_doubtful(shared_data, tools):
