@@ -11,7 +11,7 @@ import numpy as np
 
 from .appearance import ALIKE, DIFFERENT, SAME, Appearance, median_appearance
 from .cuts import FrameDifferences, Spikes
-from .people import Detection, is_known
+from .people import Detection, same_body
 from .search import SPARSE_SEARCH_SECONDS
 from .tracking import MEMORY_SECONDS
 from .tracks import Track, within_reach
@@ -79,10 +79,12 @@ def identify(tracks: Sequence[Track], differences: FrameDifferences) -> list[Ide
 
 def is_somebody_else(other: Identity, kept: Sequence[Identity]) -> bool:
     """Where fast motion breaks a track, a search finds the same person a second time."""
-    return not all(
-        is_known(found, [person.detections[at] for person in kept if at in person.detections])
-        for at, found in other.seen.items()
-    )
+
+    def is_kept(frame: int, found: Detection) -> bool:
+        known = [person.detections[frame] for person in kept if frame in person.detections]
+        return any(within_reach(found, each, 0) or same_body(found, each) for each in known)
+
+    return not all(is_kept(frame, found) for frame, found in other.seen.items())
 
 
 def _arrival(person: Identity) -> tuple[int, bool, float]:

@@ -30,7 +30,7 @@ from .tracking import track_people
 from .tracks import Track
 from .upright import rotation_to_upright, shows_somebody_upright
 
-VERSION = 7  # raise it with every change to what decoding, detection or tracking gives
+VERSION = 8  # raise it with every change to what decoding, detection or tracking gives
 MAX_PEOPLE = 20
 MIN_SPARSE_DETECTIONS = 2  # with so many, the main person is worth a second pass
 OTHERS_NOTE = "The video shows several people. The most prominent one was tracked."

@@ -58,5 +58,6 @@ def test_a_backflip_turns_over_uncut_and_is_listed_as_doubtful(shared_data, tool
     take = reconstruct(shared_data / "action/backflip_field.mp4", Options(end=2.3))
     events = [("standing", 0, 0.5), ("flip", 0.9, 1.75), ("standing", 1.9, 2.3), ("uncut", 0, 2.3)]
     assert [row for row in events if not tools["holds"](take_to_arrays(take), *row)] == []
+    assert not any("several people" in note for note in take.notes)
     worst = doubtful_stretches(take)[0]
     assert take.times[worst.first] < 1.4 < take.times[worst.last]
