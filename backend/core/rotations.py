@@ -60,18 +60,20 @@ def _products_to_entries() -> Float[np.ndarray, "16 9"]:
     return table.reshape(16, 9)
 
 
-_ENTRIES = _products_to_entries()
+QUATERNION_PRODUCTS = _products_to_entries()
 
 
 def quaternion_to_matrix(quaternions: Float[np.ndarray, "*batch 4"]) -> Rotations:
     parts = np.ascontiguousarray(unit(np.asarray(quaternions, np.float64)).reshape(-1, 4).T)
     products = (parts[:, None] * parts).reshape(16, -1)
-    return (products.T @ _ENTRIES).reshape(*np.shape(quaternions)[:-1], 3, 3)
+    return (products.T @ QUATERNION_PRODUCTS).reshape(*np.shape(quaternions)[:-1], 3, 3)
 
 
 def matrix_to_quaternion(matrices: Rotations) -> Float[np.ndarray, "*batch 4"]:
     """Unit quaternions with w >= 0."""
-    rows = matrices.reshape(-1, 9) @ _ENTRIES.T.astype(np.result_type(matrices, np.float32))
+    rows = matrices.reshape(-1, 9) @ QUATERNION_PRODUCTS.T.astype(
+        np.result_type(matrices, np.float32)
+    )
     rows[:, ::5] += 1
     # Row k is the quaternion times its own k-th part: the largest part gives the most digits.
     best = 4 * np.arange(len(rows)) + rows[:, ::5].argmax(1)

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import roma
 import torch
 from jaxtyping import Float
 from torch import Tensor
@@ -10,6 +9,7 @@ from torch import Tensor
 from ..body.kinematics import forward_kinematics
 from ..body.skeleton import BODY_JOINTS, JOINT_NAMES
 from .blocks import rotation_6d_to_matrix
+from .torch_rotations import matrix_to_rotvec, rotvec_to_matrix
 
 # The joints that bend. Toes do not: they follow from the floor.
 BENDING = [j for j in range(1, BODY_JOINTS) if not JOINT_NAMES[j].endswith("foot")]
@@ -30,7 +30,7 @@ class Pose(NamedTuple):
     def from_rotations(
         root: Float[Tensor, "*batch 3"], rotations: Float[Tensor, "*batch J 3 3"]
     ) -> "Pose":
-        angles = roma.rotmat_to_rotvec(rotations[..., BENDING, :, :])
+        angles = matrix_to_rotvec(rotations[..., BENDING, :, :])
         return Pose(root, rotations[..., 0, :, :], angles)
 
     @staticmethod
@@ -46,7 +46,7 @@ class Pose(NamedTuple):
     def rotations(self) -> Float[Tensor, "*batch 22 3 3"]:
         angles = self.angles.new_zeros(*self.root.shape[:-1], BODY_JOINTS, 3)
         angles[..., BENDING, :] = self.angles
-        bends = roma.rotvec_to_rotmat(angles[..., 1:, :])
+        bends = rotvec_to_matrix(angles[..., 1:, :])
         return torch.cat([self.pelvis[..., None, :, :], bends], -3)
 
     def coordinates(self, rest_joints: Float[Tensor, "*#batch 52 3"]) -> Coordinates:

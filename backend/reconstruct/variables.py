@@ -4,7 +4,6 @@ from collections.abc import Collection, Mapping
 from functools import cache
 from typing import NamedTuple
 
-import roma
 import torch
 from jaxtyping import Bool, Float
 from torch import Tensor
@@ -12,6 +11,7 @@ from torch import Tensor
 from ..body.proportions import SEGMENTS, stretched_joints
 from ..body.shape import Shape, rest_joints
 from ..models.motion_state import BENDING, Pose
+from ..models.torch_rotations import rotvec_to_matrix
 from ..solver.blocks import Block, VariableLayout
 
 DEFAULT_JOINTS = rest_joints(Shape())  # the skeleton that the scales stretch
@@ -58,7 +58,7 @@ class ViewAdjustments(NamedTuple):
         rotvecs, shifts, zooms = step.view(-1, VIEW_SIZE).split(3, 1)
         targets = self.targets + shifts
         targets[:, 2:] *= zooms.exp()
-        rotations = roma.rotvec_to_rotmat(rotvecs) @ self.rotations
+        rotations = rotvec_to_matrix(rotvecs) @ self.rotations
         return ViewAdjustments(self.pivots, rotations, targets, self.log_zooms + zooms[:, 0])
 
 
@@ -92,7 +92,7 @@ class GlobalParams(NamedTuple):
 
     def updated(self, step: Mapping[str, Tensor]) -> "GlobalParams":
         zero, moves = self.sensor.new_zeros(1), self.translation
-        tilt = roma.rotvec_to_rotmat(torch.cat([step["sensor_tilt"], zero]))
+        tilt = rotvec_to_matrix(torch.cat([step["sensor_tilt"], zero]))
         return GlobalParams(
             (self.log_scales + step["log_scales"]).clamp(-1, 1),
             tilt @ self.world_from_sensor,
@@ -108,5 +108,5 @@ def updated_pose(pose: Pose, step: Mapping[str, Tensor]) -> Pose:
     if "rotations" not in step:
         return pose._replace(root=pose.root + step["root"])
     rotvecs = step["rotations"].unflatten(1, (-1, 3))
-    pelvis = roma.rotvec_to_rotmat(rotvecs[:, 0]) @ pose.pelvis
+    pelvis = rotvec_to_matrix(rotvecs[:, 0]) @ pose.pelvis
     return Pose(pose.root + step["root"], pelvis, pose.angles + rotvecs[:, 1:])

@@ -7,7 +7,6 @@ ankles by themselves, so each number has one effect and plain gradient steps fin
 import math
 from functools import cache
 
-import roma
 import torch
 from jaxtyping import Float
 from torch import Tensor
@@ -17,6 +16,7 @@ from ..body.body_points import posed
 from ..body.proportions import ancestors
 from ..body.skeleton import BODY_JOINTS, JOINT, SIDES
 from ..core.resampling import RATE
+from ..models.torch_rotations import rotvec_to_matrix
 from ..motion.balance import GRAVITY, accelerations
 from ..motion.support import ADULT_HIPS
 from .proxy_body import BoneMotion, ProxyBody
@@ -109,7 +109,7 @@ def headings(motion: BoneMotion) -> Float[Tensor, "B T 3 3"]:
     """The pelvis's rotation about Z alone."""
     x, y, _ = motion.axes[..., 0].unbind(-1)
     angle = torch.atan2(x[..., 1] - y[..., 0], x[..., 0] + y[..., 1])
-    return roma.rotvec_to_rotmat(angle[..., None] * angle.new_tensor([0, 0, 1]))
+    return rotvec_to_matrix(angle[..., None] * angle.new_tensor([0, 0, 1]))
 
 
 def heading_to_world(

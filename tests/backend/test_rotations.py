@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+import torch
 from humor_backend.body.ik import two_bone_ik
 from humor_backend.core import rotations as r
 from humor_backend.core.filters import ease_gaps, envelope, frame_rate, gaussian_smooth, speeds
 from humor_backend.core.resampling import even_times, resample, resample_rotations, runs
 from humor_backend.core.rotations import X, Z, aim, angle_between, length, rotate, scale_rotation
+from humor_backend.models import torch_rotations
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -130,3 +132,19 @@ def test_runs_are_the_longest_true_runs(flags):
     found = runs(np.array(flags, bool))
     assert [n for run in found for n in range(*run)] == np.flatnonzero(flags).tolist()
     assert not {first for first, _ in found} & {end for _, end in found}
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("angle", [0, 1e-8, 1e-4, 0.5, 3.0, np.pi - 1e-4])
+def test_the_torch_maps_agree_with_scipy_and_have_gradients(seed, angle):
+    rotvecs = angle * r.unit(np.random.default_rng(seed).normal(size=(2, 4, 3)))
+    expected = Rotation.from_rotvec(rotvecs.reshape(-1, 3)).as_matrix().reshape(2, 4, 3, 3)
+    for dtype, tolerance in ((torch.float32, 2e-6), (torch.float64, 1e-9)):
+        matrices = torch_rotations.rotvec_to_matrix(torch.tensor(rotvecs, dtype=dtype))
+        assert matrices.numpy() == pytest.approx(expected, abs=tolerance)
+        again = torch_rotations.matrix_to_rotvec(matrices)
+        assert again.numpy() == pytest.approx(rotvecs, abs=tolerance)
+    given = torch.tensor(rotvecs, requires_grad=True)
+    assert torch.autograd.gradcheck(torch_rotations.rotvec_to_matrix, given)
+    torch_rotations.matrix_to_rotvec(torch_rotations.rotvec_to_matrix(given)).sum().backward()
+    assert given.grad.numpy() == pytest.approx(1)
