@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..core.errors import HumorError
+from ..core.memory import slow_imports
 from ..core.options import Options, parse_offset, parse_rotate
 from . import reconstruct_options as shared
 from .outputs import Device, Layout, Output, Preview, SmplModel, check_outputs, print_doubts, save
@@ -73,7 +74,8 @@ def reconstruct(
     checked_outputs(1)
     with suppress_native_stderr(), progress_bar() as progress:
         progress("Loading", 0.0)
-        from ..reconstruct import job
+        with slow_imports():
+            from ..reconstruct import job
 
         work = (source, options, progress)
         takes = job.reconstruct_all(*work) if everybody else [job.reconstruct(*work)]

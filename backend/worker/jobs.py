@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import HumorError
+from ..core.memory import slow_imports
 from ..core.progress import Progress
 from .live import find_cameras, live
 
@@ -15,7 +16,8 @@ from .live import find_cameras, live
 def warm_up(progress: Progress) -> None:
     """Pay for the slow imports while the user is still choosing."""
     progress("Loading", 0.0)
-    from ..reconstruct import job  # noqa: F401
+    with slow_imports():
+        from ..reconstruct import job  # noqa: F401
 
 
 def set_up(

@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, BinaryIO
 
 from ..core.errors import Cancelled, HumorError, details_of, explain
+from ..core.memory import reuse_freed_memory
 from ..core.threads import limit_library_threads
 from .jobs import JOBS
 from .messages import (
@@ -113,5 +114,6 @@ def _claim_pipes() -> tuple[BinaryIO, BinaryIO]:
 
 def main(jobs: Mapping[str, Callable[..., Any]] = JOBS) -> None:
     limit_library_threads()
+    reuse_freed_memory()
     Server(jobs, *_claim_pipes()).serve()
     os._exit(0)  # without waiting for the libraries' threads

@@ -50,7 +50,7 @@ def reader_for(path: Path, start: bytes) -> Reader | None:
 
 def is_text(start: bytes) -> bool:
     text = decode_text(start)
-    return bool(text) and not {"\0", "\1"} & set(text)
+    return bool(text) and "\0" not in text and "\1" not in text
 
 
 def _with_people(read: Callable[[Path, Options, Progress], Detections]) -> Reader:

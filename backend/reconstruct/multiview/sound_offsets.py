@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy.signal import correlate, correlation_lags, find_peaks
 
 from ...formats.video.sequence import is_sequence
 from ...formats.video.sound import read_sound
@@ -54,6 +53,8 @@ def sound_offsets(first: Onsets | None, other: Onsets | None) -> list[float]:
     """Added to the other video's times, the best first. Music may give several."""
     if not (first and other):
         return []
+    from scipy.signal import correlate, correlation_lags, find_peaks  # slow to import
+
     ours, theirs = first.strengths, other.strengths
     lags = correlation_lags(len(ours), len(theirs))
     shared = np.minimum(len(ours), len(theirs) + lags) - np.maximum(lags, 0)
