@@ -41,6 +41,7 @@ from .variables import FreeVariables
 from .world_alignment import PLAUSIBLE_HEIGHTS, known_motion, with_camera
 
 STEPS = 6
+KEYPOINT_TOLERANCE = 0.005  # metres: a sixth of the least error that a picture leaves
 SMOOTHING_STEPS = 1  # for the methods that keep a network's poses
 STEPS_WITH_CLOUDS = 10  # correspondences with the skin settle slowly, as in ICP
 LARGEST_TILT = np.radians(20)  # between a known camera's up and the one that MotioNet reads
@@ -200,6 +201,8 @@ def _estimate(
         return estimate
     segment, config = measurements.segment, measurements.config
     problem = FitProblem(terms, free, segment, measurements.feet_seen, steps, learned, config)
+    if not measurements.markers:
+        problem = problem._replace(tolerance=KEYPOINT_TOLERANCE)
     if measurements.needs_physics:
         problem = problem._replace(physics_scale=measurements.scale)
     return refine(estimate, problem, partial(progress, "Fitting the motion"))

@@ -20,7 +20,7 @@ from ..solver.residual import Residual
 from .posed_body import PosedBody
 from .variables import DEFAULT_JOINTS
 
-LINEARISED_FRAMES = 8  # that share one Jacobian of HuMoR's mean
+LINEARISED_FRAMES = 16  # that share one Jacobian of HuMoR's mean
 
 
 def states(

@@ -7,7 +7,7 @@ from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
 from ..models.humor import Humor
-from ..models.motion_state import Pose
+from ..models.motion_state import POSITIONS, Pose
 from ..models.store import load_network
 from ..solver.gauss_newton import MAX_SPAN
 from . import prior_costs
@@ -30,6 +30,7 @@ class FitProblem(NamedTuple):
     learned: bool = True  # false puts plain smoothness in place of HuMoR, to measure it against
     config: FitConfig = DEFAULT_CONFIG
     physics_scale: float | None = None  # the real size of the fit's metre, if physics is to apply
+    tolerance: float = 0.0  # metres; a step that moves no frame's joints so far is the last
 
     def select(self, frames: slice, *, continued: bool) -> "FitProblem":
         """A continued section holds the global parameters and its first frames fixed."""
@@ -97,14 +98,25 @@ def _refine_section(
             lambda step=step: progress(step / problem.steps),
             config,
         )
-        estimate = Estimate(pose, params, estimate.contacts)
-        if problem.learned and step >= 2:
+        earlier, estimate = estimate, Estimate(pose, params, estimate.contacts)
+        if step < 2:
+            continue
+        if problem.learned:
             logits = start.contacts.logit(1e-3)
             logits[1:] = logits[1:].lerp(
                 contact_logits(estimate, ground), config.prior_contact_weight
             )
             estimate = estimate._replace(contacts=logits.sigmoid())
+        if problem.tolerance and _largest_move(earlier, estimate) < problem.tolerance:
+            break
     return estimate
+
+
+def _largest_move(earlier: Estimate, later: Estimate) -> float:
+    """A frame's mean over its joints. A shift of the whole motion does not count."""
+    first, second = (each.pose.coordinates(each.params.rest_joints) for each in (earlier, later))
+    moves = (second - first)[:, POSITIONS]
+    return float((moves - moves[:, 0].mean(0)).norm(dim=-1).mean(1).max())
 
 
 def contact_logits(estimate: Estimate, ground: Float[Tensor, " T"]) -> Float[Tensor, "T-1 8"]:

@@ -1,5 +1,6 @@
 """One Gauss-Newton step on a body's motion."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -37,19 +38,23 @@ def gauss_newton_step(
     """No cost joins frames whose `segment` differs."""
     layout = variable_layout(free.articulated, free.translates, params.adjusted_views)
     system = gauss_newton.NormalEquations(len(pose.root), layout)
+    # An even number of equal chunks, so that a short clip keeps two cores busy too.
+    pairs = math.ceil(len(pose.root) / (2 * system.chunk))
+    chunk = min(max(math.ceil(len(pose.root) / (2 * pairs)), system.chunk // 3), system.chunk)
 
     @torch.no_grad()
     def linearised(first: int) -> gauss_newton.NormalEquations:
-        part = slice(first, first + system.chunk + MAX_SPAN - 1)
+        part = slice(first, first + chunk + MAX_SPAN - 1)
         body = PosedBody(
             pose.select(part), params.select(part), free.articulated, free.translates, config
         )
         residuals = (cost(body, *(values[part] for values in data)) for cost, data in terms)
         own = gauss_newton.NormalEquations(len(segment[part]), layout)
+        own.chunk = chunk
         own.add(0, residuals, segment[part].cpu())
         return own
 
-    firsts = range(0, len(pose.root), system.chunk)
+    firsts = range(0, len(pose.root), chunk)
     with _serial_torch(), thread_pool() as pool:
         # Summed in the frames' order, so the result is the same on any number of threads.
         for first, part in zip(firsts, map_ahead(pool, linearised, firsts), strict=True):

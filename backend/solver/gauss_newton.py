@@ -15,6 +15,7 @@ from .residual import Residual
 
 MAX_SPAN = 3  # frames that one residual may depend on
 COLUMNS_AT_ONCE = 3600  # frames times variables linearised at a time, to stay in the CPU's cache
+_PRODUCTS_AT_ONCE = 120_000  # entries, likewise
 _FIXED = 1e14
 
 
@@ -48,7 +49,8 @@ class NormalEquations:
         for (count, span), group in dense.items():
             rows = self._rows(group, count, span)
             rows[~_unbroken(segment, count, span)] = 0
-            self._add_products(first, span, rows)
+            for at in range(0, count, step := _PRODUCTS_AT_ONCE // rows.shape[1] ** 2 + 1):
+                self._add_products(first + at, span, rows[at : at + step])
         if differences:
             self._add_differences(first, differences, segment)
 
