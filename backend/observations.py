@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .body.skeleton import KEYPOINT, KEYPOINT_NAMES, mirror_order
 from .core.annotations import Bool, Float, Int
 from .core.camera import AS_PLAYED, USUAL_FOCAL, Camera, Framing
 
@@ -49,6 +50,21 @@ class Keypoints:
                 changed[name] = getattr(self, name).copy()
                 changed[name][frames] = values
         return replace(self, **changed)
+
+    def with_sides_swapped(self, chosen: Bool[np.ndarray, "T 23"]) -> "Keypoints":
+        """The chosen points get the values of the other side's. Palms go with their wrists."""
+        order = np.where(chosen, mirror_order(KEYPOINT_NAMES), np.arange(len(KEYPOINT_NAMES)))
+        index, palms = (np.arange(len(order))[:, None], order), self.palms
+        if palms is not None:
+            wrists = chosen[:, KEYPOINT["left_wrist"], None, None, None]
+            palms = np.where(wrists, palms[:, ::-1], palms)
+        return replace(
+            self,
+            pixels=self.pixels[index],
+            confidence=self.confidence[index],
+            hint=None if self.hint is None else self.hint[index],
+            palms=palms,
+        )
 
 
 @dataclass(frozen=True, eq=False)

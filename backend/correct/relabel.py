@@ -7,11 +7,10 @@ from jaxtyping import Bool, Float
 
 from ..body.keypoints import KEYPOINT_JOINTS
 from ..body.proportions import ancestors
-from ..body.skeleton import JOINT_NAMES, KEYPOINT, KEYPOINT_NAMES, SIDES, mirror_order
+from ..body.skeleton import JOINT_NAMES, KEYPOINT, SIDES
 from ..observations import Keypoints, View
 from .corrections import FLIP, LIMB_ROOTS, SWAP, Correction
 
-_TWINS = np.array(mirror_order(KEYPOINT_NAMES))
 _SHOULDERS, _HIPS = ([KEYPOINT[f"{side}_{part}"] for side in SIDES] for part in ("shoulder", "hip"))
 
 
@@ -41,14 +40,7 @@ def _swapped(keypoints: Keypoints, frames: Bool[np.ndarray, " N"], pair: str) ->
         # The girdle was swapped with the limbs if the trunk is twisted by over 90 degrees.
         twisted = (_across(keypoints, _SHOULDERS) * _across(keypoints, _HIPS)).sum(1) < 0
         chosen[:, _SHOULDERS if pair == "arms" else _HIPS] = twisted[:, None]
-    order = np.where(chosen & frames[:, None], _TWINS, np.arange(len(_TWINS)))
-    index, hint = (np.arange(len(order))[:, None], order), keypoints.hint
-    return replace(
-        keypoints,
-        pixels=keypoints.pixels[index],
-        confidence=keypoints.confidence[index],
-        hint=None if hint is None else hint[index],
-    )
+    return keypoints.with_sides_swapped(chosen & frames[:, None])
 
 
 def _across(keypoints: Keypoints, girdle: list[int]) -> Float[np.ndarray, "N C"]:

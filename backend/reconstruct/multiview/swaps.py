@@ -1,13 +1,12 @@
 """Where one view has left and right the wrong way round, by what the others see."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from ...body.skeleton import KEYPOINT, KEYPOINT_NAMES, mirror_order
+from ...body.skeleton import KEYPOINT_NAMES, mirror_order
 from ...core.resampling import RATE, runs
 from ...core.rotations import length, perpendicular_part, unit
 from ...core.viterbi import viterbi
@@ -56,8 +55,8 @@ def without_swaps(
     for swap in sorted(found, key=lambda swap: -swap.gain):
         if not any(_conflict(swap, other) for other in done):
             own = times[swap.view] + alignments[swap.view].offset
-            frames = np.flatnonzero((swap.start <= own) & (own < swap.end))
-            mended[swap.view] = _swapped(mended[swap.view], frames, swap.group)
+            frames = (swap.start <= own) & (own < swap.end)
+            mended[swap.view] = mended[swap.view].with_sides_swapped(frames[:, None] & swap.group)
             done.append(swap)
     return mended
 
@@ -100,15 +99,3 @@ def _swaps(views: list[Lifted], number: int) -> Iterator[_Swap]:
 
 def _centred(points: Float[np.ndarray, "T 23 3"]) -> Float[np.ndarray, "T 23 3"]:
     return points - points.mean(1, keepdims=True)
-
-
-def _swapped(
-    keypoints: Keypoints, frames: Int[np.ndarray, " N"], group: Bool[np.ndarray, " 23"]
-) -> Keypoints:
-    index, hint = np.ix_(frames, np.where(group, _TWINS, _OWN)), keypoints.hint
-    if keypoints.palms is not None and group[KEYPOINT["left_wrist"]]:
-        palms = keypoints.palms.copy()
-        palms[frames] = palms[frames, ::-1]
-        keypoints = replace(keypoints, palms=palms)
-    hint = None if hint is None else hint[index]
-    return keypoints.with_frames(frames, keypoints.pixels[index], keypoints.confidence[index], hint)
