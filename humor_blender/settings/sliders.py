@@ -1,7 +1,6 @@
 """A take's live sliders. They hold nothing themselves: they read and change its layers."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
 
@@ -9,18 +8,17 @@ import bpy
 from bpy.props import BoolProperty, FloatProperty
 
 from ...backend.body.shape import RANGES, YEARS_RANGE, Shape, age_to_years, body_mass, years_to_age
-from ...backend.core.errors import HumorError
 from ...backend.core.stored_names import FITTED_STAGE, TIMING
 from ...backend.edits.layer import with_revised
 from ...backend.edits.sliders import adaptation_of
 from ...backend.edits.stack import EditStack
 from ...backend.motion.rescale import TIMINGS
 from ...backend.take import Take
-from .. import refits, session
+from .. import refits
 from ..api.cleanup import set_detail
 from ..api.shape import PRESETS, reshape
-from ..scene.handle import armature_of
 from ..scene.stored_take import stored_layers
+from .accessors import accessors
 
 # Each one's label and description.
 DETAIL_FIELD = ("Detail", "From 0, the coarse motion, to 1, every small movement")
@@ -73,36 +71,24 @@ def _reshape(armature: Any, **values: Any) -> None:
     reshape(armature, wait=False, **adaptation | values)
 
 
-def _live(
+def _property(
     kind: Callable[..., Any],
     name: str,
     value_of: Callable[[EditStack], float],
     change: Callable[[Any, Any], None],
     **style: Any,
 ) -> Any:
-    def read(sliders: Any) -> float:
-        if armature := armature_of(sliders):
-            with suppress(HumorError):
-                return value_of(stored_layers(armature))
-        return getattr(Shape(), name, style.get("max", False))
-
-    def write(sliders: Any, value: float) -> None:
-        # Blender sets the value once more as the mouse lets go.
-        if abs(value - read(sliders)) < 1e-6 * max(value, 1):
-            return
-        session.last_error = ""
-        try:
-            change(armature_of(sliders), value)
-        except HumorError as error:
-            session.note_failure(
-                f"HUMOR_OT_{'set_detail' if name == 'detail' else 'reshape'}", error
-            )
-
+    live = accessors(
+        lambda armature: value_of(stored_layers(armature)),
+        change,
+        "set_detail" if name == "detail" else "reshape",
+        getattr(Shape(), name, style.get("max", False)),
+    )
     label, description = SLIDERS[name]
-    return kind(name=label, description=description, get=read, set=write, options=set(), **style)
+    return kind(name=label, description=description, **live, **style)
 
 
-_slider = partial(_live, FloatProperty, min=0.0, max=1.0, step=1)
+_slider = partial(_property, FloatProperty, min=0.0, max=1.0, step=1)
 
 
 def _shape_slider(name: str) -> Any:
@@ -137,7 +123,7 @@ class HumorSliders(bpy.types.PropertyGroup):
         sidebar_adaptation,
         lambda armature, value: _reshape(armature, adaptation=value),
     )
-    natural_timing: _live(
+    natural_timing: _property(
         BoolProperty,
         "natural_timing",
         lambda stack: stack.settings.extra.get(TIMING) == "natural",

@@ -1,19 +1,16 @@
 """The Edit step's fields. A take's own hold nothing themselves: they read and change its layers."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
 
-from ...backend.core.errors import HumorError
 from ...backend.edits.arrange import untrimmed
 from ...backend.motion.retime import FASTEST, SLOWEST
-from .. import session
 from ..api import timing
-from ..scene.handle import armature_of
 from ..scene.stored_take import stored_layers, takes_in
+from .accessors import accessors
 from .properties import seed_property
 
 
@@ -30,25 +27,11 @@ LOOP_FIRST = _texts("From", "The first frame of the cycle, or of the search for 
 LOOP_LAST = _texts("To", "The last frame of the cycle, or of the search for one")
 
 
-def _live(field: str, operator: str, change: Callable[[Any, Any], None], default: Any) -> Any:
+def _field(field: str, operator: str, change: Callable[[Any, Any], None], default: Any) -> Any:
     """The keywords of a property that shows a field of `time_edits`, and fails as `operator`."""
-
-    def read(fields: Any) -> Any:
-        with suppress(HumorError):
-            return getattr(timing.time_edits(armature_of(fields)), field)
-        return default
-
-    def write(fields: Any, value: Any) -> None:
-        # Blender sets the value once more as the mouse lets go.
-        if abs(value - read(fields)) < 1e-6:
-            return
-        session.last_error = ""
-        try:
-            change(armature_of(fields), value)
-        except HumorError as error:
-            session.note_failure(f"HUMOR_OT_{operator}", error)
-
-    return {"get": read, "set": write, "options": set()}
+    return accessors(
+        lambda take: getattr(timing.time_edits(take), field), change, operator, default
+    )
 
 
 def _drag_end(armature: bpy.types.Object, frame: int, end: int) -> None:
@@ -62,11 +45,11 @@ def _drag_end(armature: bpy.types.Object, frame: int, end: int) -> None:
     timing.trim(armature, int(first), int(last))
 
 
-_START = _live("frame_start", "set_start_frame", timing.set_start_frame, 1)
-_FIRST = _live("frame_start", "trim", lambda take, frame: _drag_end(take, frame, 0), 1)
-_LAST = _live("frame_end", "trim", lambda take, frame: _drag_end(take, frame, -1), 1)
-_SPEED = _live("speed", "set_speed", lambda take, to: timing.set_speed(take, to, wait=False), 1.0)
-_MIRROR = _live("mirrored", "set_mirror", timing.set_mirror, False)
+_START = _field("frame_start", "set_start_frame", timing.set_start_frame, 1)
+_FIRST = _field("frame_start", "trim", lambda take, frame: _drag_end(take, frame, 0), 1)
+_LAST = _field("frame_end", "trim", lambda take, frame: _drag_end(take, frame, -1), 1)
+_SPEED = _field("speed", "set_speed", lambda take, to: timing.set_speed(take, to, wait=False), 1.0)
+_MIRROR = _field("mirrored", "set_mirror", timing.set_mirror, False)
 
 
 class HumorTiming(bpy.types.PropertyGroup):
