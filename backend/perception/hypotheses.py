@@ -28,6 +28,9 @@ from .unstable import UNSTABLE_CROP, Detections, unstable_frames
 
 AGREEMENT = 0.025  # of the crop's side; hypotheses that lie further apart call for more
 ROTATIONS = np.radians([-45, 45, -100, 100, 180])
+ROTATION_STRIDE = 3  # frames
+SETTLED_CROP = 0.15  # a new crop with a smaller error is tracked on
+MOST_TRACKED_CROPS = 2  # into one frame
 BUFFER_BYTES = 400 * 2**20
 
 Frames = Callable[[float, float], Iterable[Frame]]  # those from one time to another
@@ -160,14 +163,35 @@ class _Search:
         for at in self._track(frames, before, only_gaps=True):
             if at not in mirrored:
                 mirrored[at] = self._submit(at, [0.0], mirrored=True)
-        rotated = {
-            at: self._submit(at, ROTATIONS)
-            for at, futures in mirrored.items()
-            if not self._agree(self._collect(at, futures))
-        }
-        for at, futures in rotated.items():
-            self._collect(at, futures)
+        disputed = [at for at in mirrored if not self._agree(self._collect(at, mirrored[at]))]
+        self._try_rotations(np.isin(frames, disputed))
         return list(self._found.values())
+
+    def _try_rotations(self, disputed: Bool[np.ndarray, " T"]) -> None:
+        """In some frames. A new crop that one gives is tracked into the others, both ways."""
+        stretches = [list(self._pictures)[first:end] for first, end in runs(disputed)]
+        middles = [
+            int(group[len(group) // 2])
+            for frames in stretches
+            for group in np.array_split(frames, math.ceil(len(frames) / ROTATION_STRIDE))
+        ]
+        pending = {at: self._submit(at, ROTATIONS) for at in middles}
+        tried: dict[int, list[Region]] = {at: [] for frames in stretches for at in frames}
+        while pending:
+            new = {at: self._new_crops(at, futures) for at, futures in pending.items()}
+            pending = {}
+            for at, own in tried.items():
+                beside = new.get(at - 1, []) + new.get(at + 1, [])
+                known = own + [found.region for found in self._found[at]]
+                if regions := _unlike(beside, known)[: MOST_TRACKED_CROPS - len(own)]:
+                    own += regions
+                    pending[at] = self._submit_regions(at, regions)
+
+    def _new_crops(self, at: int, futures: _Futures) -> list[Region]:
+        """Those that settle, the best first, and that the frame's other hypotheses lack."""
+        known = [found.region for found in self._found[at]]
+        added = sorted(self._collect(at, futures)[len(known) :], key=lambda f: f.crop_error)
+        return _unlike([found.region for found in added if found.crop_error < SETTLED_CROP], known)
 
     def _track(
         self, frames: list[int], start: Landmarks | None, only_gaps: bool = False
@@ -187,7 +211,10 @@ class _Search:
         if not self._found[at]:
             return []
         best = min(self._found[at], key=lambda found: found.crop_error).region
-        regions = (replace(best, angle=best.angle + angle) for angle in angles)
+        regions = [replace(best, angle=best.angle + angle) for angle in angles]
+        return self._submit_regions(at, regions, mirrored)
+
+    def _submit_regions(self, at: int, regions: list[Region], mirrored: bool = False) -> _Futures:
         return [self._pool.submit(self._hypotheses, at, region, mirrored) for region in regions]
 
     def _collect(self, at: int, futures: _Futures) -> list[Landmarks]:
@@ -215,3 +242,12 @@ class _Search:
     @staticmethod
     def _agree(found: Sequence[Landmarks]) -> bool:
         return len(found) > 2 and all(distance(found[0], other) < AGREEMENT for other in found[1:])
+
+
+def _unlike(regions: Iterable[Region], known: Sequence[Region]) -> list[Region]:
+    """Those that differ from the known ones, and from each other."""
+    new: list[Region] = []
+    for region in regions:
+        if all(region.difference(other) >= UNSTABLE_CROP for other in (*known, *new)):
+            new.append(region)
+    return new

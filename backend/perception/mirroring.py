@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from jaxtyping import Int
 
 from ..body.skeleton import KEYPOINT_NAMES, mirror_order
 from ..formats.video.picture import Picture, Region
@@ -12,8 +13,12 @@ _TWINS = np.array(mirror_order(KEYPOINT_NAMES))
 _IS_LEG = np.array([n.endswith(("hip", "knee", "ankle", "heel", "toe")) for n in KEYPOINT_NAMES])
 
 
+def swapped_order(legs: bool, upper_body: bool) -> Int[np.ndarray, " 23"]:
+    return np.where(np.where(_IS_LEG, legs, upper_body), _TWINS, np.arange(len(_TWINS)))
+
+
 def with_sides_swapped(found: Landmarks, legs: bool, upper_body: bool) -> Landmarks:
-    order = np.where(np.where(_IS_LEG, legs, upper_body), _TWINS, np.arange(len(_TWINS)))
+    order = swapped_order(legs, upper_body)
     return replace(
         found,
         pixels=found.pixels[order],

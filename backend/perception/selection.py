@@ -10,7 +10,7 @@ from jaxtyping import Float
 from ..body.skeleton import KEYPOINT, LONG_BONES
 from ..core.viterbi import viterbi
 from .detector import Landmarks
-from .mirroring import with_sides_swapped
+from .mirroring import swapped_order, with_sides_swapped
 
 LIMB_POINTS = sorted({KEYPOINT[name] for bone in LONG_BONES for name in bone})
 # Lengths are fractions of the crop's side.
@@ -18,6 +18,7 @@ CROP_SIGMA, AGREEMENT_SIGMA, STEP_SIGMA = 0.1, 0.03, 0.04
 DEPTH_WEIGHT = 0.12  # per metre of the 3D estimate; it tells the sides apart in a side view
 CONFIDENCE_COST, SWAP_COST, MISSING_COST = 1.5, 1.0, 4.0
 _SWAPS = ((False, False), (True, False), (False, True), (True, True))
+_LIMB_ORDERS = np.array([swapped_order(*swap)[LIMB_POINTS] for swap in _SWAPS])
 
 
 class _State(NamedTuple):
@@ -49,18 +50,30 @@ def _own_cost(found: Landmarks) -> float:
     return float(np.log1p((found.crop_error / CROP_SIGMA) ** 2) + CONFIDENCE_COST * unconfident)
 
 
+def _labelled_distances(
+    first: Sequence[Landmarks], second: Sequence[Landmarks]
+) -> Float[np.ndarray, "A 4 B"]:
+    """`distance` from each of the first, under each labelling of its sides, to each second."""
+    own = np.array([found.pixels[_LIMB_ORDERS] for found in first])
+    gaps = own[:, :, None] - np.array([found.pixels[LIMB_POINTS] for found in second])
+    sizes = np.array([found.region.size for found in first])[:, None, None]
+    return np.sqrt((gaps**2).sum(-1).mean(-1)) / sizes
+
+
 def _states(hypotheses: Sequence[Landmarks]) -> list[_State]:
     """Each hypothesis under each labelling of its sides. One that others agree with costs less."""
     states = [_State(None, MISSING_COST)]
-    weights = np.exp([-_own_cost(found) for found in hypotheses])
-    for found in hypotheses:
-        for swap in _SWAPS:
-            labelled = with_sides_swapped(found, *swap)
-            gaps = np.array([distance(labelled, other) for other in hypotheses]) / AGREEMENT_SIGMA
-            support = weights @ (1 + gaps**2) ** -1 / weights.sum()
-            cost = _own_cost(found) + SWAP_COST * any(swap) - 0.5 * np.log(support)
-            states.append(_State(labelled, cost))
-    return states
+    if not hypotheses:
+        return states
+    own = np.array([_own_cost(found) for found in hypotheses])
+    gaps = _labelled_distances(hypotheses, hypotheses) / AGREEMENT_SIGMA
+    support = np.average(1 / (1 + gaps**2), axis=-1, weights=np.exp(-own))
+    costs = own[:, None] + SWAP_COST * np.any(_SWAPS, 1) - 0.5 * np.log(support)
+    return states + [
+        _State(with_sides_swapped(found, *swap), cost)
+        for found, row in zip(hypotheses, costs.tolist(), strict=True)
+        for swap, cost in zip(_SWAPS, row, strict=True)
+    ]
 
 
 def _step_costs(earlier: Sequence[_State], later: Sequence[_State]) -> Float[np.ndarray, "A B"]:
@@ -80,12 +93,8 @@ def _points(found: Landmarks | None, size: float) -> Float[np.ndarray, "12 3"]:
 
 def _merged(chosen: Landmarks, hypotheses: Sequence[Landmarks]) -> Landmarks:
     """A mean of good and bad hypotheses is bad, so each point takes only those near the chosen."""
-    aligned = [
-        min(
-            (with_sides_swapped(found, *swap) for swap in _SWAPS), key=lambda s: distance(chosen, s)
-        )
-        for found in hypotheses
-    ]
+    swaps = _labelled_distances(hypotheses, [chosen])[..., 0].argmin(1)
+    aligned = [with_sides_swapped(f, *_SWAPS[at]) for f, at in zip(hypotheses, swaps, strict=True)]
     pixels = np.array([found.pixels for found in aligned])
     gaps = np.linalg.norm(pixels - chosen.pixels, axis=-1)
     weights = np.exp([[-_own_cost(found)] for found in aligned])

@@ -9,6 +9,7 @@ from humor_backend.body.keypoints import KEYPOINT_JOINTS, keypoint_offsets
 from humor_backend.body.shape import Shape, rest_joints
 from humor_backend.formats.video.decode import Frame
 from humor_backend.formats.video.picture import Picture, Region
+from humor_backend.perception import hypotheses
 from humor_backend.perception.appearance import appearance_of
 from humor_backend.perception.detector import Landmarks
 from humor_backend.perception.hypotheses import resolve_hypotheses
@@ -80,6 +81,20 @@ def test_a_somersault_that_the_tracker_missed_is_found(fault):
     assert largest_error(found, SOMERSAULT) < 3
     assert fault == "lost" or found[19].disagreement.max() > 0
     assert found[2].disagreement is None
+
+
+@pytest.mark.parametrize("angle", [math.pi, 1.8, -1.8])
+def test_a_crop_that_a_rotation_finds_serves_the_frames_beside_it(monkeypatch, angle):
+    angles = [angle * (14 <= at < 26) for at in range(FRAMES)]
+    wrong = replace(landmarks(0, 0.6 * FIGURE), crop_error=0.2)
+    tracked = {at: wrong if true else landmarks(0) for at, true in enumerate(angles)}
+    detector = NeedsAnUprightCrop(angles)
+    found = resolved(detector, tracked)
+    for at in range(15, 25):  # a frame at each end may be dropped, as no body turns so suddenly
+        assert found[at].region.difference(landmarks(angle).region) < 1e-6
+    monkeypatch.setattr(hypotheses, "ROTATION_STRIDE", 1)
+    resolved(in_every_frame := NeedsAnUprightCrop(angles), tracked)
+    assert detector.inferences < 0.7 * in_every_frame.inferences
 
 
 @pytest.mark.parametrize("swap", [(True, False), (False, True), (True, True)])
