@@ -10,18 +10,23 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from functools import cache, partial
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from .errors import Cancelled
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Tick = Callable[[], None]
 
 MAX_THREADS = 6  # of a pool: each holds a network or a chunk's Jacobians, and all share the GIL
 LOAD_SECONDS = 0.25  # the shortest time over which the load is measured
+_TICK_SECONDS = 0.05
 _CGROUPS = Path("/sys/fs/cgroup")
 # A thread that spins for work takes the core from the one that it waits for.
 _NO_SPINNING = {
@@ -100,6 +105,39 @@ def map_ahead(
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
+
+
+def read_ahead(
+    read: Callable[[Tick], Generator[Item, None, None]], tick: Tick, ahead: int
+) -> Generator[Item, None, None]:
+    """The items of `read`, made on a thread of its own. Closing this generator stops that one.
+
+    `tick` is called on the caller's thread, also while it waits.
+    """
+    is_closed = False
+
+    def check() -> None:
+        if is_closed:
+            raise Cancelled
+
+    items, reader = read(check), ThreadPoolExecutor(1, "humor-reader")
+
+    def fetch() -> Future[list[Item]]:
+        return reader.submit(lambda: list(islice(items, 1)))
+
+    try:
+        pending = deque(fetch() for _ in range(ahead))
+        while True:
+            tick()
+            if wait([pending[0]], _TICK_SECONDS).done:
+                if not (fetched := pending.popleft().result()):
+                    return
+                pending.append(fetch())
+                yield fetched.pop()
+    finally:
+        is_closed = True
+        reader.shutdown(cancel_futures=True)
+        items.close()
 
 
 class _YieldingPool(ThreadPoolExecutor):

@@ -6,15 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
-import numpy as np
-from jaxtyping import UInt8
-
 from ..core.errors import writing
 from ..core.resampling import RATE
 from ..formats.span import MAX_SECONDS
 from ..formats.video.decode import Frame
 from ..formats.video.encode import video_encoder
-from ..formats.video.picture import Picture
 from .poses import Poses
 
 _QUEUED_FRAMES = RATE  # for the encoder; beyond them, frames are dropped
@@ -74,10 +70,5 @@ class Recording:
             file = stack.enter_context(self._video.open("xb", buffering=0))
             encode = stack.enter_context(video_encoder(file, self._video, RATE, live=True))
             while frame:
-                encode(frame.time - self.start, _upright(frame.picture, size))
+                encode(frame.time - self.start, frame.picture.upright(size))
                 frame = self._frames.get()
-
-
-def _upright(picture: Picture, size: tuple[int, int]) -> UInt8[np.ndarray, "H W 3"]:
-    is_as_stored = picture.size == size and np.allclose(picture.stored_from_upright, np.eye(3))
-    return picture.rgb if is_as_stored else picture.upright(size)

@@ -67,7 +67,7 @@ def appearance_of(picture: Picture, landmarks: Landmarks) -> Appearance:
     rgb = picture.colours_at(points.reshape(len(_PARTS), -1, 2)).astype(np.float32) / 255
     lab = cv2.cvtColor(rgb, cv2.COLOR_RGB2Lab).reshape(len(_PARTS), 2, -1, 3)
     seen = (landmarks.confidence[_ENDS].min(-1) > 0.5).astype(float)
-    sides = np.median(lab, axis=2) * [_LIGHTNESS, 1, 1]
+    sides = np.sort(lab, 2)[:, :, lab.shape[2] // 2] * [_LIGHTNESS, 1, 1]  # the median
     colours = (sides * seen[..., None]).sum(1) / np.maximum(seen.sum(1), 1)[:, None]
     return Appearance(colours, seen.mean(1))
 

@@ -27,6 +27,7 @@ class VideoDetections:
     tripod: Bool[np.ndarray, ""]  # whether the camera plainly stood still
     palms: Float[np.ndarray, "N 2 3 6"] = field(default_factory=lambda: np.zeros(0))
     disagreement: Float[np.ndarray, "N 23"] = field(default_factory=lambda: np.zeros(0))
+    bars: Int[np.ndarray, " 4"] = field(default_factory=lambda: np.zeros(4, int))  # as it plays
 
     @staticmethod
     def of(
@@ -54,6 +55,7 @@ class VideoDetections:
         count = len(self.frames)
         shapes_agree = (self.people.shape, self.values.shape) == ((count,), (count, *_ROW))
         shapes_agree &= len(self.palms) in (0, count) and len(self.disagreement) == len(self.palms)
+        shapes_agree &= self.bars.shape == (4,)
         return shapes_agree and 0 <= self.frames.min() <= self.frames.max() < len(self.times)
 
     def of_person(self, number: int, rows: np.ndarray | None = None) -> Float[np.ndarray, "T *row"]:

@@ -1,6 +1,6 @@
 """From a video or an image sequence to the keypoints of the people in it."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.camera import Framing
+from ..core.camera import Bars, Framing
 from ..core.errors import HumorError
 from ..core.progress import Progress, silent
 from ..core.resampling import RATE
+from ..core.threads import read_ahead
 from ..formats.arrays import Arrays
-from ..formats.video.bars import find_bars
+from ..formats.video.bars import BarSamples, expected_bars
 from ..formats.video.decode import Frame, check_span, probe, read_frames, sample_frames
 from ..observations import Keypoints, Observations
 from . import cache
@@ -32,8 +33,9 @@ from .tracks import Track
 from .unstable import UnstablePictures
 from .upright import rotation_to_upright, shows_somebody_upright
 
-VERSION = 9  # raise it with every change to what decoding, detection or tracking gives
+VERSION = 10  # raise it with every change to what decoding, detection or tracking gives
 MAX_PEOPLE = 20
+READ_AHEAD = 4  # frames
 MIN_SPARSE_DETECTIONS = 2  # with so many, the main person is worth a second pass
 OTHERS_NOTE = "The video shows several people. The most prominent one was tracked."
 CROWD_NOTE = "The video shows a crowd. Only the most prominent people were kept."
@@ -104,7 +106,15 @@ class _Footage:
         self.span = check_span(path, self.info, start, end)
         self._end = end  # as it was given: a header may understate the length
         self.reading = partial(progress, "Reading the video", 0)
-        self.framing = Framing(bars=find_bars(path, *self.span, fps, self.reading))
+        self.bars, self.are_bars_guessed = expected_bars(path, *self.span, fps, self.reading)
+        self.rotation = 0
+
+    @property
+    def framing(self) -> Framing:
+        return Framing(bars=self.bars).turned(self.rotation)
+
+    def settle_bars(self, bars: Bars) -> None:
+        self.bars, self.are_bars_guessed = bars, False
 
     def frames(self, start: float, end: float) -> Iterator[Frame]:
         """As the tracker sees them: turned, and without bars."""
@@ -131,25 +141,35 @@ class _Footage:
         everybody: bool = False,
         guide: Mapping[int, Detection] | None = None,
     ) -> list[Track]:
-        """One pass through the frames, each of which `listen` gets too."""
-        (first, last), done = self.span, 0.0
+        """One pass through the frames, which checks guessed bars.
+
+        `listen` gets each frame too, on the thread that decodes them.
+        """
+        (first, last), done, framing = self.span, 0.0, self.framing
+        samples = BarSamples(first, last) if self.are_bars_guessed else None
 
         def tick() -> None:
             self.progress(stage, min(max(done, 0.0), 1.0))
 
-        def announced(frames: Iterator[Frame]) -> Iterator[Frame]:
-            nonlocal done
-            for frame in frames:
-                done = (frame.time - first) / (last - first)
-                listen(frame)
-                yield frame
+        def read(check: Callable[[], None]) -> Generator[Frame, None, None]:
+            played = read_frames(self.path, first, self._end, fps=self.fps, tick=check)
+            with closing(played):
+                for frame in played:
+                    if samples:
+                        samples.offer(frame)
+                    listen(frame := replace(frame, picture=frame.picture.framed(framing)))
+                    yield frame
 
-        frames = read_frames(
-            self.path, first, self._end, fps=self.fps, tick=tick, framing=self.framing
-        )
-        with closing(frames):
-            options = {"everybody": everybody, "guide": guide, "listener": unstable.add}
-            tracks = track_people(announced(frames), tick, self.detector, **options)
+        def tracked(index: int, frame: Frame, tracks: list[Track]) -> None:
+            nonlocal done
+            done = (frame.time - first) / (last - first)
+            unstable.add(index, frame, tracks)
+
+        with closing(read_ahead(read, tick, READ_AHEAD)) as frames:
+            options = {"everybody": everybody, "guide": guide, "listener": tracked}
+            tracks = track_people(frames, tick, self.detector, **options)
+        if samples:
+            self.settle_bars(samples.corrected(self.bars))
         self.progress(stage, 1.0)
         return tracks
 
@@ -158,7 +178,7 @@ def _observe_upright(
     footage: _Footage, rotate: int | None, everybody: bool, use_cache: bool
 ) -> list[Observations]:
     """A video that proves not to be upright is tracked again, so an upright one costs no more."""
-    footage.framing = footage.framing.turned(rotate or 0)
+    footage.rotation = rotate or 0
     people = _observe(footage, everybody, use_cache)
     if rotate is not None:
         return people
@@ -173,7 +193,7 @@ def _observe_upright(
         if not is_sure:  # else the range and the rest of the video disagree
             return people
     elif is_sure:
-        footage.framing = footage.framing.turned(degrees)
+        footage.rotation = degrees
         people = _observe(footage, everybody, use_cache)
         note = TURNED_NOTE.format("upside down" if degrees == 180 else "sideways", degrees)
     return [replace(person, notes=(*person.notes, note)) for person in people]
@@ -188,6 +208,7 @@ def _observe(footage: _Footage, everybody: bool, use_cache: bool) -> list[Observ
     detect = partial(_detect, footage, everybody)
     arrays = cache.cached(entry, detect, lambda stored: VideoDetections(**stored).is_consistent())
     found = VideoDetections(**arrays)
+    footage.settle_bars(tuple(found.bars.tolist()))
     notes = (RATE_NOTE,) if info.files and not footage.fps else ()
     if found.left_out:
         notes += (CROWD_NOTE if everybody else OTHERS_NOTE,)
@@ -222,7 +243,11 @@ def _detect(footage: _Footage, everybody: bool) -> Arrays:
         thumbnails.add(tripod.add(frame))
 
     stage = "Finding the people" if everybody else "Finding the person"
+    bars = footage.bars
     tracks = footage.track(stage, unstable, listen, everybody=everybody)
+    if footage.bars != bars:
+        unstable.kept.clear()
+        return _detect(footage, everybody)
     people = identify(tracks, differences)
     if everybody:
         kept = [person for person in people if person.detections][:MAX_PEOPLE]
@@ -246,4 +271,5 @@ def _detect(footage: _Footage, everybody: bool) -> Arrays:
     left_out = any(is_somebody_else(other, kept) for other in others)
     if not (is_still := tripod.is_still()):
         thumbnails.keep(footage.source, footage.framing)
-    return vars(VideoDetections.of(kept, differences.times, cuts, left_out, is_still))
+    found = VideoDetections.of(kept, differences.times, cuts, left_out, is_still)
+    return vars(replace(found, bars=np.array(bars)))

@@ -17,6 +17,7 @@ from .tracks import Track
 SPARSE_SEARCH_SECONDS = 1.0  # between searches for others, while the target is tracked
 SEARCH_SECONDS = 0.25  # between searches otherwise
 EAGER_SECONDS = 0.6  # after a loss, its position is searched on every frame for this long
+OCCUPIED = 0.3  # of a region's side; a known person this near is found in a lost one's place
 TILES_PER_SEARCH = 2
 TILES_PER_THOROUGH_SEARCH = 3
 TILE_OVERLAP = 1 / 3
@@ -40,7 +41,7 @@ class PersonSearch:
         if frame.time - self._last_around >= SEARCH_SECONDS:
             self._last_around = frame.time
         else:
-            lost = [track for track in lost if frame.time - track.last_seen < EAGER_SECONDS]
+            lost = [track for track in lost if _is_urgent(track, frame.time, known)]
         found: list[Detection] = []
         for track in lost:
             expected = track.expected(frame.time)
@@ -90,6 +91,12 @@ class PersonSearch:
             self._tick()
             found += [person for person in people if not is_known(person, found)]
         return found
+
+
+def _is_urgent(lost: Track, time: float, known: Sequence[Detection]) -> bool:
+    """Fast motion splits a track, and then the lost half is the person who is tracked."""
+    is_occupied = any(lost.expected(time).distance(each.region) < OCCUPIED for each in known)
+    return time - lost.last_seen < EAGER_SECONDS and not is_occupied
 
 
 def tiles(size: tuple[int, int], fraction: float) -> list[Region]:

@@ -171,6 +171,9 @@ class _Tracker:
     def _others(self, index: int, frame: Frame, seen: Assignment) -> list[Detection]:
         known = list(seen.values())
         lost = [track for track in self._alive if track.detections and track not in seen]
+        if self._target and self._target in seen:
+            # Whoever is less prominent would not take the target's place.
+            lost = [track for track in lost if track.prominence > self._target.prominence]
         found = self._search.around(frame, lost[-MAX_TRACKED:], known)
         if self._guide is None:
             bystanders = [t for t in self._alive if t.is_bystander and t not in seen]

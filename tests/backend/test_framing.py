@@ -19,8 +19,10 @@ from humor_backend.formats.npz import read_take, write_take
 from humor_backend.formats.video.bars import find_bars
 from humor_backend.formats.video.decode import read_frames
 from humor_backend.formats.video.encode import write_video
-from humor_backend.formats.video.picture import Picture
+from humor_backend.formats.video.picture import Picture, Region
 from humor_backend.observations import Keypoints, Observations
+from humor_backend.perception import observe
+from humor_backend.perception.detector import Landmarks, Proposal
 from humor_backend.perception.hands import observe as hands
 from humor_backend.perception.sources import read_observations
 from humor_backend.perception.upright import rotation_to_upright
@@ -111,6 +113,40 @@ def test_what_only_looks_like_a_bar_is_kept(tmp_path, scenery, walker):
     on_black = [padded(picture[:200, :50], (185, 20, 185, 20)) for picture in scenery]
     for pictures in (entered, one_sided, on_black, walker[:3]):
         assert find_bars(film(tmp_path / "a.mp4", pictures), 0, 0.3) == NO_BARS
+
+
+class Everywhere:
+    """A detector that finds one figure in any picture."""
+
+    name, model_files = "everywhere", ()
+
+    def detect_people(self, picture, within=None):
+        return [Proposal(Region(90, 120, 200), 0.9)]
+
+    def find_landmarks(self, picture, region):
+        pixels = np.add(figure()[0] / 2, (90, 40))
+        return Landmarks(pixels, np.ones(23), np.zeros((23, 3)), 1.0, Region(90, 120, 200))
+
+
+@pytest.mark.parametrize("lasting", [True, False])
+def test_the_first_frame_s_bars_are_checked_as_the_video_is_tracked(
+    tmp_path, scenery, monkeypatch, lasting
+):
+    monkeypatch.setenv("HUMOR_CACHE", str(tmp_path))
+    pictures = [padded(picture, (120, 0, 120, 0)) for picture in (*scenery, *scenery)]
+    if not lasting:
+        pictures[-2][60:200, 20:70] = scenery[0][:140, :50]
+    path, passes, read = film(tmp_path / "a.mp4", pictures), [], observe.read_frames
+    monkeypatch.setattr(observe, "read_frames", lambda *a, **k: passes.append(1) or read(*a, **k))
+    expected = find_bars(path, 0, len(pictures) / 10)
+    assert any(expected) == lasting
+    for _ in ("detected", "from the cache"):
+        keypoints = observe.observe_video(path, detector=Everywhere(), rotate=0).keypoints
+        np.testing.assert_allclose(keypoints.framing.bars, expected, atol=2)
+        np.testing.assert_allclose(
+            keypoints.pixels[0] - keypoints.framing.bars[:2], figure()[0] / 2 + (90, 40), atol=1e-3
+        )
+        assert len(passes) == 2 - lasting
 
 
 def figure(**moves):

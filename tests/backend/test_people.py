@@ -97,7 +97,7 @@ def stage(monkeypatch):
             DETECTOR.boxes[id(image)] = cast(time)
         info = VideoInfo((WIDTH, HEIGHT), RATE, seconds, 0, False, focal_px=700)
         monkeypatch.setattr(observe, "probe", lambda *_: info)
-        monkeypatch.setattr(observe, "find_bars", lambda *_: (0, 0, 0, 0))
+        monkeypatch.setattr(observe, "expected_bars", lambda *_: ((0, 0, 0, 0), False))
         monkeypatch.setattr(observe, "read_frames", lambda *_, **__: (frame for frame in frames))
 
     return film

@@ -1,5 +1,13 @@
 """Frames that are not detected, or not decoded again, give what they would have given."""
 
+import subprocess
+import sys
+from dataclasses import replace
+from fractions import Fraction
+from types import SimpleNamespace
+
+import av
+import cv2
 import numpy as np
 import pytest
 from carried_cameras import following, pictures
@@ -9,12 +17,14 @@ from humor_backend.formats.video import decode
 from humor_backend.formats.video.decode import Frame
 from humor_backend.formats.video.encode import write_video
 from humor_backend.formats.video.picture import Picture, Region
+from humor_backend.formats.video.thinning import Thinning, UnusedPackets
 from humor_backend.perception import hypotheses
 from humor_backend.perception.camera.motion import find_camera_motion
 from humor_backend.perception.detector import Landmarks, Proposal
 from humor_backend.perception.observe import observe_video
 from humor_backend.perception.tracking import track_people
 from humor_backend.perception.unstable import UnstablePictures, unstable_frames
+from humor_backend.reconstruct import fit, refinement
 from humor_backend.reconstruct.fit import fit_observations
 from humor_backend.solver import gauss_newton
 from walk_seen import filmed_walk, true_walk
@@ -136,3 +146,89 @@ def test_the_fit_is_the_same_on_any_number_of_threads(monkeypatch):
         give_cores(monkeypatch, cores)
         takes.append(fit_observations(filmed_walk(0.5), Options()))
     assert np.array_equal(takes[0].joints, takes[1].joints)
+
+
+def noisy(count, seed=0):
+    """A texture that drifts, so that the encoder uses B-frames."""
+    texture = cv2.blur(np.random.default_rng(seed).integers(0, 255, (96, 400, 3), np.uint8), (5, 5))
+    return [np.ascontiguousarray(texture[:, at : at + 128]) for at in range(count)]
+
+
+def write_at_times(path, pictures, times, rate):
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream("libx264", rate, {"bf": "3", "b_strategy": "0", "g": "50"})
+        stream.height, stream.width = pictures[0].shape[:2]
+        stream.codec_context.time_base = tick = Fraction(1, 6000)
+        for time, picture in zip(times, pictures, strict=True):
+            frame = av.VideoFrame.from_ndarray(picture, "rgb24")
+            frame.pts, frame.time_base = round(time / tick), tick
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode(None))
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])
+@pytest.mark.parametrize(
+    ("rate", "unevenness", "start"),
+    [(60, 0, 0), (60, 0, 1.27), (50, 0.4, 0.3), (120, 0, 0), (120, 0.4, 1.1), (30, 0, 1.5)],
+)
+def test_unused_frames_are_not_decoded_and_change_nothing(
+    monkeypatch, tmp_path, name, rate, unevenness, start
+):
+    times = (np.arange(200) + unevenness * np.random.default_rng(rate).uniform(0, 1, 200)) / rate
+    write_at_times(path := tmp_path / name, noisy(200), times, rate)
+
+    def read():
+        decoded = []
+        frames = list(decode.read_frames(path, start, tick=lambda: decoded.append(1)))
+        return [f.time for f in frames], [f.picture.rgb for f in frames], len(decoded)
+
+    times, images, decoded = read()
+    monkeypatch.setattr(UnusedPackets, "thin", lambda *_: None)
+    all_times, all_images, all_decoded = read()
+    assert times == all_times and np.array_equal(images, all_images)
+    assert decoded < all_decoded or (rate, unevenness) == (60, 0)  # whose B-frames may all be used
+
+
+def test_stamps_in_the_order_of_decoding_spare_nothing():
+    unused, packets = UnusedPackets(1 / 60), [SimpleNamespace(pts=at) for at in range(100)]
+    unused.thin(Thinning(0, 0.03), 0)
+    assert list(unused.marked(packets)) == [(packet, False) for packet in packets]
+
+
+def test_somebody_who_shows_for_a_moment_is_not_searched_for():
+    class Flickers(Waving):
+        """For two frames the person is somewhere else."""
+
+        searches = 0
+
+        def shift(self, picture):
+            return 400 * (picture.rgb[0, 0, 0] in (10, 11))
+
+        def detect_people(self, picture, within=None):
+            self.searches += 1
+            return [Proposal(Region(200 + self.shift(picture), 200, 300), 0.9)]
+
+        def find_landmarks(self, picture, region):
+            found, shift = super().find_landmarks(picture, region), self.shift(picture)
+            return replace(found, pixels=found.pixels + shift, region=Region(200 + shift, 200, 300))
+
+    tracks = track_people(film(), lambda: None, detector := Flickers(np.zeros(FRAMES)))
+    assert [len(track.detections) for track in tracks] == [FRAMES - 2, 2]
+    assert detector.searches < 8
+
+
+def test_the_fit_to_keypoints_ends_once_it_has_converged(monkeypatch):
+    steps, step = [], refinement.gauss_newton_step
+    monkeypatch.setattr(refinement, "gauss_newton_step", lambda *a: steps.append(1) or step(*a))
+    early = fit_observations(filmed_walk(1.0), Options())
+    assert 3 <= len(steps) < fit.STEPS
+    monkeypatch.setattr(fit, "KEYPOINT_TOLERANCE", 0.0)
+    late = fit_observations(filmed_walk(1.0), Options())
+    first, second = (take.joints - take.root[:, None] for take in (early, late))
+    assert np.linalg.norm(first - second, axis=-1).mean() < 0.005
+
+
+def test_the_job_loads_neither_torch_s_compiler_nor_scipy_s_statistics():
+    code = "import sys, humor_backend.reconstruct.job; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "torch" in loaded.split() and not {"torch._dynamo", "scipy.stats"} & set(loaded.split())

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from humor_backend.core import threads
+from humor_backend.core.errors import Cancelled, HumorError
 
 
 @pytest.mark.parametrize(
@@ -98,3 +99,49 @@ import humor_backend.cli, numpy
         [sys.executable, "-c", script], env=variables | {"KMP_BLOCKTIME": "5"}, capture_output=True
     )
     assert run.stdout.split()[:3] == [b"PASSIVE", b"1", b"5"]
+
+
+def test_reading_ahead_keeps_the_order_and_raises_where_the_reader_did():
+    def read(check):
+        yield from (0, None, 2)
+        raise HumorError("damaged")
+
+    items, tickers = [], set()
+    with pytest.raises(HumorError, match="damaged"):
+        items.extend(threads.read_ahead(read, lambda: tickers.add(threading.current_thread()), 2))
+    assert items == [0, None, 2] and tickers == {threading.current_thread()}
+
+
+def test_reading_ahead_is_bounded_and_ends_with_its_caller():
+    made = []
+
+    def read(check):
+        try:
+            for number in range(100):
+                made.append(number)
+                yield number
+        finally:
+            made.append("closed")
+
+    items = threads.read_ahead(read, lambda: None, 3)
+    assert next(items) == 0
+    items.close()
+    assert made[-1] == "closed" and len(made) <= 5
+
+
+def test_a_reader_that_gives_nothing_can_be_cancelled():
+    started, before = threading.Event(), set(threading.enumerate())
+
+    def read(check):
+        started.set()
+        while True:
+            check()
+        yield
+
+    def tick():
+        if started.is_set():
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        next(threads.read_ahead(read, tick, 3))
+    assert set(threading.enumerate()) <= before

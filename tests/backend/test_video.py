@@ -113,6 +113,18 @@ def test_a_spot_in_a_crop_maps_back_to_its_position(right, down, size, angle):
     np.testing.assert_allclose(region.to_image(centre / 64), [90, 110], atol=0.2)
 
 
+@pytest.mark.parametrize("size", [330, 700, 1500])
+def test_a_crop_of_a_large_person_is_in_place_and_does_not_alias(size):
+    rows, columns = np.mgrid[:1601, :1603] + 0.5
+    spot = 200 * np.exp(-((columns - 790) ** 2 + (rows - 810) ** 2) / (size / 10) ** 2)
+    region = Region(800, 800, size, 0.3)
+    crop = Picture.of(spot.round().astype(np.uint8)).crop(region, 64)
+    centre = (np.mgrid[:64, :64][::-1] + 0.5).reshape(2, -1) @ crop.ravel() / crop.sum()
+    np.testing.assert_allclose(region.to_image(centre / 64), [790, 810], atol=0.2)
+    stripes = (255 * (columns % 2 > 1)).astype(np.uint8)
+    assert np.ptp(Picture.of(stripes).crop(region, 64)) <= 2
+
+
 def test_files_that_are_no_video(tmp_path):
     assert "does not exist" in refusal(tmp_path / "missing.mp4")
     contents = {"is empty": b"", "is not a video": np.random.default_rng(0).bytes(5000)}

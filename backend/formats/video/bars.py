@@ -8,10 +8,12 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int, UInt8
 
 from ...core.camera import NO_BARS, Bars
-from .decode import sample_frames
+from .decode import Frame, sample_frames
+from .picture import Picture
+from .thinning import Thinning
 
 SAMPLES = 8
 SIDE = 960  # of the pictures that are searched: their longer one
@@ -24,8 +26,47 @@ MIN_BAR = 0.01  # of the picture's side
 MIN_SCENE = 0.22  # likewise; a portrait video in a 21:9 frame takes 0.24
 MAX_ASPECT = 3.0
 _SYMMETRY = 3  # pixels by which opposite bars may differ, unless both are black
+_NEAR = 2  # pixels by which two estimates of one bar differ
+LONGEST_GUESS = 30.0  # seconds
 
-Greys = Float[np.ndarray, "N H W"]
+Greys = Int[np.ndarray, "N H W"]
+
+
+class BarSamples:
+    """Small grey pictures from all over a span, and the bars that last through them."""
+
+    def __init__(self, first: float, last: float) -> None:
+        self._thinning, self._size = Thinning(first, (last - first) / SAMPLES), (0, 0)
+        self.greys: list[UInt8[np.ndarray, "H W"]] = []
+
+    def offer(self, frame: Frame) -> None:
+        """For a pass through every frame, as it plays."""
+        if len(self.greys) < SAMPLES and self._thinning.takes(frame.time):
+            self.add(frame.picture)
+
+    def add(self, picture: Picture) -> None:
+        self._size = size = picture.size
+        small = np.maximum(np.multiply(size, min(SIDE / max(size), 1)).round(), 1).astype(int)
+        grey = picture.small_grey(max(picture.rgb.shape)).upright(tuple(small.tolist()))
+        if np.ptp(grey) > BLACK:  # a fade says nothing
+            self.greys.append(grey)
+
+    def bars(self, strictness: float = 1.0) -> Bars:
+        if not self.greys:
+            return NO_BARS
+        found = bars_in(np.array(self.greys, np.int16), strictness)
+        left, top, right, bottom = np.ceil(self._scale * found).astype(int).tolist()
+        return left, top, right, bottom
+
+    def corrected(self, expected: Bars) -> Bars:
+        """The expected bars, unless the samples show clearly other ones."""
+        found = self.bars()
+        is_near = self.greys and (abs(np.subtract(found, expected)) <= _NEAR * self._scale).all()
+        return expected if is_near else found
+
+    @property
+    def _scale(self) -> Float[np.ndarray, " 4"]:
+        return np.tile(np.divide(self._size, self.greys[0].shape[::-1]), 2)
 
 
 def find_bars(
@@ -36,24 +77,34 @@ def find_bars(
     tick: Callable[[], None] = lambda: None,
 ) -> Bars:
     """Those that last through the span. A video without any costs one frame."""
-    greys, size = [], (0, 0)
+    return expected_bars(path, first, last, fps, tick, may_guess=False)[0]
+
+
+def expected_bars(
+    path: Path,
+    first: float,
+    last: float,
+    fps: float | None,
+    tick: Callable[[], None],
+    may_guess: bool = True,
+) -> tuple[Bars, bool]:
+    """The bars, and whether they are only the first frame's, which the caller must check.
+
+    That spares a short span a decoding of its own. In a long one, seeking costs little.
+    """
+    samples, may_guess = BarSamples(first, last), may_guess and last - first <= LONGEST_GUESS
     frames = sample_frames(path, first, last, SAMPLES, fps=fps, grey=True, tick=tick)
     with closing(frames):
         for frame in frames:
-            size = frame.picture.size
-            small = np.maximum(np.multiply(size, min(SIDE / max(size), 1)).round(), 1).astype(int)
-            grey = frame.picture.upright(tuple(small.tolist()))
-            if np.ptp(grey) <= BLACK:  # a fade says nothing
-                continue
-            greys.append(grey)
-            # One frame may hide much of a seam that the others show.
-            if len(greys) == 1 and bars_in(np.array(greys, np.float32), 0.4) == NO_BARS:
-                return NO_BARS
-    if not greys:
-        return NO_BARS
-    scale = np.tile(np.divide(size, greys[0].shape[::-1]), 2)
-    left, top, right, bottom = np.ceil(scale * bars_in(np.array(greys, np.float32))).tolist()
-    return int(left), int(top), int(right), int(bottom)
+            is_first = not samples.greys
+            samples.add(frame.picture)
+            if is_first and samples.greys:
+                # One frame may hide much of a seam that the others show.
+                if samples.bars(0.4) == NO_BARS:
+                    return NO_BARS, False
+                if may_guess and (guess := samples.bars()) != NO_BARS:
+                    return guess, True
+    return samples.bars(), False
 
 
 def bars_in(greys: Greys, strictness: float = 1.0) -> Bars:

@@ -18,6 +18,7 @@ from .picture import Picture
 from .sequence import find_sequence
 from .stills import Stills
 from .stream import Video, open_video
+from .thinning import Thinning
 
 _SEEK_SECONDS = 4.0  # beyond this, seeking is likely to cost less than decoding on
 
@@ -90,9 +91,8 @@ def read_frames(
     """
     with _open(path, fps) as source:
         first, _ = check_span(path, _describe(source), start, end)
-        gap = max(least_gap(source.rate), min_gap)
-        taken = -math.inf
-        for time, decoded in source.frames_from(first):
+        thinning = Thinning(first, max(least_gap(source.rate), min_gap))
+        for time, decoded in source.frames_from(first, thinning):
             tick()
             if end is not None and time > end + TIME_TOLERANCE:
                 break
@@ -101,11 +101,10 @@ def read_frames(
                     f"{path}: is over the limit of {MAX_SECONDS // 60} minutes. "
                     "Choose a shorter range."
                 )
-            if time >= first - TIME_TOLERANCE and time - taken >= gap:
-                taken = time
+            if thinning.takes(time):
                 picture = source.orientation.picture(decoded(), longest_side, grey)
                 yield Frame(time, picture.framed(framing))
-        if taken == -math.inf:
+        if thinning.last_taken == -math.inf:
             raise HumorError(f"{path}: has no frame in that range. Choose a longer range.")
 
 

@@ -110,24 +110,37 @@ class Picture:
         """The whole image as a player shows it, scaled to (width, height)."""
         size = size or self.size
         scale = np.diag([self.size[0] / size[0], self.size[1] / size[1], 1.0])
+        is_as_stored = np.abs(self.stored_from_upright @ scale - np.eye(3)).max() < 1e-9
+        if is_as_stored and self.rgb.shape[1::-1] == tuple(size):
+            return self.rgb.copy()
         return self._sample(scale, size, cv2.BORDER_REPLICATE)
 
     def _sample(
         self, upright_from_crop: Float[np.ndarray, "3 3"], size: tuple[int, int], border: int
     ) -> UInt8[np.ndarray, "h w 3"]:
-        matrix = (self.stored_from_upright @ upright_from_crop)[:2]
-        # Sampling finer and then averaging keeps a large person from aliasing.
+        source, matrix = self.rgb, (self.stored_from_upright @ upright_from_crop)[:2]
         shrink = math.sqrt(abs(matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0]))
+        # Repeating the edge makes a fine warp several times as slow as halving the picture first.
+        while border == cv2.BORDER_REPLICATE and shrink >= 5 and min(source.shape[:2]) > 1:
+            source, matrix, shrink = _halved(source), matrix / 2, shrink / 2
+        # Sampling finer and then averaging keeps a large person from aliasing.
         halvings = 0 if shrink < 1.3 else 1 if shrink < 5 else 2
         matrix[:, :2] /= 2**halvings
         matrix[:, 2] += matrix[:, :2].sum(1) / 2 - 0.5  # OpenCV counts from pixels' centres
         crop = cv2.warpAffine(
-            self.rgb,
+            source,
             matrix,
             (size[0] << halvings, size[1] << halvings),
             flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
             borderMode=border,
         )
         for _ in range(halvings):
-            crop = cv2.resize(crop, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+            crop = _halved(crop)
         return crop
+
+
+def _halved(image: UInt8[np.ndarray, "H W *colours"]) -> UInt8[np.ndarray, "H/2 W/2 *colours"]:
+    """An odd last row or column is dropped, so that the scale is exact."""
+    height, width = image.shape[0] // 2, image.shape[1] // 2
+    even = image[: 2 * height, : 2 * width]
+    return cv2.resize(even, (width, height), interpolation=cv2.INTER_AREA)

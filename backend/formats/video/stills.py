@@ -11,6 +11,7 @@ from ...core.errors import HumorError
 from .lens import stated_focal_mm
 from .orientation import DECODER_OPTIONS, Orientation
 from .sequence import ImageSequence
+from .thinning import Thinning
 
 MAX_PICTURE_BYTES = 2**30
 # By how a file begins, since people rename them.
@@ -28,7 +29,10 @@ class Stills:
         self.orientation = Orientation(self.files[0], first)
         self.focal_mm = stated_focal_mm(first.metadata.items())
 
-    def frames_from(self, start: float) -> Iterator[tuple[float, Callable[[], av.VideoFrame]]]:
+    def frames_from(
+        self, start: float, thinning: Thinning | None = None
+    ) -> Iterator[tuple[float, Callable[[], av.VideoFrame]]]:
+        """All of them: a picture is decoded only when it is asked for."""
         for time, file in zip(self._times, self.files, strict=True):
             yield time, partial(self._frame, file)
 

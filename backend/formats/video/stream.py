@@ -5,7 +5,8 @@ from __future__ import annotations
 import stat
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from itertools import chain, islice
+from dataclasses import replace
+from itertools import chain, islice, repeat
 from pathlib import Path
 
 import av
@@ -18,6 +19,7 @@ from ...core.resampling import RATE
 from ..file_kinds import unread_kind
 from .lens import stated_focal_mm, track_tags
 from .orientation import DECODER_OPTIONS, Orientation, check_size
+from .thinning import Thinning, UnusedPackets
 
 MAX_FILE_BYTES = 10**12  # an hour of 4K ProRes
 MAX_RATE = 500  # a header that states more gives its clock's ticks, not its frames
@@ -94,7 +96,7 @@ class Video:
         tags = chain(stream.metadata.items(), container.metadata.items(), track_tags(path))
         self.focal_mm = stated_focal_mm(tags)
 
-        self._decoded = self._decode()
+        self._start_decoding()
         self._head = list(islice(self._decoded, 2))
         if not self._head:
             raise _damaged(path)
@@ -108,8 +110,13 @@ class Video:
         self._decoded.close()
         self._head.clear()
 
-    def frames_from(self, start: float) -> Iterator[tuple[float, Callable[[], av.VideoFrame]]]:
-        """Each frame's time and what gives it, beginning at or before `start`."""
+    def frames_from(
+        self, start: float, thinning: Thinning | None = None
+    ) -> Iterator[tuple[float, Callable[[], av.VideoFrame]]]:
+        """Each frame's time and what gives it, beginning at or before `start`.
+
+        Frames that `thinning` would not take may be missing.
+        """
         # Containers without an index land late, so aim ever earlier until a landing is in time.
         lead = 0.0
         while start > 1 or not self._head:
@@ -118,6 +125,8 @@ class Video:
             if (self._head and self._head[0][0] - self._origin <= start) or lead > start:
                 break
             lead = max(4 * lead, 2.0)
+        if thinning and self._head and not self._head[0][1].interlaced_frame:
+            self._unused.thin(replace(thinning), self._origin)
         for time, frame in chain(self._head, self._decoded):
             yield time - self._origin, lambda frame=frame: frame
 
@@ -131,6 +140,10 @@ class Video:
     def _seek(self, time: float) -> None:
         self.close()
         self._container.seek(round((self._origin + time) / self._tick), stream=self._stream)
+        self._start_decoding()
+
+    def _start_decoding(self) -> None:
+        self._unused, self._data_end = UnusedPackets(self._tick), 0.0
         self._decoded = self._decode()
 
     @property
@@ -154,7 +167,7 @@ class Video:
         if self._container.duration:
             return self._container.duration / av.time_base
         # Browsers and screen recorders state none.
-        self.close()
+        self._seek(0.0)
         packets = self._container.demux(self._stream)
         last = max((packet.pts * self._tick for packet in packets if packet.pts), default=0.0)
         self._seek(0.0)
@@ -170,17 +183,26 @@ class Video:
             return (self._container.duration or 0) / av.time_base
         return 0.0
 
-    def _decode(self) -> Generator[tuple[float, av.VideoFrame], None, None]:
-        """Frames from the present position, with times on the file's own clock."""
-        bad_packets, data_end, time = 0, 0.0, -1 / self.rate
-        # AVI stores no display times, and FFmpeg's estimates of them go wrong with B-frames.
-        decode_times_only = self._container.format.name == "avi"
+    def _packets(self) -> Iterator[av.Packet]:
         for packet in self._container.demux():
             stamp = packet.dts if packet.pts is None else packet.pts
             if stamp is not None and packet.time_base:
-                data_end = max(data_end, float((stamp + (packet.duration or 0)) * packet.time_base))
-            if packet.stream.index != self._stream.index:
-                continue
+                end = float((stamp + (packet.duration or 0)) * packet.time_base)
+                self._data_end = max(self._data_end, end)
+            if packet.stream.index == self._stream.index:
+                yield packet
+
+    def _decode(self) -> Generator[tuple[float, av.VideoFrame], None, None]:
+        """Frames from the present position, with times on the file's own clock."""
+        bad_packets, time, codec = 0, -1 / self.rate, self._stream.codec_context
+        # AVI stores no display times, and FFmpeg's estimates of them go wrong with B-frames.
+        decode_times_only = self._container.format.name == "avi"
+        packets = zip(self._packets(), repeat(False))
+        # These hold one frame in each packet. In HEVC, a non-reference frame may still be needed.
+        if codec.name == "h264" and self._container.format.name.startswith(("mov", "matroska")):
+            packets = self._unused.marked(self._packets())
+        for packet, is_unused in packets:
+            codec.skip_frame = "NONREF" if is_unused else "DEFAULT"
             try:
                 frames = self._stream.decode(packet)
             except InvalidDataError:
@@ -192,7 +214,7 @@ class Video:
                 stamp = frame.dts if decode_times_only else frame.best_effort_timestamp
                 time = time + 1 / self.rate if stamp is None else stamp * self._tick
                 yield time, frame
-        if 0 < data_end < self._stated_end() - max(MAX_MISSING_SECONDS, 2 / self.rate):
+        if 0 < self._data_end < self._stated_end() - max(MAX_MISSING_SECONDS, 2 / self.rate):
             raise _truncated(self._path)
 
 
