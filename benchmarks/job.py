@@ -1,12 +1,13 @@
 """A whole job in a warm worker, against the detector's bare inference on one core.
 
 python benchmarks/job.py VIDEO... [--methods humor motionet] [--qualities best fast] [--end SECONDS]
-                                  [--busy] [--mediapipe PYTHON] [--short]
+                                  [--busy] [--mediapipe PYTHON] [--short] [--repeats N]
 
 The job runs from the request to the written take, without the cache, on the CPU. Bare inference is
 one run of the quality's landmark network for each frame that the job analyses, timed before and
 after the job since a machine's speed drifts. The job itself runs that network trimmed of its mask,
-so a second ratio is to the trimmed one. Each stage's time goes to stderr.
+so a second ratio is to the trimmed one. Each stage's time goes to stderr. Of a job's repeats,
+the one with the median ratio is shown. "Busy" is the share of the cores' time that it used.
 
 --busy runs the first video's last job again beside three busy processes, on the same cores.
 PYTHON has the mediapipe package (see detector_parity.py). It is timed warm, with its full network,
@@ -25,6 +26,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -105,6 +107,20 @@ def run_job(worker: subprocess.Popen[bytes], **arguments: Any) -> Timing:
     sys.exit("The worker died.")
 
 
+def timed_job(
+    worker: subprocess.Popen[bytes],
+    arguments: dict[str, Any],
+    models: tuple[bytes, bytes],
+    frames: int,
+    count: int,
+) -> tuple[Timing, list[float]]:
+    """Also its ratios to each model's inference on so many frames."""
+    before = np.array([inference_seconds(model, count) for model in models])
+    took = run_job(worker, **arguments)
+    bare = frames * (before + [inference_seconds(model, count) for model in models]) / 2
+    return took, (took.seconds / bare).tolist()
+
+
 @contextmanager
 def busy_processes() -> Iterator[None]:
     """Each ends by itself with this process."""
@@ -148,15 +164,13 @@ def measure(worker: subprocess.Popen[bytes], given: argparse.Namespace, output: 
         name = video.parent.name if video.stem == "video" else video.stem
         times = [frame.time for frame in read_frames(video, end=given.end, grey=True)]
         for job in jobs:
-            models, arguments = (
-                networks[job["quality"]],
-                job | {"source": str(video), "end": given.end},
-            )
-            before = np.array([inference_seconds(model, count) for model in models])
-            took = run_job(worker, **arguments)
-            bare = len(times) * (before + [inference_seconds(model, count) for model in models]) / 2
+            arguments = job | {"source": str(video), "end": given.end}
+            timed = partial(timed_job, worker, arguments, networks[job["quality"]], len(times))
+            runs = sorted((timed(count) for _ in range(given.repeats)), key=lambda run: run[1][0])
+            took, ratios = runs[len(runs) // 2]
             labels = [name, len(times), f"`{job['quality']}`", f"`{job['method']}`"]
-            rows.append([*labels, *took, *(took.seconds / bare).tolist()])
+            busy = f"{took.processor / took.seconds / usable_cores():.0%}"
+            rows.append([*labels, took.seconds, busy, *ratios])
             if given.mediapipe and (job["quality"], job["method"]) == ("fast", "humor"):
                 theirs = mediapipe_seconds(given.mediapipe, video, times)
                 peers.append([name, *(took.seconds / seconds for seconds in theirs)])
@@ -166,7 +180,7 @@ def measure(worker: subprocess.Popen[bytes], given: argparse.Namespace, output: 
                 remarks.append(
                     f"Beside busy processes, a job takes {ratio:.2f} times its processor time."
                 )
-    titles = ["seconds", "processor seconds", "against inference", "against trimmed"]
+    titles = ["seconds", "busy", "against inference", "against trimmed"]
     print_table(["video", "frames", "quality", "method", *titles], rows, 2)
     if peers:
         print_table(["`fast` against mediapipe", "on the same frames", "on all frames"], peers, 2)
@@ -182,6 +196,7 @@ def main() -> None:
     parser.add_argument("--busy", action="store_true")
     parser.add_argument("--mediapipe", metavar="PYTHON")
     parser.add_argument("--short", action="store_true")
+    parser.add_argument("--repeats", type=int, default=1)
     given = parser.parse_args()
     command, pipe = [sys.executable, "-m", "humor_backend.worker"], subprocess.PIPE
     with (
