@@ -17,7 +17,8 @@ import numpy as np
 from action_renders import rendered
 from humor_backend.core.options import QUALITIES, Options
 from humor_backend.formats.npz import take_to_arrays
-from humor_backend.perception import blazepose, skipping
+from humor_backend.perception import blazepose
+from humor_backend.perception.detectors import detector_for
 from humor_backend.reconstruct.job import reconstruct
 from real_videos import LAB
 from tables import print_table
@@ -30,7 +31,7 @@ def figures(
     video: Path, truth: dict[str, Any], quality: str, score: Any, step: float
 ) -> list[float]:
     with (
-        patch.object(skipping, "LONGEST_STEP", step),
+        patch.object(detector_for(quality)[0], "slow_step", step),
         patch.object(blazepose, "infer", Counting(blazepose.infer)) as infer,
     ):
         take = reconstruct(video, Options(quality=quality, use_cache=False))
@@ -67,7 +68,10 @@ def main() -> None:
     rows = [
         [name, label, *np.mean([scored(*clip, step=step) for clip in clips], 0)]
         for name, clips in groups.items()
-        for label, step in (("all", 0.0), ("fewer if slow", skipping.LONGEST_STEP))
+        for label, step in (
+            ("all", 0.0),
+            ("fewer if slow", detector_for(given.quality)[0].slow_step),
+        )
         if clips
     ]
     print_table(["clips", "frames detected", "inferences a frame", *SCORES], rows, 2)

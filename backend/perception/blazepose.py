@@ -43,8 +43,8 @@ _HAS_LANDMARK = np.array([name in _INDEX for name in KEYPOINT_NAMES])
 class BlazePose:
     """A Detector. Its variants differ in the landmark network alone."""
 
-    def __init__(self, name: str, landmarker: str) -> None:
-        self.name, self.landmarker = name, landmarker
+    def __init__(self, name: str, landmarker: str, slow_step: float = 0.04) -> None:
+        self.name, self.landmarker, self.slow_step = name, landmarker, slow_step
         self.model_files: tuple[str, ...] = (PROPOSER, landmarker)
 
     def detect_people(

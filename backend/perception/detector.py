@@ -49,6 +49,8 @@ class Detector(Protocol):
 
     name: str  # its key in DETECTORS, which Keypoints.detector holds
     model_files: tuple[str, ...]  # for read_detector_model; their content is part of the cache key
+    # The frame between two is interpolated if no keypoint moves by this much of the crop's side.
+    slow_step: float
 
     def detect_people(self, image: Image, within: Region | None = None) -> list[Proposal]:
         """The people in the image, or in a part of it, highest score first."""

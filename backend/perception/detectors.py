@@ -6,7 +6,7 @@ from .blazepose import FULL_LANDMARKER, BlazePose
 from .detector import Detector
 
 # It also serves point clouds, and lends its error model to keypoint files.
-DEFAULT_DETECTOR: Detector = BlazePose("blazepose_full", FULL_LANDMARKER)
+DEFAULT_DETECTOR: Detector = BlazePose("blazepose_full", FULL_LANDMARKER, slow_step=0.08)
 HEAVY_DETECTOR: Detector = BlazePose("blazepose_heavy", HEAVY)
 DETECTORS: dict[str, Detector] = {each.name: each for each in (DEFAULT_DETECTOR, HEAVY_DETECTOR)}
 

@@ -28,8 +28,7 @@ from .unstable import UNSTABLE_CROP, Detections, unstable_frames
 
 AGREEMENT = 0.025  # of the crop's side; hypotheses that lie further apart call for more
 ROTATIONS = np.radians([-45, 45, -100, 100, 180])
-ROTATION_STRIDE = 3  # frames
-SETTLED_CROP = 0.15  # a new crop with a smaller error is tracked on
+ROTATION_STRIDE = 2  # frames
 MOST_TRACKED_CROPS = 2  # into one frame
 BUFFER_BYTES = 400 * 2**20
 
@@ -191,7 +190,7 @@ class _Search:
         """Those that settle, the best first, and that the frame's other hypotheses lack."""
         known = [found.region for found in self._found[at]]
         added = sorted(self._collect(at, futures)[len(known) :], key=lambda f: f.crop_error)
-        return _unlike([found.region for found in added if found.crop_error < SETTLED_CROP], known)
+        return _unlike([found.region for found in added if found.crop_error < UNSTABLE_CROP], known)
 
     def _track(
         self, frames: list[int], start: Landmarks | None, only_gaps: bool = False

@@ -33,7 +33,7 @@ from .tracks import Track
 from .unstable import UnstablePictures
 from .upright import rotation_to_upright, shows_somebody_upright
 
-VERSION = 10  # raise it with every change to what decoding, detection or tracking gives
+VERSION = 11  # raise it with every change to what decoding, detection or tracking gives
 MAX_PEOPLE = 20
 READ_AHEAD = 4  # frames
 MIN_SPARSE_DETECTIONS = 2  # with so many, the main person is worth a second pass

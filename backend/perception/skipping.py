@@ -12,32 +12,28 @@ from .people import TRACKING_TOLERANCE, Detection
 
 # Between two frames that are detected: every second one, which still shows a tremor of 6 Hz.
 LONGEST_STEP_SECONDS = 0.085
-# How far a keypoint may move between them, as a fraction of the crop's side.
-LONGEST_STEP = 0.04
 HISTORY_FRAMES = 3
 
 Timed = tuple[float, Detection]
 
 
-def may_skip(recent: Sequence[Timed], seconds: float) -> bool:
+def may_skip(recent: Sequence[Timed], seconds: float, longest_step: float) -> bool:
     """Whether a step of this many seconds will be slow, going by the last few frames."""
     if seconds > LONGEST_STEP_SECONDS or len(recent) <= HISTORY_FRAMES:
         return False
     now, last = recent[-1]
     # Over two spans, since a hand that shakes may be back where it was after one of them.
     earlier = (recent[-HISTORY_FRAMES], recent[-HISTORY_FRAMES - 1])
-    return all(is_slow(found, last, seconds / (now - time)) for time, found in earlier)
+    return all(is_slow(seen, last, longest_step * (now - time) / seconds) for time, seen in earlier)
 
 
-def is_slow(first: Detection, second: Detection, factor: float = 1.0) -> bool:
-    """Whether both are reliable, and `factor` times the step between them is short."""
+def is_slow(first: Detection, second: Detection, longest_step: float) -> bool:
+    """Whether both are reliable, and no visible keypoint moves by that much of the crop's side."""
     a, b = first.landmarks, second.landmarks
     is_settled = max(a.crop_error, b.crop_error) < TRACKING_TOLERANCE
     visible = np.minimum(a.confidence + b.confidence, 1)
     step = float((np.linalg.norm(b.pixels - a.pixels, axis=-1) * visible).max()) / b.region.size
-    return (
-        is_settled and first.is_confident and second.is_confident and factor * step < LONGEST_STEP
-    )
+    return is_settled and first.is_confident and second.is_confident and step < longest_step
 
 
 def interpolated(first: Timed, second: Timed, time: float) -> Landmarks:

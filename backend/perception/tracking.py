@@ -65,7 +65,7 @@ class _Tracker:
         listener: Listener,
     ) -> None:
         self._pool, self._tick, self._everybody, self._guide = pool, tick, everybody, guide
-        self._listener = listener
+        self._listener, self._slow_step = listener, detector.slow_step
         self._search = PersonSearch(pool, tick, everybody, detector)
         self._detect = partial(detect_in_region, detector)
         self._tracks: list[Track] = []
@@ -93,7 +93,8 @@ class _Tracker:
         return self._tracks
 
     def _may_skip(self, seconds: float) -> bool:
-        return bool(self._active) and all(may_skip(t.recent, seconds) for t in self._active)
+        slow = [may_skip(track.recent, seconds, self._slow_step) for track in self._active]
+        return bool(slow) and all(slow)
 
     def _submit(self, frame: Frame, regions: Mapping[Track, Region]) -> _Futures:
         detect = partial(self._detect, frame.picture)
@@ -110,8 +111,8 @@ class _Tracker:
             track: ((track.last_seen, track.last), (last.time, later))
             for track in self._active
             # Asked again, since the frames in flight may have shown that a motion began.
-            if skipped and may_skip(track.recent, last.time - track.last_seen)
-            if (later := found.get(track)) and is_slow(track.last, later)
+            if skipped and may_skip(track.recent, last.time - track.last_seen, self._slow_step)
+            if (later := found.get(track)) and is_slow(track.last, later, self._slow_step)
         }
         late = [
             self._submit(

@@ -118,7 +118,7 @@ def test_what_only_looks_like_a_bar_is_kept(tmp_path, scenery, walker):
 class Everywhere:
     """A detector that finds one figure in any picture."""
 
-    name, model_files = "everywhere", ()
+    name, model_files, slow_step = "everywhere", (), 0.04
 
     def detect_people(self, picture, within=None):
         return [Proposal(Region(90, 120, 200), 0.9)]

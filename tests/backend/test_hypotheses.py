@@ -92,9 +92,12 @@ def test_a_crop_that_a_rotation_finds_serves_the_frames_beside_it(monkeypatch, a
     found = resolved(detector, tracked)
     for at in range(15, 25):  # a frame at each end may be dropped, as no body turns so suddenly
         assert found[at].region.difference(landmarks(angle).region) < 1e-6
-    monkeypatch.setattr(hypotheses, "ROTATION_STRIDE", 1)
-    resolved(in_every_frame := NeedsAnUprightCrop(angles), tracked)
-    assert detector.inferences < 0.7 * in_every_frame.inferences
+    inferences = {}
+    for stride in (1, 3):
+        monkeypatch.setattr(hypotheses, "ROTATION_STRIDE", stride)
+        resolved(other := NeedsAnUprightCrop(angles), tracked)
+        inferences[stride] = other.inferences
+    assert detector.inferences < inferences[1] and inferences[3] < 0.7 * inferences[1]
 
 
 @pytest.mark.parametrize("swap", [(True, False), (False, True), (True, True)])

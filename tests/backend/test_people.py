@@ -53,7 +53,7 @@ class Box:
 class BoxDetector:
     """Knows the boxes in each picture, and counts its inferences."""
 
-    name, model_files = "boxes", ()
+    name, model_files, slow_step = "boxes", (), 0.04
 
     def __init__(self):
         self.boxes, self.inferences = {}, 0

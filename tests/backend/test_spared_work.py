@@ -36,6 +36,8 @@ FIGURE = np.random.default_rng(0).uniform(100, 300, (23, 2))
 class Waving:
     """Reads the frame's number off its corner, and moves one keypoint by `offsets`."""
 
+    slow_step = 0.04
+
     def __init__(self, offsets, missing=()):
         self.offsets, self.missing, self.detected = offsets, missing, set()
 
@@ -76,6 +78,14 @@ def test_slow_motion_is_detected_on_every_second_frame_unless_frames_are_rare(ra
     detector = Waving(1.5 * np.arange(FRAMES))
     assert offsets_of(tracked(detector, rate)) == pytest.approx(detector.offsets)
     assert most - 5 <= len(detector.detected) <= most
+
+
+@pytest.mark.parametrize(("slow_step", "skips"), [(0.04, False), (0.08, True)])
+def test_the_detector_says_what_is_slow(slow_step, skips):
+    detector = Waving(9.0 * np.arange(FRAMES))  # 6% of the crop in two frames
+    detector.slow_step = slow_step
+    assert offsets_of(tracked(detector)) == pytest.approx(detector.offsets)
+    assert (len(detector.detected) < FRAMES) == skips
 
 
 @pytest.mark.parametrize("start", range(20, 24))
