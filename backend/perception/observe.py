@@ -1,21 +1,16 @@
 """From a video or an image sequence to the keypoints of the people in it."""
 
-from collections.abc import Callable, Generator, Iterator, Mapping
-from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ..core.camera import Bars, Framing
 from ..core.errors import HumorError
 from ..core.progress import Progress, silent
 from ..core.resampling import RATE
-from ..core.threads import read_ahead
 from ..formats.arrays import Arrays
-from ..formats.video.bars import BarSamples, expected_bars
-from ..formats.video.decode import Frame, check_span, probe, read_frames, sample_frames
+from ..formats.video.decode import Frame
 from ..observations import Keypoints, Observations
 from . import cache
 from .absences import without_entrances
@@ -25,17 +20,14 @@ from .cuts import FrameDifferences, find_cuts
 from .detections import VideoDetections
 from .detector import Detector
 from .detectors import DEFAULT_DETECTOR
+from .footage import Footage
 from .hypotheses import resolve_hypotheses
 from .identity import Identity, identify, is_somebody_else
-from .people import Detection
-from .tracking import track_people
-from .tracks import Track
 from .unstable import UnstablePictures
-from .upright import rotation_to_upright, shows_somebody_upright
+from .upright import rotation_to_upright
 
 VERSION = 11  # raise it with every change to what decoding, detection or tracking gives
 MAX_PEOPLE = 20
-READ_AHEAD = 4  # frames
 MIN_SPARSE_DETECTIONS = 2  # with so many, the main person is worth a second pass
 OTHERS_NOTE = "The video shows several people. The most prominent one was tracked."
 CROWD_NOTE = "The video shows a crowd. Only the most prominent people were kept."
@@ -49,7 +41,6 @@ NOT_UPRIGHT_NOTE = (
     "that is not upright, set Rotate (--rotate)."
 )
 BARS_NOTE = "The video has bars around its picture of {}x{} pixels. They were left out."
-CONTEXT_SECONDS, CONTEXT_FRAMES = 60.0, 16  # to each side of a range, to see which way is up
 
 
 def observe_video(
@@ -68,7 +59,7 @@ def observe_video(
     `start`, `end` and the result's times are seconds from the video's first frame. It is
     turned clockwise by `rotate` degrees, or else so that the person is upright.
     """
-    footage = _Footage(path, start, end, fps, detector, progress)
+    footage = Footage(path, start, end, fps, detector, progress)
     return _observe_upright(footage, rotate, False, use_cache)[0]
 
 
@@ -84,98 +75,12 @@ def observe_people(
     rotate: int | None = None,
 ) -> list[Observations]:
     """Everybody in the video, the most prominent first, all on the same times."""
-    footage = _Footage(path, start, end, fps, detector, progress)
+    footage = Footage(path, start, end, fps, detector, progress)
     return _observe_upright(footage, rotate, True, use_cache)
 
 
-class _Footage:
-    """A range of a video, and the detector to run on it."""
-
-    def __init__(
-        self,
-        path: Path,
-        start: float | None,
-        end: float | None,
-        fps: float | None,
-        detector: Detector,
-        progress: Progress,
-    ) -> None:
-        self.path, self.fps, self.detector, self.progress = path, fps, detector, progress
-        self.info = probe(path, fps)
-        self.source = (self.info.files[0] if self.info.files else path).absolute()
-        self.span = check_span(path, self.info, start, end)
-        self._end = end  # as it was given: a header may understate the length
-        self.reading = partial(progress, "Reading the video", 0)
-        self.bars, self.are_bars_guessed = expected_bars(path, *self.span, fps, self.reading)
-        self.rotation = 0
-
-    @property
-    def framing(self) -> Framing:
-        return Framing(bars=self.bars).turned(self.rotation)
-
-    def settle_bars(self, bars: Bars) -> None:
-        self.bars, self.are_bars_guessed = bars, False
-
-    def frames(self, start: float, end: float) -> Iterator[Frame]:
-        """As the tracker sees them: turned, and without bars."""
-        return read_frames(self.path, start, end, fps=self.fps, framing=self.framing)
-
-    def is_upright_elsewhere(self) -> bool:
-        """Whether the video, as it plays, shows somebody upright before or after the range."""
-        first, last = self.span
-        sides = [(max(first - CONTEXT_SECONDS, 0), first)]
-        sides += [(last, min(last + CONTEXT_SECONDS, self.info.duration))]
-        options = {"fps": self.fps, "tick": self.reading, "framing": self.framing}
-        for start, end in sides:
-            with closing(sample_frames(self.path, start, end, CONTEXT_FRAMES, **options)) as frames:
-                if start < end and shows_somebody_upright(frames, self.detector):
-                    return True
-        return False
-
-    def track(
-        self,
-        stage: str,
-        unstable: UnstablePictures,
-        listen: Callable[[Frame], None] = lambda _: None,
-        *,
-        everybody: bool = False,
-        guide: Mapping[int, Detection] | None = None,
-    ) -> list[Track]:
-        """One pass through the frames, which checks guessed bars.
-
-        `listen` gets each frame too, on the thread that decodes them.
-        """
-        (first, last), done, framing = self.span, 0.0, self.framing
-        samples = BarSamples(first, last) if self.are_bars_guessed else None
-
-        def tick() -> None:
-            self.progress(stage, min(max(done, 0.0), 1.0))
-
-        def read(check: Callable[[], None]) -> Generator[Frame, None, None]:
-            played = read_frames(self.path, first, self._end, fps=self.fps, tick=check)
-            with closing(played):
-                for frame in played:
-                    if samples:
-                        samples.offer(frame)
-                    listen(frame := replace(frame, picture=frame.picture.framed(framing)))
-                    yield frame
-
-        def tracked(index: int, frame: Frame, tracks: list[Track]) -> None:
-            nonlocal done
-            done = (frame.time - first) / (last - first)
-            unstable.add(index, frame, tracks)
-
-        with closing(read_ahead(read, tick, READ_AHEAD)) as frames:
-            options = {"everybody": everybody, "guide": guide, "listener": tracked}
-            tracks = track_people(frames, tick, self.detector, **options)
-        if samples:
-            self.settle_bars(samples.corrected(self.bars))
-        self.progress(stage, 1.0)
-        return tracks
-
-
 def _observe_upright(
-    footage: _Footage, rotate: int | None, everybody: bool, use_cache: bool
+    footage: Footage, rotate: int | None, everybody: bool, use_cache: bool
 ) -> list[Observations]:
     """A video that proves not to be upright is tracked again, so an upright one costs no more."""
     footage.rotation = rotate or 0
@@ -199,16 +104,16 @@ def _observe_upright(
     return [replace(person, notes=(*person.notes, note)) for person in people]
 
 
-def _observe(footage: _Footage, everybody: bool, use_cache: bool) -> list[Observations]:
+def _observe(footage: Footage, everybody: bool, use_cache: bool) -> list[Observations]:
     info, detector, (first, last), entry = footage.info, footage.detector, footage.span, None
     if use_cache:
         key = f"{VERSION} {detector.name} {first:.6f} {last:.6f} {info.rate:.6f} {everybody}"
-        key, tick = f"{key} {footage.framing}", footage.reading
+        key, tick = f"{key} {footage.rotation}", footage.reading
         entry = cache.entry_path("detections", footage.path, key, tick, detector.model_files)
     detect = partial(_detect, footage, everybody)
     arrays = cache.cached(entry, detect, lambda stored: VideoDetections(**stored).is_consistent())
     found = VideoDetections(**arrays)
-    footage.settle_bars(tuple(found.bars.tolist()))
+    footage.bars = tuple(found.bars.tolist())
     notes = (RATE_NOTE,) if info.files and not footage.fps else ()
     if found.left_out:
         notes += (CROWD_NOTE if everybody else OTHERS_NOTE,)
@@ -234,7 +139,7 @@ def _observe(footage: _Footage, everybody: bool, use_cache: bool) -> list[Observ
     return [without_entrances(person) for person in people]
 
 
-def _detect(footage: _Footage, everybody: bool) -> Arrays:
+def _detect(footage: Footage, everybody: bool) -> Arrays:
     differences, tripod = FrameDifferences(), TripodCheck()
     thumbnails, unstable = Thumbnails(), UnstablePictures()
 
@@ -243,9 +148,8 @@ def _detect(footage: _Footage, everybody: bool) -> Arrays:
         thumbnails.add(tripod.add(frame))
 
     stage = "Finding the people" if everybody else "Finding the person"
-    bars = footage.bars
     tracks = footage.track(stage, unstable, listen, everybody=everybody)
-    if footage.bars != bars:
+    if not footage.confirm_bars():
         unstable.kept.clear()
         return _detect(footage, everybody)
     people = identify(tracks, differences)
@@ -272,4 +176,4 @@ def _detect(footage: _Footage, everybody: bool) -> Arrays:
     if not (is_still := tripod.is_still()):
         thumbnails.keep(footage.source, footage.framing)
     found = VideoDetections.of(kept, differences.times, cuts, left_out, is_still)
-    return vars(replace(found, bars=np.array(bars)))
+    return vars(replace(found, bars=np.array(footage.bars)))

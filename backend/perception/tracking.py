@@ -150,16 +150,18 @@ class _Tracker:
     def _continued(self, frame: Frame, predicted: Assignment) -> Assignment:
         """The active tracks that still match in position and appearance."""
         found: Assignment = {}
+        costs: dict[Track, float] = {}
         for track in self._active:
             self._tick()
             detection = predicted.get(track)
-            if not (detection and _continues(track, frame.time, detection)):
+            if (cost := _continuation_cost(track, frame.time, detection)) == math.inf:
                 detection = self._detect(frame.picture, track.last.region)
-            if detection and _continues(track, frame.time, detection):
-                found[track] = detection
+                cost = _continuation_cost(track, frame.time, detection)
+            if detection and cost < math.inf:
+                found[track], costs[track] = detection, cost
         # Where people cross, the network slips from the one behind to the one in front.
         seen: Assignment = {}
-        for track in sorted(found, key=lambda track: track.match_cost(frame.time, found[track])):
+        for track in sorted(found, key=costs.__getitem__):
             if not any(same_body(found[track], other) for other in seen.values()):
                 seen[track] = found[track]
         unseen = [track for track in self._alive if track not in seen]
@@ -244,9 +246,10 @@ def _results(futures: _Futures) -> Assignment:
     return {track: found for track, future in futures.items() if (found := future.result())}
 
 
-def _continues(track: Track, time: float, detection: Detection) -> bool:
-    is_reliable = detection.is_confident or time - track.last_confident < UNCONFIDENT_SECONDS
-    return is_reliable and track.match_cost(time, detection) < math.inf
+def _continuation_cost(track: Track, time: float, detection: Detection | None) -> float:
+    is_recent = time - track.last_confident < UNCONFIDENT_SECONDS
+    is_reliable = detection and (detection.is_confident or is_recent)
+    return track.match_cost(time, detection) if detection and is_reliable else math.inf
 
 
 def _matches_better(other: Track, own: Track, time: float, detection: Detection) -> bool:

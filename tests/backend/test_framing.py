@@ -21,7 +21,7 @@ from humor_backend.formats.video.decode import read_frames
 from humor_backend.formats.video.encode import write_video
 from humor_backend.formats.video.picture import Picture, Region
 from humor_backend.observations import Keypoints, Observations
-from humor_backend.perception import observe
+from humor_backend.perception import footage, observe
 from humor_backend.perception.detector import Landmarks, Proposal
 from humor_backend.perception.hands import observe as hands
 from humor_backend.perception.sources import read_observations
@@ -136,8 +136,8 @@ def test_the_first_frame_s_bars_are_checked_as_the_video_is_tracked(
     pictures = [padded(picture, (120, 0, 120, 0)) for picture in (*scenery, *scenery)]
     if not lasting:
         pictures[-2][60:200, 20:70] = scenery[0][:140, :50]
-    path, passes, read = film(tmp_path / "a.mp4", pictures), [], observe.read_frames
-    monkeypatch.setattr(observe, "read_frames", lambda *a, **k: passes.append(1) or read(*a, **k))
+    path, passes, read = film(tmp_path / "a.mp4", pictures), [], footage.read_frames
+    monkeypatch.setattr(footage, "read_frames", lambda *a, **k: passes.append(1) or read(*a, **k))
     expected = find_bars(path, 0, len(pictures) / 10)
     assert any(expected) == lasting
     for _ in ("detected", "from the cache"):

@@ -14,7 +14,7 @@ from humor_backend.core.progress import silent
 from humor_backend.formats.npz import read_take
 from humor_backend.formats.video.decode import Frame, VideoInfo
 from humor_backend.formats.video.picture import Picture, Region
-from humor_backend.perception import observe
+from humor_backend.perception import footage
 from humor_backend.perception.detector import Landmarks, Proposal
 from humor_backend.perception.observe import OTHERS_NOTE, observe_people, observe_video
 from humor_backend.render import thumbnails
@@ -96,9 +96,8 @@ def stage(monkeypatch):
             frames.append(Frame(float(time), Picture.of(image)))
             DETECTOR.boxes[id(image)] = cast(time)
         info = VideoInfo((WIDTH, HEIGHT), RATE, seconds, 0, False, focal_px=700)
-        monkeypatch.setattr(observe, "probe", lambda *_: info)
-        monkeypatch.setattr(observe, "expected_bars", lambda *_: ((0, 0, 0, 0), False))
-        monkeypatch.setattr(observe, "read_frames", lambda *_, **__: (frame for frame in frames))
+        monkeypatch.setattr(footage, "probe", lambda *_: info)
+        monkeypatch.setattr(footage, "read_frames", lambda *_, **__: (frame for frame in frames))
 
     return film
 
@@ -241,7 +240,7 @@ def test_each_person_gets_a_portrait_and_their_times(stage, monkeypatch, tmp_pat
     monkeypatch.setattr("humor_backend.perception.sources.read_people", lambda *_: found)
     stick_figure = thumbnails.portrait(found[0])
     assert 0.01 < (stick_figure > 200).mean() < 0.2
-    frames = list(observe.read_frames())
+    frames = list(footage.read_frames())
     monkeypatch.setattr(
         thumbnails, "read_frames", lambda _, start, **__: (f for f in frames if f.time >= start)
     )

@@ -27,7 +27,6 @@ MIN_SCENE = 0.22  # likewise; a portrait video in a 21:9 frame takes 0.24
 MAX_ASPECT = 3.0
 _SYMMETRY = 3  # pixels by which opposite bars may differ, unless both are black
 _NEAR = 2  # pixels by which two estimates of one bar differ
-LONGEST_GUESS = 30.0  # seconds
 
 Greys = Int[np.ndarray, "N H W"]
 
@@ -37,11 +36,11 @@ class BarSamples:
 
     def __init__(self, first: float, last: float) -> None:
         self._thinning, self._size = Thinning(first, (last - first) / SAMPLES), (0, 0)
-        self.greys: list[UInt8[np.ndarray, "H W"]] = []
+        self._greys: list[UInt8[np.ndarray, "H W"]] = []
 
     def offer(self, frame: Frame) -> None:
         """For a pass through every frame, as it plays."""
-        if len(self.greys) < SAMPLES and self._thinning.takes(frame.time):
+        if len(self._greys) < SAMPLES and self._thinning.takes(frame.time):
             self.add(frame.picture)
 
     def add(self, picture: Picture) -> None:
@@ -49,24 +48,28 @@ class BarSamples:
         small = np.maximum(np.multiply(size, min(SIDE / max(size), 1)).round(), 1).astype(int)
         grey = picture.small_grey(max(picture.rgb.shape)).upright(tuple(small.tolist()))
         if np.ptp(grey) > BLACK:  # a fade says nothing
-            self.greys.append(grey)
+            self._greys.append(grey)
 
     def bars(self, strictness: float = 1.0) -> Bars:
-        if not self.greys:
+        if not self._greys:
             return NO_BARS
-        found = bars_in(np.array(self.greys, np.int16), strictness)
+        found = bars_in(np.array(self._greys, np.int16), strictness)
         left, top, right, bottom = np.ceil(self._scale * found).astype(int).tolist()
         return left, top, right, bottom
+
+    def rule_out_bars(self) -> bool:
+        """Whether the first one does. It may hide much of a seam that the others show."""
+        return len(self._greys) == 1 and self.bars(0.4) == NO_BARS
 
     def corrected(self, expected: Bars) -> Bars:
         """The expected bars, unless the samples show clearly other ones."""
         found = self.bars()
-        is_near = self.greys and (abs(np.subtract(found, expected)) <= _NEAR * self._scale).all()
+        is_near = self._greys and (abs(np.subtract(found, expected)) <= _NEAR * self._scale).all()
         return expected if is_near else found
 
     @property
     def _scale(self) -> Float[np.ndarray, " 4"]:
-        return np.tile(np.divide(self._size, self.greys[0].shape[::-1]), 2)
+        return np.tile(np.divide(self._size, self._greys[0].shape[::-1]), 2)
 
 
 def find_bars(
@@ -77,34 +80,14 @@ def find_bars(
     tick: Callable[[], None] = lambda: None,
 ) -> Bars:
     """Those that last through the span. A video without any costs one frame."""
-    return expected_bars(path, first, last, fps, tick, may_guess=False)[0]
-
-
-def expected_bars(
-    path: Path,
-    first: float,
-    last: float,
-    fps: float | None,
-    tick: Callable[[], None],
-    may_guess: bool = True,
-) -> tuple[Bars, bool]:
-    """The bars, and whether they are only the first frame's, which the caller must check.
-
-    That spares a short span a decoding of its own. In a long one, seeking costs little.
-    """
-    samples, may_guess = BarSamples(first, last), may_guess and last - first <= LONGEST_GUESS
+    samples = BarSamples(first, last)
     frames = sample_frames(path, first, last, SAMPLES, fps=fps, grey=True, tick=tick)
     with closing(frames):
         for frame in frames:
-            is_first = not samples.greys
             samples.add(frame.picture)
-            if is_first and samples.greys:
-                # One frame may hide much of a seam that the others show.
-                if samples.bars(0.4) == NO_BARS:
-                    return NO_BARS, False
-                if may_guess and (guess := samples.bars()) != NO_BARS:
-                    return guess, True
-    return samples.bars(), False
+            if samples.rule_out_bars():
+                return NO_BARS
+    return samples.bars()
 
 
 def bars_in(greys: Greys, strictness: float = 1.0) -> Bars:
