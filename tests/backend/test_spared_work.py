@@ -199,10 +199,20 @@ def test_unused_frames_are_not_decoded_and_change_nothing(
     assert decoded < all_decoded or (rate, unevenness) == (60, 0)  # whose B-frames may all be used
 
 
-def test_stamps_in_the_order_of_decoding_spare_nothing():
-    unused, packets = UnusedPackets(1 / 60), [SimpleNamespace(pts=at) for at in range(100)]
+@pytest.mark.parametrize(
+    ("stamps", "hidden", "expected"),
+    [
+        ([0, 1, 2, 3, 4], [], []),  # these may be the times of decoding
+        ([0, 4, 2, 1, 3], [], [1, 3]),
+        ([0, 4, 2, 1, 3], [0], [2]),
+        ([0, 4, 2, 2, 3], [], [3]),
+    ],
+)
+def test_which_packets_are_unused(stamps, hidden, expected):
+    unused = UnusedPackets(1 / 60)
     unused.thin(Thinning(0, 0.03), 0)
-    assert list(unused.marked(packets)) == [(packet, False) for packet in packets]
+    packets = [SimpleNamespace(pts=stamp, is_discard=stamp in hidden) for stamp in stamps]
+    assert [packet.pts for packet, is_unused in unused.marked(packets) if is_unused] == expected
 
 
 def test_somebody_who_shows_for_a_moment_is_not_searched_for():

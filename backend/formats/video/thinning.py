@@ -44,14 +44,16 @@ class UnusedPackets:
 
     def marked(self, packets: Iterable[av.Packet]) -> Iterator[tuple[av.Packet, bool]]:
         """Each packet, and whether its frame will not be used."""
-        ahead: deque[av.Packet] = deque()
+        ahead: deque[tuple[av.Packet, int | None]] = deque()
         for packet in packets:
-            ahead.append(packet)
-            if packet.pts is not None:
-                heapq.heappush(self._undecided, packet.pts)
+            stamp = None if packet.is_discard else packet.pts  # an edit list hides its frame
+            if stamp is not None:
+                heapq.heappush(self._undecided, stamp)
+            ahead.append((packet, stamp))
             if len(ahead) > _LOOK_AHEAD:
-                yield ahead[0], self._is_unused(ahead.popleft().pts)
-        yield from ((packet, self._is_unused(packet.pts)) for packet in ahead)
+                packet, stamp = ahead.popleft()
+                yield packet, self._is_unused(stamp)
+        yield from ((packet, self._is_unused(stamp)) for packet, stamp in ahead)
 
     def _is_unused(self, stamp: int | None) -> bool:
         if stamp is None:
