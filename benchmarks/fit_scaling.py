@@ -33,6 +33,8 @@ def fit_seconds(observations: Observations, frames: int) -> float:
         pixels=keypoints.pixels[index],
         confidence=keypoints.confidence[index],
         hint=keypoints.hint[index],
+        palms=None,
+        disagreement=None,
     )
     began = time.process_time()
     fit_observations(Observations(np.arange(frames) / RATE, keypoints), Options(device="cpu"))

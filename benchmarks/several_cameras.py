@@ -24,6 +24,7 @@ import av
 import numpy as np
 from accuracy import comparable_joints
 from action_renders import SECONDS
+from humor_backend.core.errors import HumorError
 from humor_backend.core.options import Options
 from humor_backend.core.progress import silent
 from humor_backend.core.rotations import length, matrix_to_rotvec
@@ -158,9 +159,14 @@ def renders(data: Path, count: int) -> None:
     rows = []
     for seed, take in enumerate(chosen[:count]):
         paths, truths, offset = rendered_pair(take, seed, take.source)
-        both = reconstruct(paths[0], Options(further_inputs=(paths[1],)))
+        name, options = take.source, Options(further_inputs=(paths[1],))
+        try:
+            both = reconstruct(paths[0], options)
+        except HumorError:
+            name += ", refused until its offset was given"
+            both = reconstruct(paths[0], replace(options, offsets=(offset,)))
         alone = (reconstruct(path, Options()) for path in paths)
-        rows.append((take.source, figures(alone, both, truths, offset)))
+        rows.append((name, figures(alone, both, truths, offset)))
     print_rows(rows)
 
 

@@ -127,7 +127,8 @@ def main() -> None:
         ([name, *np.concatenate(rows).mean(0)] for name, rows in sorted(groups.items())),
     )
     print(f"The wrists add {seconds[1] / seconds[0]:.1%} to the CPU time of the body.")
-    print("The palm points in millimetres:", (1000 * palm_points(pairs)).round().tolist())
+    if arguments.tuning:
+        print("The palm points in millimetres:", (1000 * palm_points(pairs)).round().tolist())
 
 
 if __name__ == "__main__":

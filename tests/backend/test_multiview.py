@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import av
 import numpy as np
@@ -21,6 +22,7 @@ from humor_backend.reconstruct.fit import fit_observations
 from humor_backend.reconstruct.hands.fit import HandMeasurements
 from humor_backend.reconstruct.hands.views import from_clearest_view
 from humor_backend.reconstruct.job import reconstruct, reconstruct_all
+from humor_backend.reconstruct.multiview import matching
 from humor_backend.reconstruct.multiview.alignment import Alignment
 from humor_backend.reconstruct.multiview.inputs import steady_part
 from humor_backend.reconstruct.multiview.lifting import lift
@@ -264,3 +266,11 @@ def test_a_hand_follows_its_clearest_view_without_flickering():
         for n, c in enumerate(clarity)
     ]
     assert from_clearest_view(views).lines[:, 0, 0].tolist() == [0] * 20 + [1] * 20
+
+
+@pytest.mark.parametrize(("misfit", "advises"), [(2.3, True), (2.8, False)])
+def test_a_refusal_names_the_offset_if_giving_it_would_help(tmp_path, misfit, advises):
+    alignment = SimpleNamespace(offset=0.251, misfit=misfit, drift=1.0)
+    match = matching.Match(None, None, alignment, matching.BY_MOTION, 0.2, 1.0)
+    message = str(matching.refusal(tmp_path / "b.mp4", "a.mp4", match, matching.Clues()))
+    assert "different performance" in message and ("0.25 s fits best" in message) == advises

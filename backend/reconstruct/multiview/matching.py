@@ -164,8 +164,11 @@ def refusal(path: Path, first: str, match: Match | None, clues: Clues) -> HumorE
             f"{path}: {cause} {name} at an offset of {clues.given:g} s. "
             "Give the seconds by which it starts later, or leave the offset out."
         )
+    advice = ""
+    if match and match._replace(method=GIVEN).is_plausible:  # hard motion is detected loosely
+        advice = f" If it is the same, give its offset: {match.alignment.offset:.2f} s fits best."
     return HumorError(
         f"{path}: shows a different performance from {name}: nobody in it moves like that one's "
         "person at any offset. Choose videos of the same performance, from still cameras, and "
-        "neither mirrored nor slowed down."
+        f"neither mirrored nor slowed down.{advice}"
     )
