@@ -5,6 +5,8 @@ from collections.abc import Callable
 # Takes the stage's name and how much of that stage is done, from 0 to 1. It may raise Cancelled,
 # so a job calls it several times a second.
 Progress = Callable[[str, float], None]
+# For work that has no fraction to tell. It may raise Cancelled too.
+Tick = Callable[[], None]
 
 
 def silent(stage: str, fraction: float) -> None:

@@ -111,8 +111,14 @@ def swing(start: Vectors, end: Vectors) -> Rotations:
 def mean_rotation(
     rotations: Float[np.ndarray, "T 3 3"], weights: Float[np.ndarray, " T"] | None = None
 ) -> Float[np.ndarray, "3 3"]:
-    u, _, vt = np.linalg.svd(np.average(rotations, 0, weights))
-    return u @ np.diag([1, 1, np.linalg.det(u @ vt)]) @ vt
+    return closest_rotation(np.average(rotations, 0, weights))
+
+
+def closest_rotation(matrices: Float[np.ndarray, "*batch 3 3"]) -> Rotations:
+    """In the Frobenius norm. Of two point sets' covariance, it is Kabsch's rotation."""
+    u, _, vt = np.linalg.svd(matrices)
+    u[..., 2] *= np.linalg.det(u @ vt)[..., None]
+    return u @ vt
 
 
 def inverse(rotations: Rotations) -> Rotations:

@@ -19,10 +19,10 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from .errors import Cancelled
+from .progress import Tick
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Tick = Callable[[], None]
 
 MAX_THREADS = 6  # of a pool: each holds a network or a chunk's Jacobians, and all share the GIL
 LOAD_SECONDS = 0.25  # the shortest time over which the load is measured

@@ -18,6 +18,7 @@ from pathlib import Path
 
 from ..core.atomic import atomic_write
 from ..core.errors import HumorError
+from ..core.progress import Tick
 from .folders import cache_folder
 from .graphics import graphics_cards
 
@@ -28,8 +29,6 @@ STAGE = "Testing the graphics card"
 MIN_SPEEDUP = 1.1  # less is within the noise of so short a test
 _PACKAGES = ("ai-edge-litert", "numpy", "torch")
 _SECONDS_TO_GO_STALE = 5.0
-
-Tick = Callable[[], None]
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ import numpy as np
 import torch
 
 from ..core.errors import HumorError, is_out_of_memory
-from ..core.progress import Progress, silent
+from ..core.progress import Progress, Tick, silent
 from ..environment import self_tests
 from ..environment.processes import CommandFailed, run
-from ..environment.self_tests import AUTO, GPU, Outcome, Tick, device_choice
+from ..environment.self_tests import AUTO, GPU, Outcome, device_choice
 from ..take import Take
 
 FALLBACK_NOTE = "The graphics card ran out of memory, so the processor did the work."

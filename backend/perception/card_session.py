@@ -13,9 +13,9 @@ import numpy as np
 
 from ..core.annotations import Float
 from ..core.errors import HumorError
-from ..core.progress import Progress
+from ..core.progress import Progress, Tick
 from ..environment import self_tests
-from ..environment.self_tests import DIFFERS, GPU, Outcome, Tick
+from ..environment.self_tests import DIFFERS, GPU, Outcome
 from .gpu_network import CardFailed, GpuNetwork
 
 TOLERANCE = 1e-3  # of an output's largest value: a quarter of a pixel for landmarks

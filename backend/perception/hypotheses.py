@@ -23,7 +23,7 @@ from .detector import Detector, Landmarks, refine_landmarks
 from .identity import Identity
 from .mirroring import mirrored_landmarks, mirrored_picture, mirrored_region
 from .people import Detection, same_body
-from .selection import distance, select_hypotheses
+from .selection import distances, select_hypotheses
 from .unstable import UNSTABLE_CROP, Detections, unstable_frames
 
 AGREEMENT = 0.025  # of the crop's side; hypotheses that lie further apart call for more
@@ -240,7 +240,7 @@ class _Search:
 
     @staticmethod
     def _agree(found: Sequence[Landmarks]) -> bool:
-        return len(found) > 2 and all(distance(found[0], other) < AGREEMENT for other in found[1:])
+        return len(found) > 2 and all(distances(found[0], found[1:]) < AGREEMENT)
 
 
 def _unlike(regions: Iterable[Region], known: Sequence[Region]) -> list[Region]:

@@ -39,10 +39,9 @@ def select_hypotheses(
     return [found and _merged(found, rest) for found, rest in zip(best, hypotheses, strict=True)]
 
 
-def distance(first: Landmarks, second: Landmarks) -> float:
-    """The root mean square over the limbs' joints."""
-    gaps = (first.pixels - second.pixels)[LIMB_POINTS] / first.region.size
-    return float(np.sqrt((gaps**2).sum(1).mean()))
+def distances(first: Landmarks, others: Sequence[Landmarks]) -> Float[np.ndarray, " B"]:
+    """With the sides as they are labelled."""
+    return _labelled_distances([first], others)[0, 0]
 
 
 def _own_cost(found: Landmarks) -> float:
@@ -53,7 +52,7 @@ def _own_cost(found: Landmarks) -> float:
 def _labelled_distances(
     first: Sequence[Landmarks], second: Sequence[Landmarks]
 ) -> Float[np.ndarray, "A 4 B"]:
-    """`distance` from each of the first, under each labelling of its sides, to each second."""
+    """The root mean square over the limbs' joints, for each labelling of the first ones' sides."""
     own = np.array([found.pixels[_LIMB_ORDERS] for found in first])
     gaps = own[:, :, None] - np.array([found.pixels[LIMB_POINTS] for found in second])
     sizes = np.array([found.region.size for found in first])[:, None, None]

@@ -1,6 +1,5 @@
 """Estimating a camera's translation, and predicting the poses again without it."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,14 +11,13 @@ from torch.nn import functional
 
 from ..body.kinematics import contact_points
 from ..core.filters import gaussian_smooth
+from ..core.progress import Tick
 from ..core.resampling import RATE
 from ..core.rotations import length
 from .estimate import Estimate, as_array
 from .initial_estimate import InitialEstimate, initial_estimate
 from .measurements import CameraMeasurements, Measurements
 from .root_trajectory import rough_roots, solve_root_trajectory
-
-Tick = Callable[[], None]
 
 ROUNDS = 2
 _STRIDE_FRAMES = 15

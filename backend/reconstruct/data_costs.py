@@ -82,13 +82,6 @@ def _in_adjusted_camera(
     return Residual(levers + target, jacobian)
 
 
-def further_focal_length_cost(body: PosedBody, weight: Float[Tensor, " T"], view: int) -> Residual:
-    log_zoom, columns = zoom_of(body, view)
-    residual = body.constant(log_zoom.expand(len(weight), 1, 1))
-    residual.jacobian[:, columns] = 1
-    return residual.times(weight[:, None, None] / body.config.log_focal_sigma)
-
-
 def marker_cost(
     body: PosedBody, positions: Float[Tensor, "T 33 3"], weights: Float[Tensor, "T 33 1"]
 ) -> Residual:

@@ -17,6 +17,7 @@ from ..models.motion_state import (
 )
 from ..models.store import load_network
 from ..solver.residual import Residual
+from .data_costs import zoom_of
 from .posed_body import PosedBody
 from .variables import DEFAULT_JOINTS
 
@@ -157,9 +158,10 @@ def gravity_cost(
     )
 
 
-def focal_length_cost(body: PosedBody, weight: Float[Tensor, " T"]) -> Residual:
-    residual = body.constant(body.params.log_zoom.expand(len(weight), 1, 1))
-    residual.jacobian[:, body.layout["log_zoom"]] = 1
+def focal_length_cost(body: PosedBody, weight: Float[Tensor, " T"], view: int = 0) -> Residual:
+    log_zoom, columns = zoom_of(body, view)
+    residual = body.constant(log_zoom.expand(len(weight), 1, 1))
+    residual.jacobian[:, columns] = 1
     return residual.times(weight[:, None, None] / body.config.log_focal_sigma)
 
 

@@ -38,7 +38,7 @@ def trajectory_terms(measurements: Measurements, initial: InitialEstimate) -> li
         Term(prior_costs.focal_length_cost, [weight]),
     ]
     for number, view in enumerate(measurements.views[1:], 1):
-        cost = partial(data_costs.further_focal_length_cost, view=number)
+        cost = partial(prior_costs.focal_length_cost, view=number)
         terms.append(Term(cost, [weight * (_STATED_LENS if view.focal_known else 1)]))
     if camera and camera.translates is not None:
         terms += [

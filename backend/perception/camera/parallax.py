@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from ...core.rotations import rotate, rotvec_to_matrix, unit
+from ...core.rotations import closest_rotation, rotate, rotvec_to_matrix, unit
 from .features import SIDE, FeatureTracks
 
 Rotations = Float[np.ndarray, "F 3 3"]  # from the first frame's axes to each frame's
@@ -113,9 +113,7 @@ def _rotations(tracks: FeatureTracks, focal: float) -> Rotations:
     rays, weights = unit(_rays(tracks, focal)), tracks.seen.astype(float)
     rotations = np.zeros((len(rays), 3, 3))
     for scale in (16, 8, 4, 2, 1, 1, 1):
-        u, _, vt = np.linalg.svd((rays * weights[..., None]).mT @ rays[0])
-        u[..., 2] *= np.linalg.det(u @ vt)[:, None]
-        rotations = u @ vt
+        rotations = closest_rotation((rays * weights[..., None]).mT @ rays[0])
         errors = focal * np.linalg.norm(rays[0] @ rotations.mT - rays, axis=-1)
         weights = tracks.seen / (1 + (errors / (scale * PIXEL)) ** 2)
     return rotations

@@ -6,7 +6,7 @@ from ...body.skeleton import BODY_JOINTS, KEYPOINT, PARENTS, SIDES
 from ...core.annotations import Float
 from ...core.filters import smoothstep
 from ...core.resampling import RATE, bracket
-from ...core.rotations import Z, inverse, length, rotate, swing
+from ...core.rotations import Z, closest_rotation, inverse, length, rotate, swing
 from ...observations import Markers, Observations
 from ...perception.hands.landmarks import rms_radius
 from ...perception.hands.tracking import SMALLEST_HAND, WRIST_REACH
@@ -144,8 +144,7 @@ def _markers_from_world(
         points - (points * weights).sum(1, keepdims=True) / (weights.sum(1, keepdims=True) + 1e-9)
         for points in (markers.positions[frame, :BODY_JOINTS], take.joints[:, :BODY_JOINTS])
     )
-    u, _, vt = np.linalg.svd(np.einsum("tja,tjb->ab", theirs * weights, ours))
-    return u @ np.diag([1, 1, np.linalg.det(u @ vt)]) @ vt
+    return closest_rotation(np.einsum("tja,tjb->ab", theirs * weights, ours))
 
 
 def _sampled(

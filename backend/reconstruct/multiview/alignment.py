@@ -14,7 +14,7 @@ from scipy.optimize import least_squares
 from ...body.skeleton import KEYPOINT, KEYPOINT_NAMES
 from ...core.filters import gaussian_smooth
 from ...core.resampling import RATE, resample_cubic
-from ...core.rotations import dot, length, mean_rotation, rotvec_to_matrix, unit
+from ...core.rotations import closest_rotation, dot, length, rotvec_to_matrix, unit
 from .lifting import Lifted
 from .triangulation import ROOT_DEPTH_SIGMA, ROOT_SIGMA
 
@@ -67,7 +67,7 @@ def align(
     a, b = first.at(times), other.at(times - offset)
     weights, smooth = a.confidence * b.confidence, gaussian_smooth(other.points, _SMOOTH_FRAMES)
     centred = (view.points - _centres(view.points, weights) for view in (a, b))
-    start = mean_rotation(np.einsum("tk,tka,tkb->ab", weights, *centred)[None])
+    start = closest_rotation(np.einsum("tk,tka,tkb->ab", weights, *centred))
     pivots = [_centres(view.points, weights).mean(0)[0] for view in (a, b)]
     unknown = [zooms and not view.focal_known for view in (a, b)]
     free = np.array([True] * 6 + unknown + [not timed])

@@ -9,6 +9,7 @@ from scipy.fft import next_fast_len
 
 from ...core.filters import gaussian_smooth, windows
 from ...core.resampling import RATE
+from ...core.rotations import closest_rotation
 from .lifting import Lifted
 
 LEAST_OVERLAP = 0.35  # of the shorter video
@@ -54,9 +55,7 @@ def offset_curve(first: Lifted, other: Lifted) -> OffsetCurve:
         moving += sums[:, 1:4, 1:4] - ours[..., None] * theirs[:, None] / weight[:, None, None]
         variance += sums[:, 4, 0] + sums[:, 0, 4] - (ours**2 + theirs**2).sum(1) / weight
         count += weight
-    u, _, vt = np.linalg.svd(whole)
-    u[..., 2] *= np.linalg.det(u @ vt)[:, None]
-    shared = 2 * (u @ vt * moving).sum((1, 2))
+    shared = 2 * (closest_rotation(whole) * moving).sum((1, 2))
     unexplained = 1 - shared / (variance + 2 * NOISE**2 * count)
     ours, theirs = (np.sign(weights.max(1, keepdims=True)) for weights in (a_weights, b_weights))
     overlap = correlated(ours, theirs)[:, 0, 0] / max(min(ours.sum(), theirs.sum()), 1)
